@@ -44,6 +44,8 @@ def flow_and_lag(mesh, a=0.0, b=0.0, diffusivities=None):
     free = np.setdiff1d(np.arange(len(u)), np.append(mesh.entry, mesh.exit))
     matrix = stiffness[free][:, free].tocsc()
     u[free] = spsolve(matrix, -(stiffness @ u)[free], permc_spec="MMD_AT_PLUS_A")
-    flow = u @ stiffness @ u
+    # The energy, summed cell by cell. As u @ stiffness @ u it would cancel entries of 5e9.
+    slopes = np.einsum("cxi,ci->cx", inverse, u[nodes[:, 1:]] - u[nodes[:, :1]])
+    flow = weight @ (slopes**2).sum(axis=1)
     content = u + a * u / (1 + b * np.abs(u))
     return flow, np.bincount(nodes[:, 0], volume) @ ((1 - u) * content) / flow

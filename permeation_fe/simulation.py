@@ -18,7 +18,8 @@ from permeation_fe.physics.scaling import scale
 from permeation_fe.results.assemble import assemble
 from permeation_fe.results.checks import mesh_warnings
 from permeation_fe.results.result import Result
-from permeation_fe.solver.discretise import build_mesh, choose_engine, discretise, wall_of
+from permeation_fe.solver.choice import choose_engine
+from permeation_fe.solver.discretise import build_mesh, discretise, wall_of
 from permeation_fe.solver.resolution import tightening
 from permeation_fe.solver.run import Run
 from permeation_fe.stages import Progress, run_stages
@@ -45,7 +46,7 @@ def simulate(
 ) -> Result:
     """Solve a case. The `tolerance` bounds the relative error of each lag, from mesh and steps.
 
-    `engine` is "petsc", "compiled" (1D only), or "auto" for petsc where DOLFINx is installed.
+    `engine` is "petsc", "compiled" (1D only), or "auto" for petsc where DOLFINx works.
     `comm` is the MPI communicator, by default all ranks, and each of them gets the result.
     `progress` is called with the stage's number, the count of stages, the time, and the share of
     the stage that is done. `fields` is a folder for ParaView's files. `checkpoint` is a folder in

@@ -1,7 +1,6 @@
-"""From a case to its discrete problem: the choice of mesh and of engine."""
+"""From a case to its discrete problem: its mesh, on an engine."""
 
 import dataclasses
-import importlib.util
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,7 +9,6 @@ import numpy as np
 
 from permeation_fe.arrays import Ints
 from permeation_fe.case.model import Case, Disc, MeshFile, Plate, Tube
-from permeation_fe.errors import CaseError
 from permeation_fe.geometry.mesh import Mesh
 from permeation_fe.geometry.wall import wall_mesh
 from permeation_fe.parallel import Comm, on_root, total
@@ -23,31 +21,6 @@ from permeation_fe.solver.resolution import wall_nodes
 
 if TYPE_CHECKING:
     from permeation_fe.geometry.section import CrossSection
-
-_HOW_TO_GET_PETSC = (
-    "needs DOLFINx, which is not installed. On Linux with Python 3.12 or later, run `pip install "
-    "'.[wheels]'` in the project's folder. Elsewhere, get fenics-dolfinx from conda-forge."
-)
-
-
-def choose_engine(case: Case, wanted: str) -> str:
-    """The engine's name, with "auto" settled, if it is installed and can solve this case."""
-    if wanted not in ("auto", "petsc", "compiled"):
-        raise CaseError(f"engine: there is no engine {wanted!r}. Choose auto, petsc or compiled.")
-    is_wall = isinstance(case.specimen, Plate | Tube)
-    if wanted == "compiled":
-        if not is_wall:
-            raise CaseError("engine: the compiled engine solves plates and tubes only. Use petsc.")
-        return wanted
-    if importlib.util.find_spec("dolfinx") is not None:
-        return "petsc"
-    if wanted == "petsc":
-        raise CaseError(
-            f"engine: petsc {_HOW_TO_GET_PETSC} The compiled engine solves any 1D case."
-        )
-    if not is_wall:
-        raise CaseError(f"specimen.shape: a 2D or 3D specimen {_HOW_TO_GET_PETSC}")
-    return "compiled"
 
 
 def wall_of(case: Case, model: Model) -> Wall | None:
@@ -101,12 +74,8 @@ def discretise(
         assert mesh is not None
         engine = CompiledEngine(mesh, model)
     else:
-        try:
-            from permeation_fe.solver.petsc.engine import PetscEngine
-        except ImportError as error:
-            raise CaseError(
-                f"engine: DOLFINx does not load ({error}). See `permeation-fe doctor`."
-            ) from None
+        from permeation_fe.solver.petsc.engine import PetscEngine
+
         engine = PetscEngine(mesh, model, comm, petsc_options or {})
     view, sampled, notes = on_root(comm, lambda: _view(mesh, model))
     assembly, specimen = engine.assembly, case.specimen

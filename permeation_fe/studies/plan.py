@@ -16,7 +16,7 @@ from permeation_fe.errors import CaseError, SolveError
 from permeation_fe.results.formats import csv_text
 from permeation_fe.results.result import Result, StageResult
 from permeation_fe.simulation import check_tolerance, simulate
-from permeation_fe.solver.discretise import choose_engine
+from permeation_fe.solver.choice import choose_engine
 from permeation_fe.stages import Progress
 from permeation_fe.studies.grid import Grid, Value, make_grid
 from permeation_fe.version import __version__

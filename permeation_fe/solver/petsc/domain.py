@@ -44,7 +44,9 @@ class Domain:
 
         index_map, geometry = self._space.dofmap.index_map, self._mesh.geometry
         self.owned, self.size = index_map.size_local, index_map.size_global
-        cells, corners = self._space.dofmap.list, geometry.dofmaps[0]
+        cells = self._space.dofmap.list
+        # DOLFINx 0.10 has only the second name, and 0.11 warns of it.
+        corners = geometry.dofmaps[0] if hasattr(geometry, "dofmaps") else geometry.dofmap
         place = np.empty(self.owned + index_map.num_ghosts, np.int64)
         place[cells] = corners
         self.nodes: Ints = np.asarray(geometry.input_global_indices)[place]

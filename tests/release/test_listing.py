@@ -1,0 +1,55 @@
+"""Nothing that the release a9054cc offered is removed, renamed or reordered. More may be added."""
+
+import json
+
+import pytest
+from release import surface
+
+RELEASE = json.loads(surface.LISTING.read_text())
+
+
+def breaks(old, new):
+    """The ways in which arguments `new` would fail a call that was written for `old`."""
+    places = [argument for argument in old if not argument.startswith("*, ")]
+    old, named = ([argument.removeprefix("*, ") for argument in each] for each in (old, new))
+    faults = {
+        "a place has changed": new[: len(places)] != places,
+        "one is lost, moved or has another default": [a for a in named if a in old] != old,
+        "a new one has no default": any("=" not in a for a in named if a not in old),
+    }
+    return [fault for fault, found in faults.items() if found]
+
+
+@pytest.mark.parametrize(
+    ("new", "allowed"),
+    [
+        (["a", "z=0", "*, b=1", "*, y=0", "*, c=2"], True),
+        (["a", "b=1", "c=2"], True),
+        (["a", "*, b=1"], False),
+        (["a", "*, c=2", "*, b=1"], False),
+        (["a", "*, b=1", "*, c=3"], False),
+        (["a", "*, b=1", "*, c=2", "*, z"], False),
+        (["*, a", "*, b=1", "*, c=2"], False),
+        (["z=0", "a", "*, b=1", "*, c=2"], False),
+    ],
+)
+def test_the_comparison_allows_additions_and_nothing_else(new, allowed):
+    assert (not breaks(["a", "*, b=1", "*, c=2"], new)) == allowed
+
+
+@pytest.mark.parametrize(("name", "arguments"), RELEASE["calls"].items(), ids=RELEASE["calls"])
+def test_a_name_takes_the_arguments_that_it_took(name, arguments):
+    assert not breaks(arguments, surface.calls()[name])
+
+
+def test_the_parts_of_results_keep_their_fields_in_order():
+    parts = surface.parts()
+    for name, fields in RELEASE["parts"].items():
+        assert [field for field in parts[name] if field in fields] == fields
+
+
+@pytest.mark.parametrize("name", RELEASE["commands"])
+def test_a_command_keeps_its_arguments_and_flags(name):
+    old, new = RELEASE["commands"][name], surface.usage(name)
+    assert new["arguments"][: len(old["arguments"])] == old["arguments"]
+    assert set(old["flags"]) <= set(new["flags"])

@@ -100,7 +100,7 @@ def _cells_in(body: Body, group: Group) -> NDArray[np.bool_]:
 
 
 def _fold(name: str) -> str:
-    return unicodedata.normalize("NFKC", name).casefold().strip()
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def _choose(groups: list[Group], name: str, key: str) -> Group | None:

@@ -101,6 +101,10 @@ def test_a_surface_takes_the_numbered_side_of_its_elements(shape, element, tmp_p
     ("old", "new", "message"),
     [
         ("DC2D4", "DC3D6", "unsupported cells.*DC3D6"),
+        ("DC2D4", "U1", "unsupported cells.*U1"),
+        ("DC2D4", "COH2D4", "unsupported cells.*COH2D4"),
+        ("2.D0", "<width>", r"line 4, \*NODE: \*PARAMETER is not supported"),
+        (" 1, 11", " 1 1", "no set 1 1"),
         ("*End Assembly", "", "truncated"),
         ("13, 12", "13", "line 12.*needs 4 nodes"),
         ("13, 12", "13, 14", "node 14 is used but not defined"),
@@ -119,6 +123,79 @@ def test_what_cannot_be_read_rightly_is_refused(old, new, message, tmp_path, loa
     (tmp_path / "job.inp").write_text(ASSEMBLY.replace(old, new), encoding="utf-8")
     with pytest.raises(CaseError, match=message):
         load(tmp_path / "job.inp")
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("*Element, type", "*Element,\n type"),
+        ("internal, generate", "\n** a comment\n\ninternal,\ngenerate"),
+        ("*Node\n", "*Node,\n"),
+        ("name=Exit", "name=Exit,"),
+        ("nset=ENTRY\n", "nset=ENTRY,\n"),
+        ("*Element, type=DC2D4", "  * ele ment\t,\tTy pe = dc2d 4"),
+        ("nset=ENTRY, instance=Strip-1", "nset=EN TRY, instance=Strip - 1"),
+        ("_Exit_S2, S2", "_Exit_ S2, S 2"),
+        ("Weld metal", "Weld, metal=2"),
+        ("internal, generate\n 1,  1,  1", "int, gen\n 1,  1,,"),
+        ("*Surface, type=ELEMENT, name", "*Surf, t=el, n"),
+        ("*Solid Section, elset=_PickedSet2, material", "*Solid Sec, el=_PickedSet2, mat"),
+        ("*End Instance", "*End Inst"),
+        ("2.D0", "200.-2"),
+        ("2.D0", ".02d+2"),
+        ("1,           0.,           0.", "1,,"),
+        ("2.,           1.", "2., 1., 0., 0., 0., 1."),
+        ("*Part, name=Strip", "*Part, name=Strip\n*Elset, elset=all, generate\n1, 2"),
+        ("*End Instance\n*Nset", "*End Instance\n*Surface, name=Exit\n_Exit_S2, S2\n*Nset"),
+        ("*Heading", "*Include,\ninput=more files\\title.inp"),
+    ],
+)
+def test_each_spelling_that_abaqus_allows_gives_the_same_mesh(old, new, tmp_path, load):
+    assert old in ASSEMBLY
+    (tmp_path / "more files").mkdir()
+    (tmp_path / "more files/title.inp").write_text("*Heading\n")
+    (tmp_path / "job.inp").write_text(ASSEMBLY.replace(old, new), encoding="utf-8")
+    mesh = load(tmp_path / "job.inp", ["steel", ""])
+    assert flow_and_lag(mesh, diffusivities={"steel": 0.5})[0] == pytest.approx(2 / 3)
+    assert (volume(mesh), mesh.notes) == (pytest.approx(4), ())
+
+
+def test_a_name_with_blanks_and_no_quotes_is_found_as_it_was_typed(tmp_path, load):
+    (tmp_path / "job.inp").write_text(ASSEMBLY.replace('"', ""), encoding="utf-8")
+    assert load(tmp_path / "job.inp", ["Weld metal", ""]).regions.tolist() == [1, 0, 1, 0]
+
+
+@pytest.mark.parametrize(
+    ("element", "nodes"),
+    [
+        ("SPRING1", "1"),
+        ("MASS", "20,"),
+        ("DASHPOTA", "1, 20"),
+        ("CONN2D2", ", 3"),
+        ("DSAX1", "1, 2"),
+        ("CINPE4", "3, 13, 20, 2"),
+        ("CIN3D18R", "1, " * 15 + "\n1, 2, 3"),
+        ("B21", "1, 20"),
+        ("T2D2", "1, 3"),
+    ],
+)
+def test_elements_that_are_no_part_of_the_solid_are_left_out(element, nodes, tmp_path, load):
+    extra = f"*Node\n20, 9., 9.\n*Element, type={element}\n7, {nodes}\n*Solid Section"
+    text = ASSEMBLY.replace("*Solid Section", extra).replace('metal"\n2,', 'metal"\n2, 7')
+    text = text.replace('"Strip-2.Weld metal"', "Strip-2.2")
+    (tmp_path / "job.inp").write_text(text, encoding="utf-8")
+    mesh = load(tmp_path / "job.inp", ["steel", "Weld metal"])
+    assert flow_and_lag(mesh, diffusivities={"steel": 0.5})[0] == pytest.approx(2 / 3)
+    assert mesh.notes == (f"Elements that are no part of the solid were left out: 2 {element}.",)
+
+
+@pytest.mark.parametrize("element", ["SPRINGA", "T2D2"])
+def test_a_link_between_two_instances_is_left_out(element, tmp_path, load):
+    link = f"*Element, type={element}\n1, Strip-1.3, Strip-2.1\n*End Assembly"
+    (tmp_path / "job.inp").write_text(ASSEMBLY.replace("*End Assembly", link), encoding="utf-8")
+    mesh = load(tmp_path / "job.inp")
+    assert flow_and_lag(mesh)[0] == pytest.approx(1)
+    assert mesh.notes[0].endswith(f"left out: 1 {element}.")
 
 
 def test_axisymmetric_elements_in_a_plane_case_get_a_note(tmp_path, load):

@@ -5,50 +5,42 @@ of several lists of nodes, without a word.
 """
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
 from permeation_fe.errors import CaseError
-from permeation_fe.geometry.formats.abaqus_cards import Card, read_cards, split_fields
+from permeation_fe.geometry.formats.abaqus_cards import GENERATORS, Card, in_full, label, read_cards
+from permeation_fe.geometry.formats.abaqus_elements import element_type, sides
 from permeation_fe.geometry.formats.abaqus_ending import check_ending
-from permeation_fe.geometry.formats.contents import Block, Contents, Group, unsupported
+from permeation_fe.geometry.formats.contents import SHAPES, Block, Contents, Group
 
-SOLID = r"(?:[AD]?C|DCC)"
-# A pattern for the names of elements, which captures their number of nodes, and their shapes.
-FAMILIES = {
-    rf"{SOLID}3D(\d+)": {4: "tetra", 10: "tetra"} | dict.fromkeys((8, 20, 27), "hexahedron"),
-    rf"(?:{SOLID}(?:2D|G?AX|PS|PEG?)|D?S|STRI|(?:SF)?M3D|R3D)(\d)": (
-        dict.fromkeys((3, 6), "triangle") | dict.fromkeys((4, 8, 9), "quad")
-    ),
-    rf"(?:T[23]D|{SOLID}1D|R2D|RAX)(\d)": {2: "line", 3: "line"},
-}
-# The corners of the sides S1, S2 and so on.
-SIDES = {
-    "triangle": ("line", ["12", "23", "31"]),
-    "quad": ("line", ["12", "23", "34", "41"]),
-    "tetra": ("triangle", ["123", "142", "243", "341"]),
-    "hexahedron": ("quad", ["1234", "5876", "1562", "2673", "3784", "4851"]),
-}
-GENERATORS = {"NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "SYSTEM"}
+# These may stand before what they refer to, so they are read after all else, in this order.
+READ_LATER = {"NSET": 1, "ELSET": 1, "SURFACE": 2, "SOLIDSECTION": 2}
 # Each instance counts its nodes and elements from 1, so labels are moved apart by this much.
 STRIDE = 10**10
+FULL_LINE = 16  # items, after which an element goes on in the next line
+_EXPONENT = re.compile(r"(?<=[\d.])(?:[dD]|(?=[+-]))")  # as in 1.5D-3 and 1.5-3
 
 
 def read_abaqus(path: Path) -> Contents:
     cards, notes = read_cards(path)
     model = _Model(notes=notes)
-    for card, instance in _placed(cards):
+    for card, instance in sorted(_placed(cards), key=lambda c: READ_LATER.get(c[0].keyword, 0)):
         try:
             model.add(card, instance)
         except CaseError:
             raise
         except (ValueError, IndexError, OverflowError) as error:
+            if re.search(r"<\w+>", str(error)):
+                raise card.fault("*PARAMETER is not supported. Write out each value.") from None
             raise card.fault(f"its data are damaged or truncated ({str(error)[:80]}).") from None
+    model.note_left_out(sectioned=any(card.keyword.endswith("SECTION") for card in cards))
     contents = model.contents()
     check_ending(cards, contents)
     return replace(contents, open_ended=cards[-1].keyword == "ELEMENT")
@@ -94,6 +86,7 @@ class _Model:
     sets: dict[tuple[str, str], list[Ints]] = field(default_factory=lambda: defaultdict(list))
     spelling: dict[str, str] = field(default_factory=dict)
     offsets: dict[str, int] = field(default_factory=lambda: {"": 0})
+    types: Counter[tuple[str, int]] = field(default_factory=Counter)  # by name and dimension
     axisymmetric: bool = False
 
     def add(self, card: Card, instance: Card | None) -> None:
@@ -126,16 +119,27 @@ class _Model:
 
     def _add_elements(self, card: Card, scope: str) -> None:
         name = card.need("TYPE").upper()
-        shape, count = _element_type(name, card.lines[0])
-        numbers = np.array(" ".join(card.lines).replace(",", " ").split(), dtype=np.int64)
+        shape, count = element_type(name, card.lines[0])
+        if shape == "vertex":  # Its label and any one node are enough for the sets that hold it.
+            rows = pairwise([[], *card.rows])
+            lines = [f"{row[0]},{row[-1]}" for before, row in rows if len(before) < FULL_LINE]
+            card = replace(card, lines=lines)
+        text = " ".join(card.lines)
+        if "." in text:  # In an assembly, a node is written as in "plate-1.7".
+            items = [_item(item) for row in card.rows for item in row]
+            numbers = np.concatenate([self._labels(card, "NSET", [item], scope) for item in items])
+        else:
+            numbers = np.array(text.replace(",", " ").split(), dtype=np.int64)
+            numbers += self.offsets[scope.upper()]
         if len(numbers) % (count + 1):
             raise card.fault(f"each {name} needs {count} nodes. The file may be truncated.")
-        table = numbers.reshape(-1, count + 1) + self.offsets[scope.upper()]
+        table = numbers.reshape(-1, count + 1)
+        self.types[name, SHAPES[shape][0]] += len(table)
         self.element_labels.append(table[:, 0])
         self.blocks.append(Block(shape, table[:, 1:]))
         self._name("ELSET", card.options.get("ELSET"), scope, table[:, 0])
         # meshio writes every quadrilateral as CAX4P, so that name means nothing.
-        self.axisymmetric |= "AX" in name and name != "CAX4P"
+        self.axisymmetric |= shape != "vertex" and "AX" in name and name != "CAX4P"
 
     def _add_set(self, card: Card, scope: str) -> None:
         kind, owner = card.keyword, card.options.get("INSTANCE", scope)
@@ -148,20 +152,22 @@ class _Model:
             defined = np.concatenate(self.node_labels if kind == "NSET" else self.element_labels)
             labels = defined[_in_ranges(defined - self.offsets[owner.upper()], card.rows)]
         else:
-            labels = self._labels(card, kind, [item for row in card.rows for item in row], owner)
+            items = [_item(item) for row in card.rows for item in row]
+            labels = self._labels(card, kind, items, owner)
         self._name(kind, card.need(kind), scope, labels)
 
     def _add_surface(self, card: Card, scope: str) -> None:
-        name, kind = card.need("NAME"), card.options.get("TYPE", "ELEMENT").upper()
+        name = card.need("NAME")
+        kind = in_full(card.options.get("TYPE", "ELEMENT"), ("ELEMENT", "NODE"))
         items: dict[str, list[str]] = defaultdict(list)
         for item, *rest in card.rows:
-            items["".join(rest[:1]).upper()].append(item)
+            items[label("".join(rest[:1])).upper()].append(_item(item))
         for side, listed in items.items():
             if kind == "NODE":
                 self._name("NSET", name, scope, self._labels(card, "NSET", listed, scope))
             elif kind == "ELEMENT" and "COMBINE" not in card.options:
                 for shape, nodes in self._elements(self._labels(card, "ELSET", listed, scope)):
-                    self.blocks.append(_sides(shape, nodes, side))
+                    self.blocks.append(sides(shape, nodes, side))
                     # These elements are our own, and negative labels cannot clash with the file's.
                     labels = -STRIDE * len(self.blocks) + np.arange(len(self.blocks[-1].nodes))
                     self.element_labels.append(labels)
@@ -192,6 +198,15 @@ class _Model:
             else:
                 raise card.fault(f"no set {item[:80]} is defined before this line.")
         return np.unique(np.concatenate([np.array(numbers, dtype=np.int64), *sets]))
+
+    def note_left_out(self, sectioned: bool) -> None:
+        """In a mesher's file, which has no sections, lines and shells only mark the faces."""
+        solid = max((dimension for _, dimension in self.types), default=0) if sectioned else 1
+        counts = [f"{n} {name}" for (name, dimension), n in self.types.items() if dimension < solid]
+        if counts:
+            self.notes.append(
+                f"Elements that are no part of the solid were left out: {', '.join(counts)}."
+            )
 
     def contents(self) -> Contents:
         if not (self.points and self.blocks):
@@ -228,20 +243,15 @@ class _Index:
         return np.asarray(self.order[place])
 
 
-def _element_type(name: str, first_line: str) -> tuple[str, int]:
-    """The shape of an element type, and its number of nodes."""
-    if re.match(r"B[23][123]", name):  # Writers disagree on how many nodes a beam has.
-        return "line", 3 if len(split_fields(first_line)) > 3 else 2
-    for pattern, shapes in FAMILIES.items():
-        if (match := re.match(pattern, name)) and int(match[1]) in shapes:
-            return shapes[int(match[1])], int(match[1])
-    raise unsupported(f"elements of type {name[:40]}")
-
-
 def _numbers(row: list[str], count: int) -> list[float]:
     """Fortran's reals, of which any left out are zero."""
-    numbers = [float(item.lower().replace("d", "e") or 0) for item in row[:count]]
+    numbers = [float(_EXPONENT.sub("e", item) or 0) for item in row[:count]]
     return numbers + [0.0] * (count - len(numbers))
+
+
+def _item(text: str) -> str:
+    """An item of a list. Blanks stay between digits, so that "1 2" is not read as 12."""
+    return text if text[:1].isdigit() else label(text)
 
 
 def _in_ranges(labels: Ints, rows: list[list[str]]) -> Ints:
@@ -264,16 +274,3 @@ def _moved(points: Floats, placement: list[list[str]]) -> Floats:
         turn = degrees * (end - start) / np.linalg.norm(end - start)
         points = start + Rotation.from_rotvec(turn, degrees=True).apply(points - start)
     return points
-
-
-def _sides(shape: str, nodes: Ints, side: str) -> Block:
-    """One side of each element. With none named, all the sides that no two elements share."""
-    if shape not in SIDES or not re.fullmatch(r"(S\d)?", side):  # a side of a shell or a beam
-        return Block(shape, nodes)
-    facet_shape, sides = SIDES[shape]
-    corners = [[int(corner) - 1 for corner in each] for each in sides]
-    if side:
-        return Block(facet_shape, nodes[:, corners[int(side[1]) - 1]])
-    facets = nodes[:, corners].reshape(-1, len(corners[0]))
-    _, first, count = np.unique(np.sort(facets), axis=0, return_index=True, return_counts=True)
-    return Block(facet_shape, facets[first[count == 1]])

@@ -1,13 +1,12 @@
-"""From a tree to the dataclasses. What is missing is a fault, and NaN stands in for it."""
+"""From a tree to the dataclasses. What is missing is a fault, and gets a stand-in."""
 
-import math
 import re
 from dataclasses import MISSING
 from typing import Any
 
-from permeation_fe.case import keys, limits
+from permeation_fe.case import keys
 from permeation_fe.case.checking import add_faults
-from permeation_fe.case.faults import Faults
+from permeation_fe.case.faults import STAND_IN, Faults
 from permeation_fe.case.model import (
     Arrhenius,
     Case,
@@ -21,9 +20,8 @@ from permeation_fe.case.model import (
 )
 from permeation_fe.case.protocols import expand
 from permeation_fe.case.tree import Tree, Wppm, in_si, name_among
-from permeation_fe.case.values import FIELDS, check_values
+from permeation_fe.case.values import FIELDS
 from permeation_fe.constants import FARADAY
-from permeation_fe.errors import CaseError
 
 _REQUIRED = {
     shape: [name for name, row in FIELDS[cls].items() if row[0] is MISSING]
@@ -75,12 +73,12 @@ def _required(faults: Faults, key: str, table: Tree, name: str, spec: keys.Spec)
         return ""
     example = "mm" if spec is keys.MESH_UNIT else spec.kind.example
     faults.add(f"{key}.{name}", f'missing; give it as in {name} = "{example}"')
-    return math.nan
+    return STAND_IN
 
 
 def _specimen(faults: Faults, tree: Tree, dimensionless: bool) -> Specimen:
     given = dict(tree.get("specimen", {}))
-    shape = given.pop("shape", "plate")
+    shape = given.pop("shape", None) or _implied_shape(faults, given)
     for name in list(given):
         if reason := foreign_key(name, shape):
             faults.add(f"specimen.{name}", reason)
@@ -97,6 +95,18 @@ def _specimen(faults: Faults, tree: Tree, dimensionless: bool) -> Specimen:
     if isinstance(given.get("cells"), list):
         given["cells"] = tuple(given["cells"])
     return keys.SHAPES[shape](**given)
+
+
+def _implied_shape(faults: Faults, given: Tree) -> str:
+    """A plate, unless the keys are just those of another shape, whose name was forgotten."""
+    for shape, cls in keys.SHAPES.items():
+        if (
+            shape != "plate"
+            and {*_REQUIRED[shape]} - {"unit", "thickness"} <= given.keys() <= FIELDS[cls].keys()
+        ):
+            faults.add("specimen.shape", f'missing; these keys need shape = "{shape}"')
+            return shape
+    return "plate"
 
 
 def _layer(faults: Faults, key: str, table: Tree, tree: Tree) -> Layer:
@@ -159,9 +169,8 @@ def _face(faults: Faults, key: str, table: Tree, tree: Tree) -> Face:
         current = given.pop("current_density")
         if "flux" in given:
             faults.add(key, "has two kinds of condition; give either flux or current_density")
-        before = len(faults)
-        check_values(faults, f"{key}.current_density", current, keys.FACE.keys["current_density"])
-        given["flux"] = current / FARADAY if len(faults) == before else 0.0
+        valid = faults.number(f"{key}.current_density", current, keys.CURRENT_DENSITY)
+        given["flux"] = current / FARADAY if valid else 0.0
     return Face(**given)
 
 
@@ -169,11 +178,10 @@ def _by_volume(faults: Faults, key: str, table: Tree, tree: Tree) -> Tree:
     """A table whose concentration, if it has one, is in mol/m3."""
     if not isinstance(level := table.get("concentration"), Wppm):
         return table
-    try:
-        return table | {"concentration": in_si(level, tree, f"{key}.concentration")}
-    except CaseError as error:
-        faults.add(f"{key}.concentration", str(error))
-        return table | {"concentration": limits.SMALLEST}
+    materials, layers = tree.get("materials", {}), tree.get("specimen", {}).get("layers", ())
+    if any(name_among(layer.get("material", ""), materials) not in materials for layer in layers):
+        return table | {"concentration": STAND_IN}  # The fault is the layer's.
+    return table | {"concentration": in_si(faults, level, tree, f"{key}.concentration")}
 
 
 def _as_three_stage(key: str) -> str:

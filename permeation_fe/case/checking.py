@@ -1,14 +1,13 @@
 """The rules that a case must keep, however it was built. Those that need a mesh are elsewhere."""
 
 import math
-from dataclasses import replace
 
 from permeation_fe.case import keys, limits
 from permeation_fe.case.faults import Faults, suggestion
 from permeation_fe.case.material_rules import check_material, evaluated, needs_units
 from permeation_fe.case.model import Block, Case, Disc, Face, Initial, Material, MeshFile, Stage
 from permeation_fe.case.names import layers_of
-from permeation_fe.case.values import check_values
+from permeation_fe.case.values import check_values, with_stand_ins
 
 NO_HYDROGEN = ("stages", "no hydrogen ever enters; charge a face, or give [initial]")
 _HELD = ("theta", "concentration", "pressure")
@@ -31,12 +30,12 @@ def add_faults(faults: Faults, case: Case) -> None:
     if not sound:
         return
     bad = {key for key, _ in faults}
-    if "temperature" in bad:
-        case = replace(case, temperature=math.nan)  # given, but no rule can compare it
+    if bad:
+        case = with_stand_ins(case, bad)
     rules = Faults()
     _specimen(rules, case)
     _materials(rules, case)
-    _stages(rules, case)
+    _stages(rules, case, {".".join(key.split(".")[:2]) for key in bad})
     faults += [fault for fault in rules if fault[0] not in bad]
     if not faults and case.dimensionless and not has_hydrogen(case):  # its flux has no scale
         faults.add(*NO_HYDROGEN)
@@ -125,14 +124,15 @@ def _materials(faults: Faults, case: Case) -> None:
             faults.add(f"{key}.solubility", "missing; give every material a solubility, or none")
 
 
-def _stages(faults: Faults, case: Case) -> None:
+def _stages(faults: Faults, case: Case, at_fault: set[str]) -> None:
     if not case.stages:
         faults.add("stages", "missing; give [three_stage], or at least one [[stages]]")
     for number, stage in enumerate(case.stages, 1):
         _face(faults, f"stages.{number}.entry", stage.entry, case, "entry")
         if stage.exit is not Stage.exit:
             _face(faults, f"stages.{number}.exit", stage.exit, case, "exit")
-        if stage.duration is None and _fills_for_ever(stage):
+        # A face that could not be read looks sealed.
+        if stage.duration is None and _fills_for_ever(stage) and f"stages.{number}" not in at_fault:
             faults.add(
                 f"stages.{number}.duration",
                 "hydrogen enters and none can leave, so the stage is never steady; "

@@ -13,6 +13,9 @@ from permeation_fe.case.keys import Count, Number
 from permeation_fe.errors import CaseError
 
 _LONGEST_LINE = 1000
+# Takes the place of a number that is at fault already, so that the rest can be checked. As a NaN it
+# breaks no rule that compares it, and as this very object it is not reported again.
+STAND_IN = float("nan")
 
 
 class Faults(list[tuple[str, str]]):
@@ -34,13 +37,17 @@ class Faults(list[tuple[str, str]]):
         """Raise a `CaseError` with a line for each fault, if there is any."""
         if not self:
             return
-        lines = [": ".join(filter(None, (source, *fault))) for fault in dict.fromkeys(self)]
+        # A key that several others need is missing only once.
+        once = {(key, text.startswith("missing") or text): (key, text) for key, text in self}
+        lines = [": ".join(filter(None, (source, *fault))) for fault in once.values()]
         if (more := len(lines) - limits.FAULTS_SHOWN) > 0:
             lines[-more:] = [f"... and {more} more"]
         raise CaseError("\n".join(map(_printable, lines)))
 
     def number(self, key: str, value: Any, spec: Number) -> bool:
         """Whether a value is a number in its range. If not, that is a fault."""
+        if value is STAND_IN:
+            return False
         if isinstance(value, bool) or not isinstance(value, float | int | numbers.Real):
             unit = f" in {spec.kind.si}" if spec.kind.si else ""
             self.add(key, f"must be a number{unit}, not {shown(value)}")

@@ -1,13 +1,13 @@
 """A case file: read it, change its values by KEY, build its case, and write it again."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
 from permeation_fe.case import building, editing, keys
-from permeation_fe.case.checking import NO_HYDROGEN, check
+from permeation_fe.case.checking import check
 from permeation_fe.case.faults import Faults
 from permeation_fe.case.fitting import (
     Measurement,
@@ -72,14 +72,15 @@ class CaseFile:
         tree = reader.read("", table, keys.CASE)
         reader.faults.whole("format_version", tree.pop("format_version", 1), keys.VERSION)
         file = cls(tree, not reader.with_unit, source, reader.files)
+        if reader.with_unit and {key for key, _ in reader.faults}.issuperset(reader.with_unit):
+            file._refuse(reader.faults)  # With no unit read, it may be dimensionless or not.
         if reader.with_unit:
             reader.faults.merge(reader.without_unit)
         if reader.faults:
             if any(key in _LAYOUT for key, _ in reader.faults):
                 reader.excused.update(("specimen", "material", "materials"))
             if tree:
-                others = [fault for fault in file._faults_beside_unknowns() if fault != NO_HYDROGEN]
-                reader.faults.merge(others, reader.excused)
+                reader.faults.merge(file._faults_beside_unknowns(reader.faults), reader.excused)
             file._refuse(reader.faults)
         return file
 
@@ -131,7 +132,7 @@ class CaseFile:
         faults = Faults()
         spec = self._spec(key)
         try:
-            value = in_si(self._read_value(faults, key, text, spec), self.tree, key.lower())
+            value = in_si(faults, self._read_value(faults, key, text, spec), self.tree, key.lower())
             if not faults and (isinstance(value, bool) or not isinstance(value, int | float)):
                 raise CaseError(f'"{text}" is not a number')
         except CaseError as error:
@@ -189,16 +190,16 @@ class CaseFile:
         reader = Reader(Path.cwd(), numbers_in_si=not typed)
         tree = reader.read(key, _as_typed(value, spec) if typed else value, spec)
         if self.dimensionless:
-            for where in reader.with_unit:
+            for where in () if reader.faults else reader.with_unit:
                 needs_units(reader.faults, where, "a bare number")
         else:
             reader.faults.merge(reader.without_unit)
         faults += reader.faults
         return tree
 
-    def _faults_beside_unknowns(self) -> Faults:
+    def _faults_beside_unknowns(self, known: Iterable[tuple[str, str]] = ()) -> Faults:
         tree, unknowns = without_unknowns(self.tree)
-        found, faults = Faults(), Faults()
+        found, faults = Faults(known), Faults()
         building.build(found, tree, self.dimensionless)
         faults.merge(found, unknowns)
         return faults

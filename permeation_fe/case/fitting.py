@@ -6,10 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from permeation_fe.case import keys
-from permeation_fe.case.faults import Faults
+from permeation_fe.case.faults import STAND_IN, Faults
 from permeation_fe.case.tree import Bounds, Tree, in_si, mapped
 from permeation_fe.case.units import Kind
-from permeation_fe.errors import CaseError
 
 
 @dataclass(frozen=True)
@@ -48,14 +47,14 @@ class Measurement:
 
 
 def without_unknowns(tree: Tree) -> tuple[Tree, dict[str, tuple[Bounds, Kind]]]:
-    """The tree with NaN for each unknown, and those unknowns by KEY."""
+    """The tree with a stand-in for each unknown, and those unknowns by KEY."""
     found = {}
 
     def blank(key: str, value: Any, spec: keys.Spec) -> Any:
         if not (isinstance(value, Bounds) and isinstance(spec, keys.Number)):
             return value
         found[key] = (value, spec.kind)
-        return math.nan
+        return STAND_IN
 
     return mapped(blank, tree, keys.CASE), found
 
@@ -64,11 +63,8 @@ def unknowns_of(faults: Faults, tree: Tree) -> tuple[Unknown, ...]:
     """The unknowns of a tree, in the order of its file."""
     unknowns = []
     for key, (bounds, kind) in without_unknowns(tree)[1].items():
-        try:
-            low, high = in_si(bounds.low, tree, key), in_si(bounds.high, tree, key)
-            unknowns.append(Unknown(key, low, high, kind))
-        except CaseError as error:
-            faults.add(key, str(error))
+        low, high = (in_si(faults, bound, tree, key) for bound in (bounds.low, bounds.high))
+        unknowns.append(Unknown(key, low, high, kind))
     return tuple(unknowns)
 
 

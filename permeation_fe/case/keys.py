@@ -97,6 +97,10 @@ _INFLOW = "it counts what enters the metal, and transfer or recombination lets h
 _OUTFLOW = "a positive value lets hydrogen out"
 _KEPT = "it is the share of the entry value kept in stage 2; for a step up, use [[stages]]"
 DURATION = Number(units.TIME, word="steady")
+MASS_DENSITY = Number(units.MASS_DENSITY)
+CURRENT_DENSITY = Number(
+    units.CURRENT_DENSITY, low=0, hint="give a cathodic current without its sign"
+)
 MESH_UNIT = Number(units.LENGTH)
 BINDING_ENERGY = Number(units.ENERGY, low=-limits.LARGEST)
 
@@ -120,7 +124,7 @@ MATERIAL = Table(
         "solubility": Number(units.SOLUBILITY, arrhenius=_SIGNED_ENERGY),
         "lattice_density": Number(units.NUMBER_DENSITY),
         "beta": Number(),
-        "mass_density": Number(units.MASS_DENSITY),
+        "mass_density": MASS_DENSITY,
         "traps": Items(TRAP, limits.TRAPS),
     },
     in_file=True,
@@ -157,9 +161,7 @@ FACE = Table(
         "concentration": _CONCENTRATION,
         "pressure": Number(units.PRESSURE, low=0),
         "flux": Number(units.FLUX, low=0, hint=_INFLOW),
-        "current_density": Number(
-            units.CURRENT_DENSITY, low=0, hint="give a cathodic current without its sign"
-        ),
+        "current_density": CURRENT_DENSITY,
         "transfer": Number(units.TRANSFER, low=0, hint=_OUTFLOW),
         "recombination": Number(units.RECOMBINATION, low=0, hint=_OUTFLOW),
         "rise_time": Number(units.TIME, low=0),

@@ -23,7 +23,12 @@ def needs_units(faults: Faults, key: str, instead: str = "") -> None:
 
 
 def evaluated(value: float | Arrhenius, case: Case) -> float:
-    """A value at the case's temperature. It is NaN without one, and so breaks no further rule."""
+    """A value at the case's temperature. It is NaN if at fault, and so breaks no further rule."""
+    result = _at_temperature(value, case)
+    return result if limits.SMALLEST <= result <= limits.LARGEST else math.nan
+
+
+def _at_temperature(value: float | Arrhenius, case: Case) -> float:
     if isinstance(value, Arrhenius) and case.temperature is None:
         return math.nan
     try:
@@ -68,7 +73,7 @@ def _arrhenius(faults: Faults, key: str, value: float | Arrhenius | None, case: 
     if case.dimensionless:
         needs_units(faults, key, "a plain number")
     elif _has_temperature(faults, key, case) and value.prefactor > 0:
-        result = evaluated(value, case)
+        result = _at_temperature(value, case)
         if result < limits.SMALLEST or result > limits.LARGEST:
             faults.add(key, f"comes to {result:.3g}; check its energy and the temperature")
 
@@ -128,14 +133,14 @@ def _rates(faults: Faults, key: str, trap: Trap, case: Case, log_k: float) -> fl
     _arrhenius(faults, f"{key}.trapping_rate", trapping, case)
     _arrhenius(faults, f"{key}.release_rate", release, case)
     if (release.prefactor if isinstance(release, Arrhenius) else release) == 0:
-        if trapping is None:
-            faults.add(f"{key}.trapping_rate", "missing, and a trap with release_rate = 0 needs it")
         if has_depth or trap.spread:
             faults.add(
                 key,
                 "release_rate = 0 contradicts a K, binding_energy or spread; "
                 "give only the trapping_rate with it",
             )
+        elif trapping is None:
+            faults.add(f"{key}.trapping_rate", "missing, and a trap with release_rate = 0 needs it")
     elif trapping is None or release is None:
         if not has_depth:
             faults.add(key, "give two of K (or binding_energy), trapping_rate and release_rate")

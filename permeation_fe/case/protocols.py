@@ -5,7 +5,7 @@ from typing import Any
 
 from permeation_fe.case import keys
 from permeation_fe.case.checking import add_faults
-from permeation_fe.case.faults import Faults
+from permeation_fe.case.faults import STAND_IN, Faults
 from permeation_fe.case.model import Case, Face, Material, Plate, Stage, Trap
 from permeation_fe.case.values import check_values
 from permeation_fe.errors import CaseError
@@ -53,7 +53,7 @@ def expand(faults: Faults, table: dict[str, Any]) -> tuple[Stage, ...]:
     def valid(name: str, value: Any, spec: keys.Spec) -> bool:
         before = len(faults)
         check_values(faults, f"three_stage.{name}", value, spec)
-        return len(faults) == before
+        return len(faults) == before and value is not STAND_IN
 
     given = {
         name: table[name]

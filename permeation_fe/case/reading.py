@@ -1,6 +1,5 @@
 """From tables as they were typed to a tree: every key known, and every quantity in SI."""
 
-import math
 import numbers
 import os
 import re
@@ -10,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from permeation_fe.case import keys, limits, units
-from permeation_fe.case.faults import Faults, as_float, closest, shown, suggestion
+from permeation_fe.case.faults import STAND_IN, Faults, as_float, closest, shown, suggestion
 from permeation_fe.case.keys import Count, Items, Named, Number, Pick, Spec, Table, Text, join
 from permeation_fe.case.syntax import BACKSLASH, read_table
 from permeation_fe.case.tree import Bounds, Tree, Wppm
@@ -35,7 +34,7 @@ class Reader:
     """Reads values, and notes on the way what is wrong and whether there are units.
 
     Paths start from `folder`, or stay as they are without one. A value at fault is left out, or
-    is NaN if it is a number, so that the rest of the case can still be checked.
+    is `STAND_IN` if it is a number, so that the rest of the case can still be checked.
     """
 
     folder: Path | None = None
@@ -63,7 +62,7 @@ class Reader:
         except CaseError as error:
             for line in str(error).split("\n"):
                 self.faults.add(key, line)
-            return math.nan if isinstance(spec, Number) else {} if isinstance(spec, Table) else None
+            return STAND_IN if isinstance(spec, Number) else {} if isinstance(spec, Table) else None
 
     def _table(self, key: str, value: Any, spec: Table) -> Tree:
         if isinstance(value, str | os.PathLike) and spec.in_file:
@@ -76,6 +75,8 @@ class Reader:
         given = self._known_keys(key, value, spec)
         if spec is keys.FACE and set(value) <= {"rise_time"}:
             raise CaseError('has no condition; give one, such as a concentration, or "sealed"')
+        if value and not given:
+            self.excused.add(key)
         tree: Tree = {}
         for name in sorted(given, key=lambda name: name != "shape"):
             where = join(key, name)
@@ -86,6 +87,8 @@ class Reader:
                 item := reader.read(where, given[name], keys.keys_of(spec, tree)[name])
             ) is not None:
                 tree[name] = item
+            elif name == "shape":  # It decides whether cells is one number or three.
+                self.excused.add(join(key, "cells"))
         return tree
 
     def _known_keys(self, key: str, table: Mapping[Any, Any], spec: Table) -> dict[str, Any]:
@@ -134,8 +137,8 @@ class Reader:
         if isinstance(value, Mapping):
             if [folded(str(name)) for name in value] == ["fit"]:
                 return self._bounds(key, next(iter(value.values())), spec)
-            if spec.arrhenius:
-                return self._table(key, value, keys.arrhenius_table(spec))
+            if spec.arrhenius and value:
+                return self._table(key, value, keys.arrhenius_table(spec)) or STAND_IN
             raise CaseError("must be a single value, or { fit = [low, high] }")
         if isinstance(value, str) and folded(value) == spec.word:
             return spec.word
@@ -176,7 +179,7 @@ class Reader:
             raise CaseError("fit takes two bounds, as in { fit = [low, high] }")
         low, high = (self._quantity(key, bound, spec) for bound in pair)
         if not (self.faults.number(key, low, spec) and self.faults.number(key, high, spec)):
-            return math.nan
+            return STAND_IN
         if low and high and isinstance(low, Wppm) != isinstance(high, Wppm):
             raise CaseError("give both bounds by weight, or neither")
         if spec is keys.BINDING_ENERGY and min(low, high) < 0:

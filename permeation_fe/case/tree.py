@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from permeation_fe.case import keys, units
+from permeation_fe.case.faults import STAND_IN, Faults
 from permeation_fe.case.keys import Items, Named, Number, Spec, Table, item_label, join
-from permeation_fe.errors import CaseError
 
 Tree = dict[str, Any]
 
@@ -50,8 +50,8 @@ def name_among(name: str, names: Any) -> str:
     return alike[0] if len(alike) == 1 else name
 
 
-def in_si(value: Any, tree: Tree, key: str) -> Any:
-    """The value at a KEY, in mol/m3 if it was by weight."""
+def in_si(faults: Faults, value: Any, tree: Tree, key: str) -> Any:
+    """The value at a KEY, in mol/m3 if it was by weight. If it cannot be, that is a fault."""
     if not isinstance(value, Wppm):
         return value
     materials = tree.get("materials", {})
@@ -65,9 +65,15 @@ def in_si(value: Any, tree: Tree, key: str) -> Any:
         if "material" in tree or not holders:
             holders["material"] = tree.get("material", {})
     for where, material in holders.items():
-        if not isinstance(material.get("mass_density"), float):
-            raise CaseError(f'ppm by weight needs {where}.mass_density, as in "7.87 g/cm3"')
+        if not isinstance(density := material.get("mass_density"), float):
+            need = f'ppm by weight needs {where}.mass_density, as in "7.87 g/cm3"'
+            if not any(at in (where, "materials") or text == need for at, text in faults):
+                faults.add(key, need)
+            return STAND_IN
+        if not faults.number(f"{where}.mass_density", density, keys.MASS_DENSITY):
+            return STAND_IN
     densities = {material["mass_density"] for material in holders.values()}
     if len(densities) > 1:
-        raise CaseError("ppm by weight is unclear where mass_density differs; give it in mol/m3")
+        faults.add(key, "ppm by weight is unclear where mass_density differs; give it in mol/m3")
+        return STAND_IN
     return units.from_wppm(float(value), densities.pop())

@@ -4,12 +4,12 @@ import math
 import numbers
 import os
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import fields
+from collections.abc import Callable, Container, Mapping
+from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 from permeation_fe.case import keys, limits, model
-from permeation_fe.case.faults import Faults, shown
+from permeation_fe.case.faults import STAND_IN, Faults, shown
 from permeation_fe.case.keys import Count, Flag, Items, Named, Number, Spec, Table, Text, item_label
 
 _SPECIMENS = tuple(keys.SHAPES.values())
@@ -49,6 +49,18 @@ _ROWS = {
 def check_values(faults: Faults, key: str, value: Any, spec: Spec) -> bool:
     """Check a value and all that it holds. False if any of it has the wrong type."""
     return _CHECKS[type(spec)](faults, key, value, spec)
+
+
+def with_stand_ins(value: Any, bad: Container[str], key: str = "") -> Any:
+    """A copy of a case, or of a part of it, with `STAND_IN` for the number at each `bad` KEY."""
+    if is_dataclass(value) and not isinstance(value, type):
+        return replace(value, **with_stand_ins(vars(value), bad, key))
+    if isinstance(value, Mapping):
+        return {name: with_stand_ins(v, bad, keys.join(key, name)) for name, v in value.items()}
+    if isinstance(value, tuple | list):
+        numbered = enumerate(value, 1)
+        return tuple(with_stand_ins(v, bad, f"{key}.{item_label(v, n)}") for n, v in numbered)
+    return STAND_IN if key in bad and isinstance(value, float) else value
 
 
 def is_path(value: Any) -> bool:

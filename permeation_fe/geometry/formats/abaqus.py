@@ -245,7 +245,10 @@ class _Index:
 
 def _numbers(row: list[str], count: int) -> list[float]:
     """Fortran's reals, of which any left out are zero."""
-    numbers = [float(_EXPONENT.sub("e", item) or 0) for item in row[:count]]
+    try:
+        numbers = list(map(float, row[:count]))  # as nearly all are written, and far quicker
+    except ValueError:
+        numbers = [float(_EXPONENT.sub("e", item) or 0) for item in row[:count]]
     return numbers + [0.0] * (count - len(numbers))
 
 

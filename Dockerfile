@@ -1,38 +1,27 @@
-# docker build -t permeation-fe .                    slim Python and the DOLFINx wheel, x86-64
-# docker build -t permeation-fe --target dolfinx .   the official DOLFINx image
-#
-# Each target solves once as it is built, so that a container starts with compiled kernels. The
-# home, which holds the caches, is open to all, because `--user` may name any user.
+# docker build -t permeation-fe .                                            conda-forge's DOLFINx
+# docker build -t permeation-fe --build-arg BASE=dolfinx/dolfinx:v0.11.0 .   that image's own
 
-FROM dolfinx/dolfinx:v0.11.0 AS dolfinx
+ARG BASE=mambaorg/micromamba:2.3.2
+# hadolint ignore=DL3006
+FROM ${BASE} AS dolfinx
+USER root
+SHELL ["/bin/sh", "-c"]
 ENV HOME=/home/permeation
 COPY . /usr/src/permeation-fe
 RUN useradd --create-home --uid 10001 permeation \
-    && PIP_NO_CACHE_DIR=1 sh /usr/src/permeation-fe/scripts/install /opt/permeation-fe \
+    && CONDA_PKGS_DIRS=/tmp/packages XDG_CACHE_HOME=/tmp/packages \
+        sh /usr/src/permeation-fe/scripts/install /opt/permeation-fe \
+    && rm -rf /tmp/packages \
     && chown -R permeation "$HOME" \
     && install -d -m 777 /data
 ENV PATH=/opt/permeation-fe/bin:$PATH
 USER 10001
 WORKDIR /data
+# One solve now lets a container start with compiled kernels. The home, which holds them, is open to
+# all, because `--user` may name any user.
 RUN permeation-fe doctor && chmod -R a+rwX "$HOME"
 ENTRYPOINT ["permeation-fe"]
 CMD ["--help"]
 
-FROM python:3.13-slim-trixie AS slim
-ENV HOME=/home/permeation
-# Debian drops a package's old version when it updates it, so a pin would break the build.
-# hadolint ignore=DL3008
-RUN apt-get update \
-    && apt-get install -y --no-install-recommends gcc libc6-dev \
-    && rm -rf /var/lib/apt/lists/*
-COPY . /usr/src/permeation-fe
-RUN useradd --create-home --uid 10001 permeation \
-    && PIP_NO_CACHE_DIR=1 sh /usr/src/permeation-fe/scripts/install /opt/permeation-fe \
-    && chown -R permeation "$HOME" \
-    && install -d -m 777 /data
-ENV PATH=/opt/permeation-fe/bin:$PATH
-USER 10001
-WORKDIR /data
-RUN permeation-fe doctor && chmod -R a+rwX "$HOME"
-ENTRYPOINT ["permeation-fe"]
-CMD ["--help"]
+# The same image, by its other name.
+FROM dolfinx AS slim

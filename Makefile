@@ -1,6 +1,8 @@
 # Every path here is relative, so the checkout's own may hold spaces.
-BIN := .venv/bin
-RUN := PATH="$$PWD/$(BIN):$$PATH"
+# `make test DOLFINX_SERIES=0.10` works in an environment of its own, .venv-0.10.
+BIN := .venv$(DOLFINX_SERIES:%=-%)/bin
+LINTERS := build/linters
+RUN := PATH="$$PWD/$(BIN):$$PWD/$(LINTERS)/bin:$$PATH"
 # A background job ignores Ctrl-C, and so would the commands that the tests interrupt.
 PYTEST := python -c "import pytest, signal, sys; \
 	signal.signal(signal.SIGINT, signal.default_int_handler); sys.exit(pytest.main())"
@@ -17,16 +19,19 @@ demo: install ## Run a three-stage test on a steel, into out/
 	$(BIN)/python demos/steel.py
 
 # The doctor's tiny solves compile the kernels once, before two workers would each do so.
-test: install ## Run the tests
+test: install ## Run the tests, or those that TESTS names
 	$(BIN)/permeation-fe doctor
-	@$(RUN) OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(PYTEST) -n 2 --dist worksteal
+	@$(RUN) OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(PYTEST) -n 2 --dist worksteal $(TESTS)
 
-lint: install ## Check the style, the types, the order of imports and the Dockerfile
+lint: install ## Check the style, the types, the order of imports, the scripts and the workflow
 	$(BIN)/python -m ruff check
 	$(BIN)/python -m ruff format --check
 	$(BIN)/python -m mypy
 	@$(RUN) lint-imports
-	@$(RUN) hadolint Dockerfile
+	@$(RUN) sh -c 'command -v actionlint && command -v shellcheck' >/dev/null || \
+		sh scripts/conda "$$PWD/$(LINTERS)" actionlint shellcheck
+	$(RUN) actionlint
+	$(RUN) shellcheck .ci/run scripts/conda scripts/install
 
 docs: install ## Build the manual, into site/
 	$(BIN)/python -m mkdocs build --strict
@@ -39,4 +44,4 @@ packages: install ## Install the wheel, the sdist and the git URL afresh, and ru
 
 clean: ## Remove what was built or cached, but not .venv or the results in out/
 	rm -rf build dist site .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache
-	find . -name .venv -prune -o -name __pycache__ -prune -exec rm -rf {} +
+	find . -name '.venv*' -prune -o -name __pycache__ -prune -exec rm -rf {} +

@@ -1,4 +1,5 @@
 # For Linux and macOS. In this folder: conda env create -f environment.yml
+# `make install` reads the conda packages from here too: keep each alone on its line, with no space.
 name: permeation-fe
 channels:
   - conda-forge

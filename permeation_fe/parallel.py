@@ -12,22 +12,35 @@ T = TypeVar("T")
 _SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE")
 
 
+def _launched_size() -> int | None:
+    """How many ranks the launcher says that it started, or None if it does not say."""
+    if sizes := [int(size) for name in _SIZE_VARIABLES if (size := os.environ.get(name))]:
+        return max(sizes)
+    if "PMIX_RANK" not in os.environ:
+        return 1
+    # PMIx has no variable for the size. Slurm's SLURM_NTASKS would count the whole job's tasks.
+    tasks = os.environ.get("SLURM_STEP_NUM_TASKS")
+    return int(tasks) if tasks else None
+
+
 def launch_comm() -> Comm | None:
     """All the ranks that mpiexec or srun started, or None for a process on its own."""
-    size = max(int(os.environ.get(name, "1")) for name in _SIZE_VARIABLES)
-    if size == 1 and "PMIX_RANK" not in os.environ:
+    size = _launched_size()
+    if size == 1:
         return None
     try:
         from mpi4py import MPI
-    except ImportError:
+    except (ImportError, RuntimeError) as error:  # the second, if it finds no MPI library
+        if size is None and os.environ["PMIX_RANK"] == "0":
+            return None  # any other rank stops below, so this one works alone
         raise CaseError(
-            "This was started under MPI, but mpi4py is not installed. Run it without mpiexec, or "
-            "see `permeation-fe doctor`."
+            f"This was started on several ranks, but mpi4py does not load ({error}). Start one "
+            "process, or see `permeation-fe doctor`."
         ) from None
-    if MPI.COMM_WORLD.size < size:
+    if MPI.COMM_WORLD.size < (size or 1):
         raise CaseError(
-            "This mpiexec belongs to another MPI library than mpi4py does. Use the mpiexec that "
-            "lies beside the permeation-fe command."
+            "This mpiexec or srun belongs to another MPI library than mpi4py does. Use the mpiexec "
+            "that lies beside the permeation-fe command, or another of srun's --mpi types."
         )
     return MPI.COMM_WORLD if MPI.COMM_WORLD.size > 1 else None
 

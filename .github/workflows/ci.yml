@@ -14,12 +14,8 @@ jobs:
     timeout-minutes: 45
     steps:
       - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
-        with:
-          python-version: |
-            3.11
-            3.13
-      - run: bash .ci/run  # make test, lint, docs and packages
+      - uses: mamba-org/setup-micromamba@v2
+      - run: bash .ci/run
 
   without-dolfinx:
     strategy:
@@ -40,12 +36,13 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        target: [slim, dolfinx]
+        options: ["--target slim", "--target dolfinx --build-arg BASE=dolfinx/dolfinx:v0.11.0"]
     runs-on: ubuntu-24.04
     timeout-minutes: 30
     steps:
       - uses: actions/checkout@v4
-      - run: docker build -t permeation-fe --target ${{ matrix.target }} .
+      - uses: hadolint/hadolint-action@v3.1.0
+      - run: docker build -t permeation-fe ${{ matrix.options }} .
       - run: >-
           docker run --rm --user "$(id -u):$(id -g)" -v "$PWD:/data" --shm-size 1g
           --entrypoint mpiexec permeation-fe

@@ -16,22 +16,24 @@ from pathlib import Path
 import typer
 
 from permeation_fe.cli.console import say
+from permeation_fe.solver.installed import compiler_path
 from permeation_fe.version import __version__
 
 _LIBRARIES = (
     *("numpy", "scipy", "numba", "matplotlib", "pint", "meshio", "h5py", "jinja2", "openpyxl"),
     "filelock",
 )
-_PETSC_LIBRARIES = ("dolfinx", "petsc4py", "mpi4py")
+_CHECK_DOLFINX = "import sys, permeation_fe.solver.installed as i; sys.exit(i.dolfinx_fault())"
 _TINY_CASE = "[three_stage]\ntheta0 = 1e-6\neta = 0.1\n"
 _TIMEOUT = 300  # seconds; the first solve compiles the kernels
 
 _GET_LIBRARIES = "In the project's folder, run: pip install ."
 _GET_DOLFINX = """\
-Without DOLFINx every 1D case still runs, on the compiled engine. For 2D, 3D and MPI, get it in the
-project's folder in one of these ways:
-  Linux x86-64, Python 3.12 or later:  pip install ".[wheels]"
-  Linux or macOS, with conda:          conda env create -f environment.yml
+Without a working DOLFINx every 1D case still runs, on the compiled engine. For 2D, 3D and MPI, get
+one in the project's folder, in one of these ways:
+  Linux or macOS, with conda:          make install, or conda env create -f environment.yml
+  Linux x86-64, Python 3.12 or later:  pip install ".[wheels]" (a third party's build), in an
+                                       environment that has no DOLFINx yet
   Windows:                             one of the above under WSL, or the Docker image"""
 _GET_COMPILER = """\
 DOLFINx needs a C compiler: `apt install gcc` on Debian or Ubuntu, `xcode-select --install` on
@@ -48,17 +50,20 @@ def doctor() -> None:
     healthy = all([_library(name) for name in _LIBRARIES])  # noqa: C419 (each one prints)
     if not healthy:
         advice.append(_GET_LIBRARIES)
-    has_petsc = all([_library(name) for name in _PETSC_LIBRARIES])  # noqa: C419
+    fault = _dolfinx_fault() if importlib.util.find_spec("dolfinx") else None
+    found = [_line("FAILED", "dolfinx", fault) if fault else _library("dolfinx")]
+    has_petsc = all(found + [_library(name) for name in ("petsc4py", "mpi4py")])
+    healthy &= not fault
     healthy &= _solves("compiled engine", "compiled")
     if has_petsc:
         if not _program("C compiler", _compiler()):
             advice.append(_GET_COMPILER)
         healthy &= _solves("petsc engine", "petsc")
         mpiexec = _mpiexec()
-        found = _program("mpiexec", mpiexec)
+        _program("mpiexec", mpiexec)
         if not (mpiexec and _solves("petsc on 2 ranks", "petsc", mpiexec)):
             advice.append(_GET_MPI)
-            healthy &= not found
+            healthy &= not mpiexec
     else:
         advice.append(_GET_DOLFINX)
     say("\n" + "\n\n".join(advice or ["Everything works." if healthy else "A solve failed."]))
@@ -82,13 +87,19 @@ def _library(name: str) -> bool:
     return _line("ok", name, "")
 
 
+def _dolfinx_fault() -> str | None:
+    """Why DOLFINx cannot be used, asked of a new process."""
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        return _fault([sys.executable, "-c", _CHECK_DOLFINX], Path(scratch))
+
+
 def _program(name: str, path: str | None) -> bool:
     return _line("ok" if path else "missing", name, path or "")
 
 
 def _compiler() -> str | None:
     command = os.environ.get("CC") or sysconfig.get_config_var("CC") or "cl"
-    return shutil.which(command.split()[0])
+    return shutil.which(command.split()[0], path=compiler_path())
 
 
 def _mpiexec() -> str | None:
@@ -134,4 +145,6 @@ def _fault(command: list[str], folder: Path) -> str | None:
         finally:
             process.terminate()
     last = log.read_text("utf-8", "replace").strip().splitlines()[-3:]
-    return "\n    ".join([f"exit status {status}", *last]) if status else None
+    if status < 0 or not last:
+        last.insert(0, f"it ended with status {status}")
+    return "\n    ".join(last) if status else None

@@ -1,16 +1,11 @@
-"""The choice of engine, and whether the installed DOLFINx can be used."""
+"""The choice of engine."""
 
-import functools
-import importlib
-import importlib.util
 import logging
 
 from permeation_fe.case.model import Case, Plate, Tube
 from permeation_fe.errors import CaseError
+from permeation_fe.solver.installed import NOT_INSTALLED, dolfinx_fault
 
-DOLFINX_SERIES = ("0.10", "0.11")
-
-NOT_INSTALLED = "DOLFINx is not installed"
 _REMEDY = (
     "To get one that works, run `make install` or `conda env create -f environment.yml` in the "
     "project's folder. `permeation-fe doctor` lists other ways."
@@ -38,23 +33,3 @@ def choose_engine(case: Case, wanted: str) -> str:
     if fault != NOT_INSTALLED:
         logging.getLogger("permeation_fe").warning(f"{fault}, so the compiled engine is used.")
     return "compiled"
-
-
-@functools.cache
-def dolfinx_fault() -> str | None:
-    """Why the petsc engine cannot run, or None if it can. Finding out loads it, and starts MPI."""
-    if importlib.util.find_spec("dolfinx") is None:
-        return NOT_INSTALLED
-    try:
-        importlib.import_module("permeation_fe.solver.petsc")
-        version = importlib.import_module("dolfinx").__version__
-        if ".".join(version.split(".")[:2]) not in DOLFINX_SERIES:
-            return f"DOLFINx is version {version}, where {' or '.join(DOLFINX_SERIES)} is needed"
-        scalar = importlib.import_module("petsc4py.PETSc").ScalarType.__name__
-        if scalar != "float64":
-            return f"PETSc is built for {scalar} numbers, where real ones (float64) are needed"
-        importlib.import_module("permeation_fe.solver.petsc.engine")
-    except Exception as error:  # libraries that do not match raise errors of every kind
-        reason = " ".join(str(error).split())
-        return f"DOLFINx, PETSc or MPI does not load ({type(error).__name__}: {reason})"
-    return None

@@ -6,14 +6,20 @@ Storage and inflow are lumped, so they need only the integral of each v.
 """
 
 import math
+import os
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import basix.ufl
 import ufl
+from cffi import VerificationError
 from dolfinx import fem
 
+from permeation_fe.errors import CaseError
 from permeation_fe.parallel import Comm
+from permeation_fe.solver.installed import compiler_path
 
 ENTRY, EXIT = 1, 2
 
@@ -67,8 +73,26 @@ def forms_for(comm: Comm, cell: str, dimension: int, axisymmetric: bool, at_corn
     key = cell, dimension, axisymmetric, at_corners
     if not all(comm.allgather(key in _compiled)):
         forms = _weak_form(*key)
-        _compiled[key] = Forms._make([*(_compile(comm, form) for form in forms[:4]), *forms[4:]])
+        with _compiler_at_hand():
+            compiled = [_compile(comm, form) for form in forms[:4]]
+        _compiled[key] = Forms._make([*compiled, *forms[4:]])
     return _compiled[key]
+
+
+@contextmanager
+def _compiler_at_hand() -> Iterator[None]:
+    """FFCx looks for the C compiler on PATH. If it fails, the user is told what to do."""
+    before = os.environ.get("PATH", os.defpath)
+    os.environ["PATH"] = compiler_path()
+    try:
+        yield
+    except (VerificationError, RuntimeError) as error:  # on one rank, and on several
+        raise CaseError(
+            f"engine: DOLFINx could not compile its forms ({error}). It needs a working C "
+            "compiler: see `permeation-fe doctor`. The compiled engine solves any 1D case."
+        ) from None
+    finally:
+        os.environ["PATH"] = before
 
 
 def _compile(comm: Comm, form: Any) -> Any:

@@ -1,0 +1,39 @@
+"""Whether the installed DOLFINx can be used.
+
+scripts/install asks this too, of a Python that may have none of the other dependencies.
+"""
+
+import functools
+import importlib
+import importlib.util
+import os
+import sys
+from pathlib import Path
+
+DOLFINX_SERIES = ("0.10", "0.11")
+NOT_INSTALLED = "DOLFINx is not installed"
+
+
+@functools.cache
+def dolfinx_fault() -> str | None:
+    """Why the petsc engine cannot run, or None if it can. Finding out starts MPI."""
+    if importlib.util.find_spec("dolfinx") is None:
+        return NOT_INSTALLED
+    try:
+        importlib.import_module("permeation_fe.solver.petsc")
+        version = importlib.import_module("dolfinx").__version__
+        if ".".join(version.split(".")[:2]) not in DOLFINX_SERIES:
+            return f"DOLFINx is version {version}, where {' or '.join(DOLFINX_SERIES)} is needed"
+        scalar = importlib.import_module("petsc4py.PETSc").ScalarType.__name__
+    except Exception as error:  # libraries that do not match raise errors of every kind
+        reason = " ".join(str(error).split())
+        return f"DOLFINx, PETSc or MPI does not load ({type(error).__name__}: {reason})"
+    if scalar != "float64":
+        return f"PETSc is built for {scalar} numbers, where real ones (float64) are needed"
+    return None
+
+
+def compiler_path() -> str:
+    """The PATH on which to find the C compiler. Conda's comes first, activated or not."""
+    path, prefix = os.environ.get("PATH", os.defpath), Path(sys.base_prefix).resolve()
+    return f"{prefix / 'bin'}{os.pathsep}{path}" if (prefix / "conda-meta").is_dir() else path

@@ -12,20 +12,20 @@ T = TypeVar("T")
 _SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE")
 
 
-def _launched_size() -> int | None:
+def launched_size() -> int | None:
     """How many ranks the launcher says that it started, or None if it does not say."""
     if sizes := [int(size) for name in _SIZE_VARIABLES if (size := os.environ.get(name))]:
         return max(sizes)
     if "PMIX_RANK" not in os.environ:
         return 1
-    # PMIx has no variable for the size. Slurm's SLURM_NTASKS would count the whole job's tasks.
-    tasks = os.environ.get("SLURM_STEP_NUM_TASKS")
+    # PMIx has no variable for the size. A step may have fewer tasks than its job.
+    tasks = os.environ.get("SLURM_STEP_NUM_TASKS") or os.environ.get("SLURM_NTASKS")
     return int(tasks) if tasks else None
 
 
 def launch_comm() -> Comm | None:
     """All the ranks that mpiexec or srun started, or None for a process on its own."""
-    size = _launched_size()
+    size = launched_size()
     if size == 1:
         return None
     try:

@@ -1,7 +1,8 @@
 """Install the wheel, the sdist and the git URL into empty environments, and run the steel in each.
 
-Each is tried without DOLFINx on Python 3.11, and with the `wheels` extra on this Python, always
-with the package's folder read-only. The git URL is that of the checkout's last commit.
+Each is tried without DOLFINx on Python 3.11, and with the `wheels` extra on Python 3.13, always
+with the package's folder read-only. Both Pythons come bare from conda-forge. The git URL is that
+of the checkout's last commit.
 """
 
 import json
@@ -90,7 +91,7 @@ def check_steel(site: Site) -> None:
     require(any(site.folder.rglob("*.nbi")), "the kernels were not cached in the user's home")
     if not site.wheels:
         refusal = site.command("permeation-fe run steel.toml --engine petsc", status=2).stderr
-        require("[wheels]" in refusal and "conda" in refusal, f"no way to petsc in: {refusal}")
+        require("make install" in refusal, f"no way to petsc in: {refusal}")
 
 
 def check(site: Site, urls: dict[str, str]) -> None:
@@ -104,14 +105,10 @@ def check(site: Site, urls: dict[str, str]) -> None:
         print(f"ok  {name} on {version}, {'with' if site.wheels else 'no'} DOLFINx", flush=True)
 
 
-def oldest_python() -> str:
-    """A Python 3.11 that runs, from PATH or pyenv."""
-    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
-    for folder in (*pyenv.glob("versions/3.11.*/bin"), *os.get_exec_path()):
-        python = shutil.which("python3.11", path=folder)
-        if python and subprocess.run([python, "-V"], capture_output=True).returncode == 0:
-            return python
-    sys.exit("This check needs Python 3.11, on PATH or in pyenv.")
+def bare_python(version: str, scratch: Path) -> str:
+    """A Python of its own: this one would lend its MPI and PETSc libraries to the wheel."""
+    run(["sh", ROOT / "scripts/conda", scratch / version, f"python={version}"])
+    return str(scratch / version / "bin/python")
 
 
 def main() -> None:
@@ -123,8 +120,8 @@ def main() -> None:
             "sdist": next(scratch.glob("*.tar.gz")).as_uri(),
             "git URL": f"git+{ROOT.as_uri()}",
         }
-        plain = Site(scratch / "plain", oldest_python(), wheels=False)
-        full = Site(scratch / "full", sys.executable, wheels=True)
+        plain = Site(scratch / "plain", bare_python("3.11", scratch), wheels=False)
+        full = Site(scratch / "full", bare_python("3.13", scratch), wheels=True)
         list(pool.map(check, [plain, full], [urls, urls]))
 
 

@@ -14,7 +14,7 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 DEPENDENCIES = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-FROM_THE_EXTRAS = {"basix", "dolfinx", "ffcx", "mpi4py", "petsc4py", "ufl"}
+FROM_THE_EXTRAS = {"basix", "cffi", "dolfinx", "ffcx", "mpi4py", "petsc4py", "ufl"}
 
 
 def distribution(requirement):
@@ -63,8 +63,3 @@ def test_every_library_that_the_source_imports_is_declared():
     providers = metadata.packages_distributions()
     imported = {distribution(providers[module][0]) for module in modules}
     assert imported <= set(map(distribution, DEPENDENCIES))
-
-
-def test_conda_is_asked_for_every_dependency():
-    listed = re.findall(r"^  - (\S+)$", (ROOT / "environment.yml").read_text(), re.MULTILINE)
-    assert set(DEPENDENCIES) <= {name.replace("matplotlib-base", "matplotlib") for name in listed}

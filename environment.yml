@@ -23,6 +23,7 @@ dependencies:
   - numpy>=2.0
   - openpyxl>=3.1.2
   - pint>=0.24.4
+  - python-calamine>=0.6.1
   - scipy>=1.13
   - threadpoolctl>=3.5
   - tomli-w>=1.0

@@ -21,7 +21,7 @@ from permeation_fe.version import __version__
 
 _LIBRARIES = (
     *("numpy", "scipy", "numba", "matplotlib", "pint", "meshio", "h5py", "jinja2", "openpyxl"),
-    "filelock",
+    *("filelock", "python_calamine"),
 )
 _CHECK_DOLFINX = "import sys, permeation_fe.solver.installed as i; sys.exit(i.dolfinx_fault())"
 _TINY_CASE = "[three_stage]\ntheta0 = 1e-6\neta = 0.1\n"

@@ -1,7 +1,7 @@
 """A measured current against time, and how it was read."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -18,6 +18,8 @@ class Record:
 
     `notes` say which columns and units were taken, and `warnings` what was left out or in doubt.
     `area`, in m2, is the one that was given, or that turned a density into a current.
+    `switches` has, for each column that may show when charging was switched, the times of the rows
+    before and after each change. The likeliest column comes first.
     """
 
     time: Floats
@@ -26,6 +28,7 @@ class Record:
     area: float | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    switches: Mapping[str, Floats] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         columns = as_columns(self.time, self.current, self.source)

@@ -15,6 +15,7 @@ from permeation_fe.errors import CaseError
 from permeation_fe.measured import readers
 from permeation_fe.measured.readers import read_record
 
+WORKBOOKS = Path(__file__).parent / "workbooks"
 REAL = Path(__file__).parents[3] / "shared" / "measurements"
 
 
@@ -75,8 +76,10 @@ def test_unknown_mpr_columns_do_no_harm_where_the_known_ones_fix_the_places(read
         (mpr([(4, "d"), (6, "f")]), "no current"),
         (mpr(version=7), "unknown version 7"),
         (mpr()[:200], "cut short"),
-        (b"\xd0\xcf\x11\xe0" + bytes(600), "old or encrypted Excel"),
-        (b"PK\x03\x04" + bytes(600), "damaged workbook"),
+        (b"\xd0\xcf\x11\xe0" + bytes(600), "damaged or encrypted workbook"),
+        ((WORKBOOKS / "record.xls").read_bytes()[:3000], "damaged or encrypted workbook"),
+        ((WORKBOOKS / "record.ods").read_bytes()[:3000], "damaged or encrypted workbook"),
+        (b"PK\x03\x04" + bytes(600), "damaged or encrypted workbook"),
         (struct.pack("<256B", *range(256)), "binary file"),
         (b"", "empty"),
         (SAMPLES["Ivium"][0], "--time-unit"),
@@ -127,6 +130,21 @@ def test_a_workbooks_dates_and_times_are_clocks(read, clock):
     record = read(workbook(rows))
     assert record.time == pytest.approx([0, 1, 2])
     assert list(record.current) == [1.234] * 3
+
+
+@pytest.mark.parametrize("ending", ["xlsx", "xls", "ods"])
+@pytest.mark.parametrize(("column", "first"), [(2, 0.5), ("Clock", 0), ("Elapsed", 0)])
+def test_each_kind_of_workbook_gives_the_same_record(read, ending, column, first):
+    """LibreOffice saved these. Both clocks pass midnight, and one current is a formula."""
+    record = read((WORKBOOKS / f"record.{ending}").read_bytes(), time_column=column)
+    assert record.time == pytest.approx([first + n for n in range(4)])
+    assert record.current == pytest.approx(CURRENT, rel=1e-12, abs=0)
+    assert "2 rows (lines 6, 7)" in record.warnings[0]
+    assert "'overload' (line 7)" in record.warnings[0]
+
+
+def test_an_error_in_an_xlsx_cell_is_quoted():
+    assert "'#DIV/0!' (line 6)" in read_record(WORKBOOKS / "record.xlsx").warnings[0]
 
 
 def test_a_workbook_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch):

@@ -115,6 +115,7 @@ def test_options_replace_the_files_columns_and_units(read):
         ("t (s),Current A,Current B\n1,2,3\n", "no known unit for the current"),
         pytest.param("s,A," * 600 + "\n" + "1,2," * 600, "limit of 1000 columns", id="wide"),
         (HEAD, "no rows"),
+        (HEAD + "1,2 uA\n3,4 uA\n", r"'2 uA' \(line 2\)"),
         (HEAD + "1,2\n3,4\n2,5\n", "line 4: time runs backwards"),
         (HEAD + "0,2\n0,5,2,5\n", "line 3 has more numbers"),
     ],
@@ -128,6 +129,42 @@ def test_each_row_that_is_left_out_is_reported(read):
     record = read(HEAD + "-1,\n0,1.5\n5,overflow\n,7\n10,-2.25\n11,NaN\n1200,3\n")
     assert_is_the_clean_record(record)
     assert "4 rows (lines 2, 4, 5, 7)" in record.warnings[0]
+    assert record.warnings[0].endswith("'overflow' (line 4), 'NaN' (line 7).")
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        *(
+            "(2.25)",
+            " ( 2.25 ) ",
+            "（2.25）",
+            "(2.25E+00)",
+            "2.25-",
+            "2.25 −",
+            "22.5e-1-",
+            "- 2.25",
+        ),
+        *("—2.25", "▲2.25", "-22.5×10^-1", "-22.5 x 10-1", "-0.225·10¹", "-225×10⁻²"),
+    ],
+)
+@pytest.mark.parametrize("mark", ".,")
+def test_a_negative_number_is_read_however_it_is_written(read, cell, mark):
+    record = read(f"t (s);I (uA)\n0;1.5\n10;{cell}\n1200;3+\n".replace(".", mark))
+    assert_is_the_clean_record(record)
+    assert not record.warnings
+
+
+def test_brackets_alone_show_the_separator_and_the_decimal_mark(read):
+    record = read("t (s)\tI (A)\n(1)\t(2)\n0\t(1.234)\n1\t(1.234,5)\n2\t0,0427-\n")
+    assert list(record.current) == [-1234, -1234.5, -0.0427]
+
+
+@pytest.mark.parametrize("cell", ["(-2)", "-2-", "(2", "2-3", "-", "<0.1", "2 uA", "2x105", "1e99"])
+def test_a_cell_that_is_no_sure_number_is_quoted(read, cell):
+    record = read(CLEAN.replace("10,", f"5,{cell}\n10,"))
+    assert_is_the_clean_record(record)
+    assert f"{cell!r} (line 3)" in record.warnings[0]
 
 
 @pytest.mark.parametrize("cut", range(2, 13))

@@ -15,7 +15,6 @@ _FEW_POINTS = 5  # from the start to the lag
 def cautions(evaluations: Sequence[Evaluation], time: Floats) -> list[str]:
     """The warnings on a record's transients. `time` is that of its rows."""
     transients = [evaluation.transient for evaluation in evaluations]
-    is_fickian = all(transient.shape == "fickian" for transient in transients)
     extrapolated = {e.transient.start for e in evaluations if e.follows_fick}
 
     def rows(t: Transient, lags: float) -> Floats:
@@ -29,11 +28,13 @@ def cautions(evaluations: Sequence[Evaluation], time: Floats) -> list[str]:
     checks: dict[str, Callable[[Transient], bool]] = {
         "the start was estimated by Fick's curve. Traps shift that estimate, and with it every "
         "diffusivity. Give the switching times with --start.": lambda t: (
-            t.start_from == "estimated" and (t is transients[0] or not is_fickian)
+            t.start_from == "estimated" and bool(t.start_range)
         ),
+        "the file's switch leaves the start in doubt, and with it every diffusivity. Give the "
+        "switching times with --start.": lambda t: t.start_from == "file" and bool(t.start_range),
         "charging was taken to begin at the record's start. If it began later, the wait is no "
         "effect of traps: give the time with --start.": lambda t: (
-            t.start_from == "record" and t.shape == "steeper"
+            t.start_from == "record" and bool(t.start_range)
         ),
         "the current had not settled, so its steady value is that of Fick's curve.": lambda t: (
             not t.steady and t.start in extrapolated
@@ -58,7 +59,19 @@ def cautions(evaluations: Sequence[Evaluation], time: Floats) -> list[str]:
         text: [n for n, t in enumerate(transients, 1) if applies(t)]
         for text, applies in checks.items()
     }
-    return [f"{_named(numbers)}: {text}" for text, numbers in found.items() if numbers]
+    return [
+        f"{_named(numbers)}: {text}" + _ranges(transients, numbers) * ("--start" in text)
+        for text, numbers in found.items()
+        if numbers
+    ]
+
+
+def _ranges(transients: list[Transient], numbers: list[int]) -> str:
+    ranges = {n: span for n in numbers[:8] if (span := transients[n - 1].d_lag_range)}
+    listed = ", ".join(
+        f"{low:.3g} to {high:.3g} m2/s (transient {n})" for n, (low, high) in ranges.items()
+    )
+    return f" The 63 % lag allows {listed}."
 
 
 def _named(numbers: list[int]) -> str:

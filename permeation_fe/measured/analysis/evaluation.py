@@ -8,7 +8,7 @@ from scipy.integrate import trapezoid
 
 from permeation_fe.measured.analysis.fourier import CLOSE, EXACT, FickCurve, fit_fick, fit_scale
 from permeation_fe.measured.analysis.series import Series, noise
-from permeation_fe.measured.analysis.steps import Step
+from permeation_fe.measured.analysis.steps import Stage, Step
 from permeation_fe.measured.analysis.transient import Shape, StartFrom, Transient
 from permeation_fe.physics.fick import BREAKTHROUGH_FRACTION, LAG_FRACTION, fick_time
 
@@ -24,21 +24,22 @@ class Evaluation:
     """A `transient`, the share of its step covered against time, and Fick's curve for that.
 
     `follows_fick` is true where the curve holds well enough to be carried past the data.
+    `starts` are the earliest and the latest that this transient allows, taken by itself.
     """
 
     transient: Transient
     fraction: Series
     fick: FickCurve
     follows_fick: bool
+    starts: tuple[float, float]
 
 
-def evaluate(
-    current: Series, step: Step, start: float | None, start_from: StartFrom, thickness: float
-) -> Evaluation | None:
-    """Evaluate the `step` in a stretch of current, or return None if it is not resolved.
+def evaluate(current: Series, stage: Stage, thickness: float) -> Evaluation | None:
+    """Evaluate a `stage` in a stretch of current, or return None if it is not resolved.
 
     A start that is the record's is only a proposal, and gives way where the curve rules it out.
     """
+    step, start, start_from = stage.step, stage.start, stage.start_from
     if not step.height or step.lag >= current.time[-1] or (start is not None and start >= step.lag):
         return None
     scatter = noise(current.value[:20_000]) * float(np.median(current.count[:20_000])) ** 0.5
@@ -48,6 +49,14 @@ def evaluate(
         free = fit_fick(current, step, scatter, None)
         if _rules_out(fit.start, free, current):
             fit, start_from = free, "estimated"
+    possible = stage.switches.ravel().tolist()
+    if start_from == "file":
+        free = fit_fick(current, step, scatter, None)
+        before, after = possible[-2:]
+        if free.misfit <= CLOSE and before <= free.start <= after:
+            fit, possible = free, []  # Fick's curve places the switch between its two rows
+        elif fit.misfit > CLOSE and _rules_out(after, free, current):
+            possible.append(free.start)  # something other than the charging may have been switched
     follows_fick = fit.misfit <= CLOSE and fit.fraction(current.time[-1:])[0] > 0.8
     curve = fit if follows_fick else _measured_levels(current, step, fit, start_from, scatter)
     if curve.height * step.height <= 0:
@@ -83,7 +92,14 @@ def evaluate(
         d_integral=thickness**2 * FICK_INTEGRAL_LAG / integral if integral else None,
         d_fourier=thickness**2 / fick.scale,
     )
-    return Evaluation(transient, fraction, fick, follows_fick)
+    if start_from == "estimated":
+        shift = _SHIFT_BY_TRAPS * fit.departure * lag if follows_fick else early
+        possible = [start - shift, start + shift]
+    elif start_from == "record" and transient.shape == "steeper":
+        possible = [_start_by_foot(fraction)]
+    # No start is later than the breakthrough.
+    starts = min([start, *possible]), min(max([start, *possible]), start + early)
+    return Evaluation(transient, fraction, fick, follows_fick, starts)
 
 
 def _rules_out(origin: float, free: FickCurve, current: Series) -> bool:

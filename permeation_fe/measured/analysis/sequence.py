@@ -1,7 +1,7 @@
 """Cuts a record into its transients, and evaluates them in turn."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,22 +12,12 @@ from permeation_fe.measured.analysis.cautions import cautions
 from permeation_fe.measured.analysis.evaluation import Evaluation, evaluate
 from permeation_fe.measured.analysis.preparation import FEWEST_POINTS, Prepared, prepare
 from permeation_fe.measured.analysis.series import Series, noise
-from permeation_fe.measured.analysis.steps import Step, least_step, single_step, smoothed
-from permeation_fe.measured.analysis.transient import StartFrom, Transient
+from permeation_fe.measured.analysis.starts import switched, with_ranges
+from permeation_fe.measured.analysis.steps import Stage, Step, least_step, single_step, smoothed
+from permeation_fe.measured.analysis.transient import Transient
 from permeation_fe.measured.record import Record
 
 MOST_TRANSIENTS = 2000
-
-
-@dataclass(frozen=True)
-class _Stage:
-    step: Step
-    start: float | None = None
-    start_from: StartFrom = "estimated"
-
-    @property
-    def begins(self) -> float:
-        return self.step.start if self.start is None else self.start
 
 
 def evaluate_record(
@@ -42,12 +32,14 @@ def evaluate_record(
             f"{record.source}: the current rises or falls {len(stages)} times, which is past the "
             f"limit of {MOST_TRANSIENTS}. Is it a permeation record?"
         )
+    # What was switched while the exit passivated was not the charging.
+    stages = switched(stages, record, current.time[0] if prepared.passivation else -np.inf, notes)
     evaluations: list[Evaluation] = []
     for stage, stretch in _stretches(current, stages):
         found = None
         if len(stretch) >= FEWEST_POINTS:
             stretch = _without_remainder(stretch, evaluations[-1]) if evaluations else stretch
-            found = evaluate(stretch, stage.step, stage.start, stage.start_from, thickness)
+            found = evaluate(stretch, stage, thickness)
         if found:
             evaluations.append(found)
         else:
@@ -70,6 +62,7 @@ def evaluate_record(
         flux = None if area is None else charged / (FARADAY * area)
         transient = _finished(evaluation.transient, sign, flux, thickness)
         finished.append(replace(evaluation, transient=transient))
+    finished = with_ranges(finished, record)
     return finished, notes, warnings + cautions(finished, record.time)
 
 
@@ -94,7 +87,7 @@ def _finished(transient: Transient, sign: float, flux: float | None, thickness: 
     )
 
 
-def _found_stages(record: Record, prepared: Prepared) -> list[_Stage]:
+def _found_stages(record: Record, prepared: Prepared) -> list[Stage]:
     smooth, steps = smoothed(prepared.current), prepared.steps
     size = float(np.abs(smooth.value).max())
     if not steps or np.ptp(smooth.value) <= 1e-9 * size:
@@ -107,10 +100,10 @@ def _found_stages(record: Record, prepared: Prepared) -> list[_Stage]:
             f"{record.source}: the record is flat but for a steady drift, with no rise or decay. "
             "Check the column, and that hydrogen came through."
         )
-    stages = [_Stage(step) for step in steps]
+    stages = [Stage(step) for step in steps]
     origin = _origin(record, steps[0])
     if not prepared.passivation or steps[0].start < origin + steps[0].width / 2:
-        stages[0] = _Stage(steps[0], origin, "record")
+        stages[0] = Stage(steps[0], origin, "record")
     return stages
 
 
@@ -122,7 +115,7 @@ def _origin(record: Record, first: Step) -> float:
     return 0.0 if is_near else begin
 
 
-def _given_stages(record: Record, prepared: Prepared, starts: Sequence[float]) -> list[_Stage]:
+def _given_stages(record: Record, prepared: Prepared, starts: Sequence[float]) -> list[Stage]:
     """A stage for each start, and for all that follows a turn of the current before the next."""
     smooth, stages = smoothed(prepared.current), []
     for start, end in zip(starts, [*starts[1:], np.inf], strict=True):
@@ -140,11 +133,11 @@ def _given_stages(record: Record, prepared: Prepared, starts: Sequence[float]) -
             step = single_step(
                 smooth.between(start, steps[turn].breakthrough) if steps[turn:] else part
             )
-        stages += [_Stage(step, start, "given"), *map(_Stage, steps[turn:])]
+        stages += [Stage(step, start, "given"), *map(Stage, steps[turn:])]
     return stages
 
 
-def _stretches(current: Series, stages: list[_Stage]) -> Iterator[tuple[_Stage, Series]]:
+def _stretches(current: Series, stages: list[Stage]) -> Iterator[tuple[Stage, Series]]:
     """Each stage with its current, from a little before it begins until the next does."""
     earliest = -np.inf
     for stage, following in zip(stages, [*stages[1:], None], strict=True):

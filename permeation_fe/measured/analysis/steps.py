@@ -6,12 +6,14 @@ scale enters, so quick and slow steps are found alike.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
 
+from permeation_fe.arrays import Floats
 from permeation_fe.measured.analysis.series import Series, noise, turning_points
+from permeation_fe.measured.analysis.transient import StartFrom
 from permeation_fe.physics.fick import BREAKTHROUGH_FRACTION, LAG_FRACTION, fick_time
 
 SMALLEST_STEP = 0.03  # of the largest
@@ -40,6 +42,20 @@ class Step:
         """When Fick's curve through the two times would have begun."""
         early, late = fick_time(BREAKTHROUGH_FRACTION), fick_time(LAG_FRACTION)
         return self.breakthrough - self.width * early / (late - early)
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """A `step`, its `start` if that is known, and the file's `switches` that may be that start."""
+
+    step: Step
+    start: float | None = None
+    start_from: StartFrom = "estimated"
+    switches: Floats = field(default_factory=lambda: np.empty((0, 2)))
+
+    @property
+    def begins(self) -> float:
+        return self.step.start if self.start is None else self.start
 
 
 def smoothed(current: Series) -> Series:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-StartFrom: TypeAlias = Literal["given", "record", "estimated"]
+StartFrom: TypeAlias = Literal["given", "file", "record", "estimated"]
 Shape: TypeAlias = Literal["fickian", "steeper", "flatter"]
 
 
@@ -12,7 +12,8 @@ class Transient:
     """One rise or decay of the hydrogen flux, in SI. A figure that does not exist is None.
 
     `start` and `end` are on the record's clock, and the other times count from `start`. That was
-    given, is the record's own start, or was estimated by Fick's curve, as `start_from` says.
+    given, is a switch in the file or the record's own start, or was estimated by Fick's curve, as
+    `start_from` says. Where it is in doubt, `start_range` and `d_lag_range` are (lowest, highest).
     Currents have the record's sign, and `drift`, in A/s, was subtracted from `start` on.
     `concentration`, in mol/m3, lies under the entry face at the higher of the two levels.
     """
@@ -35,3 +36,5 @@ class Transient:
     d_integral: float | None
     d_fourier: float
     concentration: float | None = None
+    start_range: tuple[float, float] | None = None
+    d_lag_range: tuple[float, float] | None = None

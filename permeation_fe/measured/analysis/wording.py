@@ -4,7 +4,12 @@ from permeation_fe.measured.analysis.result import Analysis
 from permeation_fe.measured.analysis.transient import Transient
 from permeation_fe.results.tables import Table
 
-STARTS = {"given": "given", "record": "record's start", "estimated": "estimated"}
+STARTS = {
+    "given": "given",
+    "file": "file's switch",
+    "record": "record's start",
+    "estimated": "estimated",
+}
 SHAPES = {
     "fickian": "follows Fick's curve",
     "steeper": "is steeper than Fick's curve",
@@ -68,7 +73,18 @@ def tables(analysis: Analysis) -> list[Table]:
         ],
         "Effective diffusivity, in m2/s",
     )
-    return [levels, diffusivities, Table(["", ""], [[n, verdict(t)] for n, t in numbered], "Shape")]
+    doubts = Table(
+        ["", "earliest start", "latest start", "lowest D", "highest D"],
+        [
+            [n, *t.start_range, *t.d_lag_range]
+            for n, t in numbered
+            if t.start_range and t.d_lag_range
+        ],
+        "Starts in doubt, and the diffusivity by the 63 % lag",
+        ["", "s", "s", "m2/s", "m2/s"],
+    )
+    shapes = Table(["", ""], [[n, verdict(t)] for n, t in numbered], "Shape")
+    return [table for table in (levels, diffusivities, doubts, shapes) if table.rows]
 
 
 def overview(analysis: Analysis) -> str:

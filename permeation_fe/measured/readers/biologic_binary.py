@@ -15,6 +15,7 @@ from permeation_fe.measured.readers.text_file import TextFile
 _FIRST_MODULE = 52
 _EXPORT = "Export it as text (.mpt) from EC-Lab."
 _READ = {4: "time/s", 8: "I/mA", 11: "<I>/mA", 20: "control/mA", 76: "<I>/mA"}
+_SIGNALS = {6: "Ewe/V", 19: "control/V", 131: "Ns"}  # read where their place is known
 _FLAGS = {1, 2, 3, 21, 31, 65}  # these share one byte
 _IDS_BY_WIDTH = {
     1: [509],
@@ -53,13 +54,14 @@ def tables(file: TextFile) -> Iterator[Table]:
         raise Unreadable("the file is cut short before its data begin.")
     arrays = {}
     for index, offset in _offsets(ids, stride).items():
-        packed = np.ndarray(rows, f"<f{_WIDTHS[ids[index]]}", body, offset, (stride,))
+        code = {2: "<u2", 4: "<f4", 8: "<f8"}[_WIDTHS[ids[index]]]
+        packed = np.ndarray(rows, code, body, offset, (stride,))
         with np.errstate(invalid="ignore"):
             arrays[index] = packed.astype(float)
     yield Table(
         format="BioLogic EC-Lab binary",
         place="the data module",
-        headings=tuple(_READ.get(column, f"id {column}") for column in ids),
+        headings=tuple((_READ | _SIGNALS).get(column, f"id {column}") for column in ids),
         arrays=arrays,
         announced=count,
     )
@@ -93,7 +95,7 @@ def _columns(module: memoryview, version: int, is_new: bool) -> tuple[int, tuple
 
 
 def _offsets(ids: tuple[int, ...], stride: int) -> dict[int, int]:
-    """The place in a row of each time and current, counted from whichever end is known."""
+    """The place in a row of each column that is read, counted from whichever end is known."""
     first_flag = next((i for i, column in enumerate(ids) if column in _FLAGS), None)
     widths = [int(i == first_flag) if c in _FLAGS else _WIDTHS.get(c) for i, c in enumerate(ids)]
     unknown = [i for i, width in enumerate(widths) if width is None]
@@ -101,12 +103,12 @@ def _offsets(ids: tuple[int, ...], stride: int) -> dict[int, int]:
     if not 0 <= stride - sum(known) <= 8 * len(unknown):
         raise Unreadable(f"its columns do not add up to its rows of {stride} bytes. {_EXPORT}")
     offsets = {}
-    for index in (i for i, column in enumerate(ids) if column in _READ):
+    for index in (i for i, column in enumerate(ids) if column in _READ | _SIGNALS):
         if not unknown or index < unknown[0]:
             offsets[index] = sum(known[:index])
         elif index > unknown[-1]:
             offsets[index] = stride - sum(known[index:])
-        else:
+        elif ids[index] in _READ:
             names = ", ".join(str(ids[i]) for i in unknown)
             raise Unreadable(f"its columns with the ids {names} are unknown. {_EXPORT}")
     return offsets

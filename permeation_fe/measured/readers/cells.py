@@ -9,8 +9,11 @@ import numpy as np
 from permeation_fe.arrays import Floats
 from permeation_fe.measured.readers.clock import is_clock
 
-_PLAIN = str.maketrans("−–‐‑－", "-----", "\u00a0\u202f\u2009\u200b\ufeff'’")
-_PLAIN |= str.maketrans("．，＋Ｅｅ", ".,+Ee")
+_PLAIN = str.maketrans("−–—‒‐‑－﹣▲△", "-" * 10, "\u00a0\u202f\u2009\u200b\ufeff'’")
+_PLAIN |= str.maketrans("．，＋Ｅｅ（）", ".,+Ee()")
+_RAISED = str.maketrans("⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹", "-+0123456789", "^")
+_POWER_OF_TEN = re.compile(r" ?[x×*·] ?10(\^[-+]?\d+|[-+]\d+|[⁻⁺]?[⁰¹²³⁴-⁹]+)")
+_SIGNED = re.compile(r"\((?P<bracketed>.+)\)|(?P<before>.+)(?P<sign>[-+])")
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d+)?\.?|[.,]\d+)([eEdD][-+]?\d+)?")
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([, ]\d{3})+(\.\d*)?"),
@@ -22,9 +25,7 @@ _LONGEST = 80
 
 def number(cell: str, mark: str | None = None) -> float:
     """A cell's number, or NaN. The decimal `mark` settles what "1,234" and "1.234" mean."""
-    text = cell.translate(_PLAIN).strip()
-    if len(text) > _LONGEST:
-        return math.nan
+    text = _plain(cell)
     if not (_NUMBER.fullmatch(text) and not (mark and _EITHER.fullmatch(text))):
         marks = [m for m in (mark or "") + ".," if _GROUPED[m].fullmatch(text)]
         if not marks:
@@ -54,7 +55,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark of the first cell that can be read in one way only."""
     for cell in cells:
         if "." in cell or "," in cell:
-            text = cell.translate(_PLAIN).strip()
+            text = _plain(cell)
             if not _EITHER.fullmatch(text) and not math.isnan(number(text)):
                 last = text[max(text.rfind("."), text.rfind(","))]
                 return last if text.count(last) == 1 else ".,".replace(last, "")
@@ -64,3 +65,15 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 def is_value(cell: str) -> bool:
     """Whether a cell holds a number or a clock time."""
     return not math.isnan(number(cell)) or is_clock(cell)
+
+
+def _plain(cell: str) -> str:
+    """A cell with its sign in front and its exponent after an e: (5), 5- and - 5 are all -5."""
+    text = cell.translate(_PLAIN).strip()
+    if len(text) > _LONGEST:
+        return ""
+    if signed := _SIGNED.fullmatch(text):
+        text = (signed["sign"] or "-") + (signed["bracketed"] or signed["before"])
+    if text.startswith(("-", "+")):
+        text = text[0] + text[1:].strip()
+    return _POWER_OF_TEN.sub(lambda power: "e" + power[1].translate(_RAISED), text)

@@ -30,6 +30,7 @@ def choose_curve(tables: Iterable[Table], choice: Choice) -> tuple[Curve, list[s
     """The chosen curve, and notes on the choice. A curve may run on through several tables."""
     runs: list[list[Curve]] = []
     seen: list[Table] = []
+    unread = ""
     for table in tables:
         seen.append(table)
         if len(seen) > MOST_TABLES:
@@ -37,6 +38,7 @@ def choose_curve(tables: Iterable[Table], choice: Choice) -> tuple[Curve, list[s
         pairs = column_pairs(table.headings, choice.time_column, choice.current_column)
         for curve in read_curves(table, pairs, choice.time_unit) if pairs else ():
             if not (np.isfinite(curve.time) & np.isfinite(curve.current)).any():
+                unread = unread or curve.quoted(curve.lines)
                 continue
             curve = _with_doubts(curve, pairs, choice)
             if runs and len(pairs) == 1 and _runs_on(runs[-1][-1], curve):
@@ -46,7 +48,7 @@ def choose_curve(tables: Iterable[Table], choice: Choice) -> tuple[Curve, list[s
     # Numbers among the settings above a table can look like a small table of their own.
     runs = [run for run in runs if _is_named(run[0])] or runs
     if not runs:
-        raise Unreadable(_what_is_missing(seen, choice))
+        raise Unreadable(_what_is_missing(seen, choice) + unread)
     number = 1 if choice.table is None else choice.table
     if number not in range(1, len(runs) + 1):
         raise Unreadable(f"there is no table {number}. Give --table from 1 to {len(runs)}.")
@@ -109,6 +111,8 @@ def _joined(run: list[Curve]) -> Curve:
         time=np.concatenate([curve.time for curve in run]),
         current=np.concatenate([curve.current for curve in run]),
         warnings=tuple(dict.fromkeys(warning for curve in run for warning in curve.warnings)),
+        unread={text: line for curve in reversed(run) for text, line in curve.unread.items()},
+        signals={i: np.concatenate([curve.signals[i] for curve in run]) for i in run[0].signals},
     )
 
 

@@ -11,6 +11,7 @@ from permeation_fe.measured.readers.choice import Choice
 from permeation_fe.measured.readers.columns import label
 from permeation_fe.measured.readers.curves import Curve
 from permeation_fe.measured.readers.headings import understand
+from permeation_fe.measured.readers.switches import switches_of
 from permeation_fe.measured.readers.table import Table, Unreadable
 from permeation_fe.measured.record import LARGEST, Record, backwards, first_step_back
 
@@ -23,7 +24,9 @@ def to_record(curve: Curve, choice: Choice, source: str, remarks: list[str]) -> 
     has_time, has_current = np.abs(curve.time) < LARGEST, np.abs(curve.current) < LARGEST
     kept = has_time & has_current
     if not kept.any():
-        raise Unreadable("no row has a number for both the time and the current.")
+        raise Unreadable(
+            f"no row has a number for both the time and the current.{curve.quoted(curve.lines)}"
+        )
     time = _scaled(curve.time[kept], time_factor(time_unit))
     current = _scaled(curve.current[kept], factor)
     names = [label(curve.table.headings, i) for i in curve.columns]
@@ -39,16 +42,21 @@ def to_record(curve: Curve, choice: Choice, source: str, remarks: list[str]) -> 
         area = _area_of_density(curve.table, area, choice.nominal_area, notes, warnings)
         current *= area
     if (halves := has_time != has_current).any():
-        warnings.append(f"Left out {_listed(curve.lines[halves])}: a time or a current is missing.")
+        warnings.append(_left_out(curve, curve.lines[halves], "only one of a time and a current"))
     # Where curves stand side by side, the shorter ones end in empty cells.
     if (neither := ~(has_time | has_current)).any():
         inside = neither[: len(kept) - kept[::-1].argmax()].any()
         (warnings if inside else notes).append(
-            f"Left out {_listed(curve.lines[neither])}, with neither a time nor a current."
+            _left_out(curve, curve.lines[neither], "neither a time nor a current")
         )
     if row := first_step_back(time):
         raise backwards(f"{source}, line {curve.lines[kept][row]}", time[row - 1], time[row])
-    return Record(time, current, source, area, tuple(notes), tuple(warnings))
+    switches = {
+        label(curve.table.headings, i): found
+        for i, signal in curve.signals.items()
+        if len(found := switches_of(time, signal[kept], curve.table.headings[i]))
+    }
+    return Record(time, current, source, area, tuple(notes), tuple(warnings), switches)
 
 
 def _units(curve: Curve, choice: Choice) -> tuple[str, str]:
@@ -100,8 +108,7 @@ def _area_of_density(
     return area
 
 
-def _listed(lines: Ints) -> str:
-    if len(lines) == 1:
-        return f"1 row (line {lines[0]})"
-    more = ", ..." if len(lines) > 5 else ""
-    return f"{len(lines)} rows (lines {', '.join(map(str, lines[:5]))}{more})"
+def _left_out(curve: Curve, lines: Ints, having: str) -> str:
+    listed = ", ".join(map(str, lines[:5])) + (", ..." if len(lines) > 5 else "")
+    rows = f"1 row (line {listed})" if len(lines) == 1 else f"{len(lines)} rows (lines {listed})"
+    return f"Left out {rows}, with {having}.{curve.quoted(lines)}"

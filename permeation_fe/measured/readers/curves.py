@@ -1,7 +1,7 @@
 """From a table's cells to curves of numbers, with an account of every row that was left out."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
@@ -11,10 +11,13 @@ from permeation_fe.arrays import Floats, Ints
 from permeation_fe.measured.readers.cells import decimal_mark, is_value, numbers
 from permeation_fe.measured.readers.clock import Clock, is_clock, is_date
 from permeation_fe.measured.readers.headings import understand
+from permeation_fe.measured.readers.switches import labels, signal_columns
 from permeation_fe.measured.readers.table import Row, Table, Unfinished, Unreadable
+from permeation_fe.measured.record import LARGEST
 
 _BLOCK = 1000
 _SAMPLE = 50
+_MOST_QUOTED = 10  # different texts in a column
 _LEADING_FIELD = {"h": 3600.0, "min": 60.0}
 
 
@@ -22,7 +25,8 @@ _LEADING_FIELD = {"h": 3600.0, "min": 60.0}
 class Curve:
     """Two `columns` of a table in the file's own units, with NaN for each cell without a number.
 
-    A `clock` has already been turned into seconds.
+    A `clock` has already been turned into seconds. `unread` has the first line of each text that
+    is no number, and `signals` the other columns that may show when charging was switched.
     """
 
     table: Table
@@ -32,6 +36,14 @@ class Curve:
     current: Floats
     clock: bool = False
     warnings: tuple[str, ...] = ()
+    unread: dict[str, int] = field(default_factory=dict)
+    signals: dict[int, Floats] = field(default_factory=dict)
+
+    def quoted(self, lines: Ints) -> str:
+        """A sentence that quotes the unread cells of these lines, if they have any."""
+        cells = sorted((line, text) for text, line in self.unread.items() if line in lines)
+        listed = ", ".join(f"{text!r} (line {line})" for line, text in cells)
+        return f" Not read as a number: {listed}." if cells else ""
 
 
 @dataclass
@@ -43,10 +55,18 @@ class _Column:
     date_index: int | None = None
     mark: str | None = None
     in_doubt: str = ""
+    is_label: bool = False
     blocks: list[Floats] = field(default_factory=list)
+    unread: dict[str, int] = field(default_factory=dict)
 
-    def add(self, rows: list[list[str]]) -> None:
+    def add(self, lines: tuple[int, ...], rows: list[list[str]]) -> None:
         cells = _cells(rows, self.index)
+        self.blocks.append(labels(cells) if self.is_label else self._read(cells, rows))
+        for row in np.flatnonzero(~(np.abs(self.blocks[-1]) < LARGEST)):
+            if len(self.unread) < _MOST_QUOTED and (text := cells[row].strip()[:40]):
+                self.unread.setdefault(text, lines[row])
+
+    def _read(self, cells: list[str], rows: list[list[str]]) -> Floats:
         if self.clock is None:
             self.mark = self.mark or decimal_mark(cells)
             mark = self.mark
@@ -54,14 +74,13 @@ class _Column:
                 mark = decimal_mark(cell for row in rows[:_SAMPLE] for cell in row)
                 if mark is None and "," in doubtful[0] and is_value(doubtful[0]):
                     self.in_doubt = doubtful[0].strip()
-            self.blocks.append(numbers(cells, mark))
-            return
+            return numbers(cells, mark)
         if self.date_index is not None:
             dates = (
                 date.strip().removesuffix("T00:00:00") for date in _cells(rows, self.date_index)
             )
             cells = [f"{d} {c.strip()}" if c else "" for d, c in zip(dates, cells, strict=True)]
-        self.blocks.append(self.clock.read(cells))
+        return self.clock.read(cells)
 
     def values(self) -> Floats:
         values = np.concatenate(self.blocks)
@@ -71,8 +90,10 @@ class _Column:
 
 def read_curves(table: Table, pairs: list[tuple[int, int]], time_unit: str | None) -> list[Curve]:
     """The curve of each pair of columns. `time_unit` tells hours from minutes in "12:30"."""
+    # Among curves side by side, it is not known whose a signal is.
+    signals = signal_columns(table.headings, pairs[0]) if len(pairs) == 1 else {}
     if table.arrays:
-        return [_stored_curve(table, pair) for pair in pairs]
+        return [_stored_curve(table, pair, signals) for pair in pairs]
     columns: dict[int, _Column] = {}
     lines, warnings = [], []
     for block in _blocks(table):
@@ -83,17 +104,18 @@ def read_curves(table: Table, pairs: list[tuple[int, int]], time_unit: str | Non
         numbered, rows = zip(*block, strict=True)
         _check_width(table, block)
         if not columns:
-            columns = {i: _Column(i) for _, i in pairs}
+            columns = {i: _Column(i, is_label=is_label) for i, is_label in signals.items()}
+            columns |= {i: _Column(i) for _, i in pairs}
             columns |= {i: _time_column(table, i, rows[:_SAMPLE], time_unit) for i, _ in pairs}
         lines.append(np.array(numbered))
         for column in columns.values():
-            column.add(list(rows))
+            column.add(numbered, list(rows))
     if not lines:
         return []
     warnings += [
         f"The comma in {column.in_doubt} was taken for a decimal mark, not for thousands."
         for column in columns.values()
-        if column.in_doubt and column.mark != ","
+        if column.in_doubt and column.mark != "," and column.index not in signals
     ]
     all_lines = np.concatenate(lines)
     return [
@@ -105,17 +127,20 @@ def read_curves(table: Table, pairs: list[tuple[int, int]], time_unit: str | Non
             current=columns[current].values(),
             clock=columns[time].clock is not None,
             warnings=tuple(warnings),
+            unread=columns[current].unread | columns[time].unread,
+            signals={i: columns[i].values() for i in signals},
         )
         for time, current in pairs
     ]
 
 
-def _stored_curve(table: Table, pair: tuple[int, int]) -> Curve:
+def _stored_curve(table: Table, pair: tuple[int, int], signals: Iterable[int]) -> Curve:
     if not set(pair) <= set(table.arrays):
         raise Unreadable("that column cannot be read from this file. Export the data as text.")
     time, current = (table.arrays[i] for i in pair)
     lines = np.arange(1, len(time) + 1)
-    return Curve(table=table, columns=pair, lines=lines, time=time, current=current)
+    stored = {i: table.arrays[i] for i in signals if i in table.arrays}
+    return Curve(table=table, columns=pair, lines=lines, time=time, current=current, signals=stored)
 
 
 def _blocks(table: Table) -> Iterator[list[Row]]:
@@ -178,7 +203,7 @@ def _cut_short(block: list[Row], last_needed: int) -> str:
         if is_value(cells[-1]) and not (lost_exponent or lost_digits):
             return f"The last line, {line}, has no line end. Check that it was not cut short."
     block.pop()
-    return f"The last line, {line}, is cut short and was left out."
+    return f"The last line, {line}, is cut short at {cells[-1][:40]!r} and was left out."
 
 
 def _shape(cell: str) -> tuple[int, int]:

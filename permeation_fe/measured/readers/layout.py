@@ -37,15 +37,20 @@ class _Scanner:
             found, self._found = self._found, None
             return found
         above: deque[Row] = deque(maxlen=_LOOK_BACK)
+        half_read = None  # for want of a table, its cells show the user what is wrong
         for row in self._rows:
+            if [cell.strip() for cell in row[1][:2]] == ["(1)", "(2)"]:
+                continue  # the columns' numbers, and no negative values
             values, words = _census(row[1])
             if values >= 2 or (values and not words):
                 headings, _, end = _headings(list(above), row[1])
                 if _score(headings) or (values >= 2 and (any(headings) or values > words)):
                     return headings, [*list(above)[end:], row]
+            elif values and above and not half_read and _score(names := _trimmed(above[-1][1])):
+                half_read = names, [row]
             if values or words:
                 above.append(row)
-        return None
+        return half_read
 
     def body(self, first_rows: list[Row], width: int) -> Iterator[Row]:
         yield from first_rows

@@ -51,6 +51,7 @@ COLUMNS = {
     "Step": STAGE,
     "cycle number": STAGE + 1.0,
     "Stage": np.array(["rest", "charge", "low", "charge"])[STAGE],
+    "Charging": np.array(["off", "on", "off", "on"])[STAGE],
     "Phase": np.where(SINCE < 0.5, np.array(["rest", "on", "low", "on"])[STAGE], ""),
     "Charging current (mA)": CHARGING + 0.02 * NOISE[1] + 8 * (TIME == 3000.25),
     "WE(2).Current (mA)": CHARGING,

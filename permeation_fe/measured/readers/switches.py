@@ -1,17 +1,21 @@
 """The columns that show when charging was switched, and the rows at which they change."""
 
+import math
 import re
 import zlib
 
 import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
+from permeation_fe.measured.readers.cells import number
 from permeation_fe.measured.readers.headings import understand
 from permeation_fe.measured.record import LARGEST
 
 # The whole heading, since "Step time" and "half cycle" count other things.
 _COUNTER = r"(?i)\W*({})[\W_]*(number|no|nr|index|id|name|type)?\W*"
-_STEP = re.compile(_COUNTER.format("step|stage|segment|phase|state|ns|schritt|stufe|étape"))
+_STEP = re.compile(
+    _COUNTER.format("step|stage|segment|phase|state|ns|charging|schritt|stufe|étape")
+)
 _CYCLE = re.compile(_COUNTER.format("cycle|loop|zyklus"))
 _CHARGING = re.compile(r"(?i)(?<![a-z])(charging|cathodic|entry)(?![a-z])")
 _POTENTIAL = re.compile(r"(?i)potential|volt|spannung|^<?(e|ewe|u|vf)\b|[(\[/_]m?v\b")
@@ -32,8 +36,11 @@ def signal_columns(headings: tuple[str, ...], taken: tuple[int, int]) -> dict[in
 
 
 def labels(cells: list[str]) -> Floats:
-    """A number for each different text, and NaN for none."""
-    codes = {c: zlib.crc32(c.strip().encode()) if c.strip() else np.nan for c in set(cells)}
+    """Each cell's number, or one that stands for its text, or NaN for an empty cell."""
+    codes = {cell: number(cell) for cell in set(cells)}
+    codes |= {
+        c: zlib.crc32(c.strip().encode()) for c in codes if c.strip() and math.isnan(codes[c])
+    }
     return np.array([codes[cell] for cell in cells], dtype=float)
 
 

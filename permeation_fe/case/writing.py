@@ -1,6 +1,5 @@
 """From the dataclasses back to a tree, and from a tree to the tables of a case file."""
 
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -44,8 +43,7 @@ def _branch(value: Any, spec: Spec) -> Any:
     if isinstance(value, Arrhenius):
         return {"prefactor": float(value.prefactor), "energy": float(value.energy)}
     if isinstance(spec, Text) and spec.path:
-        # The file has to be found again from the folder of the results.
-        return Path(value).absolute() if os.path.exists(value) else Path(value)  # noqa: PTH110
+        return Path(value)
     return (
         float(value)
         if isinstance(spec, Number)

@@ -10,6 +10,7 @@ import sys
 import time
 from collections.abc import Iterable
 from contextlib import suppress
+from pathlib import Path
 from typing import Self, TextIO
 
 
@@ -51,8 +52,11 @@ def silence(stream: TextIO) -> None:
 
 
 def command_line() -> str:
-    """The command that is running, quoted so that it can be typed again."""
-    words = ["permeation-fe", *sys.argv[1:]]
+    """The running command, quoted. Reports are shared, so a full path is cut to its name."""
+    words = ["permeation-fe"]
+    for word in sys.argv[1:]:
+        option, equals, value = word.rpartition("=")
+        words.append(option + equals + Path(value).name if Path(value).anchor else word)
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 

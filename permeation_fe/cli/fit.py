@@ -22,7 +22,8 @@ def fit(
     from permeation_fe.measured.fitting import files, sources, wording
 
     path = out or options.default_folder(cases[0], "fit")
-    with files.output_folder(path, sources.names_of(cases), plots=not no_plots) as folder:
+    names = sources.names_of(cases)
+    with files.output_folder(path, names, plots=not no_plots, reads=cases) as folder:
         with Progress() as progress:
             result = fitting.fit(cases, progress=progress.update)
         files.write(result, folder, plots=not no_plots, command=command_line())

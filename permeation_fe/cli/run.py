@@ -57,20 +57,22 @@ def run(
     case = on_root(comm, lambda: CaseFile.read(case_file).with_values(values).build())
 
     from permeation_fe.results import saving, wording
-    from permeation_fe.results.folder import OutputFolder, expanded
+    from permeation_fe.results.folder import expanded
     from permeation_fe.simulation import simulate
 
     path = expanded(out or options.default_folder(case_file))
     checkpoints = resume or not isinstance(case.specimen, Plate | Tube)
     resume = resume and on_root(comm, lambda: _has_checkpoint(path, case))
     growing = [_CHECKPOINT] * checkpoints + [_FIELDS] * (fields or resume)
-    files = saving.file_names(plots=not no_plots)
+    output = saving.output_folder(
+        path, case, plots=not no_plots, growing=growing, resume=resume, comm=comm
+    )
 
     def keep(result: "Result") -> None:
         repeat = {"The command was:": command_line()}
         saving.write(result, folder, plots=not no_plots, name=case_file.name, repeat=repeat)
 
-    with OutputFolder(path, files, growing=growing, resume=resume, comm=comm) as folder:
+    with output as folder:
         try:
             with Progress() as progress:
                 result = simulate(
@@ -105,11 +107,13 @@ def _has_checkpoint(path: Path, case: "Case") -> bool:
     from permeation_fe.case import to_table
     from permeation_fe.results.checkpoint import INDEX
     from permeation_fe.results.formats import read_json
+    from permeation_fe.results.mesh_copy import as_stored
 
     if os.path.lexists(path / _CHECKPOINT / INDEX):
         return True
-    summary, table = path / "summary.json", to_table(case)
-    if os.path.lexists(summary) and read_json(summary).get("case", table) != table:
+    summary, table = path / "summary.json", to_table(as_stored(case))
+    stored = read_json(summary).get("case", table) if os.path.lexists(summary) else table
+    if stored not in (table, to_table(case)):  # without a copy, a mesh is named in full
         raise CaseError(
             f"{summary}: the case has changed since this run. Undo the change, or start afresh "
             "without --resume."

@@ -65,7 +65,8 @@ def sweep(
     plan = make_plan(file, varied, engine.value, tolerance)
     pool = make_pool(workers, comm)
     path = out or options.default_folder(case_file, "sweep")
-    with OutputFolder(path, () if no_plots else PICTURE_FILES, comm=comm) as folder:
+    pictures = () if no_plots else PICTURE_FILES
+    with OutputFolder(path, pictures, reads=plan.mesh_files, comm=comm) as folder:
         rows = SweepFile(folder.path, plan)
         on_root(comm, lambda: rows.take_up(insist=resume))
         on_root(comm, folder.commit)

@@ -16,10 +16,11 @@ from typing import Any
 import numpy as np
 
 from permeation_fe.arrays import Floats
-from permeation_fe.case import from_table, to_table
+from permeation_fe.case import CaseFile, to_table
 from permeation_fe.errors import CaseError
 from permeation_fe.results.folder import expanded
 from permeation_fe.results.formats import csv_columns, json_text, read_json
+from permeation_fe.results.mesh_copy import as_stored, mesh_copies
 from permeation_fe.results.result import Profile, Result, Section, StageResult
 from permeation_fe.results.units import units
 
@@ -42,6 +43,7 @@ def data_files(result: Result) -> dict[str, str | bytes]:
         files[PROFILES] = _profiles_csv(result.profiles)
     if result.sections:
         files[SECTIONS] = _sections_npz(result.sections)
+    files |= {name: file.read_bytes() for name, file in mesh_copies(result.case).items()}
     return files | {SUMMARY: _summary_json(result)}
 
 
@@ -53,7 +55,7 @@ def _summary_json(result: Result) -> str:
             "warnings": result.warnings,
             "units": units(result.case),
             "stages": [dataclasses.asdict(stage) for stage in result.stages],
-            "case": to_table(result.case),
+            "case": to_table(as_stored(result.case)),
             "rows": rows,
             "sections": len(result.sections),
         }
@@ -75,7 +77,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         warnings = tuple(map(str, summary["warnings"]))
         flux_rows, profile_rows = summary["rows"][FLUX], summary["rows"][PROFILES]
         section_count = summary["sections"]
-        case = from_table(summary["case"])
+        case = CaseFile.from_table(summary["case"], folder=path.absolute()).build()
     with _reading(path / FLUX):
         flux = _read_columns(path / FLUX, flux_rows)
         curves: dict[str, Any] = {name: flux[name] for name in (*_CURVES, "lattice_inventory")}

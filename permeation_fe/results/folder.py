@@ -19,6 +19,8 @@ from permeation_fe.errors import CaseError
 from permeation_fe.parallel import Comm, is_root, on_root
 from permeation_fe.results.formats import json_text, read_json
 
+AS_GIVEN = "as-given"  # the sub-folder for copies of what a run has read
+
 _LEDGER = ".permeation-fe.json"
 _LOCK = ".permeation-fe.lock"
 _QUEUE = ".permeation-fe.ranks.lock"
@@ -38,6 +40,7 @@ class OutputFolder:
 
     `files` names all that the run may `write`. `growing` names files or flat sub-folders that
     it fills by other means, at `path / name`: these outlive a kill, and are kept on `resume`.
+    If a file that the run `reads` is an earlier run's copy of its input, those copies stay.
     Entering raises CaseError if the folder cannot be used, and else takes the earlier run's files
     away. They come back if a CaseError ends the block before any `write` or `commit`.
 
@@ -50,12 +53,13 @@ class OutputFolder:
         files: Iterable[str],
         *,
         growing: Iterable[str] = (),
+        reads: Iterable[Path] = (),
         resume: bool = False,
         comm: Comm | None = None,
     ) -> None:
         self.path = expanded(path)
         self._files, self._growing = tuple(files), tuple(growing)
-        self._resume, self._comm = resume, comm
+        self._reads, self._resume, self._comm = tuple(reads), resume, comm
         self._scratch = self.path / _SCRATCH
         self._ledger: dict[str, list[str]] = {}
         self._earlier: dict[str, list[str]] = {}
@@ -121,6 +125,11 @@ class OutputFolder:
         ours = self._earlier_files()
         self._empty_scratch()
         kept = self._growing if self._resume else ()
+        copies = [name for name in ours if name.startswith(f"{AS_GIVEN}/")]
+        read = set(map(os.path.realpath, self._reads))
+        if not any(os.path.realpath(self.path / name) in read for name in copies):
+            copies = []
+        kept += tuple(copies)
         try:
             for name in ours:
                 if not any(PurePosixPath(name).is_relative_to(entry) for entry in kept):
@@ -129,6 +138,7 @@ class OutputFolder:
             for name in self._set_aside:
                 _remove_empty_parents(self.path, name)
             self._ledger = {name: [_GROWING] for name in self._growing}
+            self._ledger |= {name: [*self._earlier[name]] for name in copies}
             self._save_ledger(self._ledger)
         except BaseException:
             self._move_back()

@@ -5,13 +5,15 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from permeation_fe.case.model import Case
 from permeation_fe.errors import CaseError
 from permeation_fe.parallel import launch_comm
 from permeation_fe.results import files
 from permeation_fe.results.folder import OutputFolder, taking_turns
 from permeation_fe.results.formats import read_json
+from permeation_fe.results.mesh_copy import as_stored, mesh_copies
 from permeation_fe.results.result import Result
 
 if TYPE_CHECKING:
@@ -21,15 +23,18 @@ REPORT = "report.html"
 _PICTURES = {"flux": "flux.png", "occupancy": "occupancy.png"}
 
 
-def file_names(plots: bool) -> list[str]:
-    """All that `write` may put into a folder."""
-    data = [files.SUMMARY, files.FLUX, files.PROFILES, files.SECTIONS]
-    return [*data, *_PICTURES.values(), REPORT] if plots else data
+def output_folder(
+    path: str | os.PathLike[str], case: Case, plots: bool, **options: Any
+) -> OutputFolder:
+    """The folder that `write` needs for a result of this case, not yet entered."""
+    copies, pictures = mesh_copies(case), [*_PICTURES.values(), REPORT] if plots else []
+    names = [files.SUMMARY, files.FLUX, files.PROFILES, files.SECTIONS, *copies, *pictures]
+    return OutputFolder(path, names, reads=copies.values(), **options)
 
 
 def save(result: Result, path: str | os.PathLike[str], plots: bool) -> None:
     """Write a result to a folder of its own."""
-    folder = OutputFolder(path, file_names(plots))
+    folder = output_folder(path, result.case, plots)
     if result.ranks == 1 and launch_comm() is None:
         with folder:
             write(result, folder, plots=plots)
@@ -59,7 +64,8 @@ def write(
         pictures = {kind: render(draw(result, kind)) for kind in _PICTURES}
         for kind, png in pictures.items():
             folder.write(_PICTURES[kind], png)
-        folder.write(REPORT, run_report(result, pictures, name, repeat or {}).html())
+        stored = replace(result, case=as_stored(result.case))
+        folder.write(REPORT, run_report(stored, pictures, name, repeat or {}).html())
 
 
 def draw(result: Result, kind: str) -> "Figure":

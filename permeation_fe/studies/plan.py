@@ -11,9 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from permeation_fe.case import CaseFile
+from permeation_fe.case.keys import CASE
 from permeation_fe.case.model import Case, MeshFile, Plate, Tube
+from permeation_fe.case.tree import mapped
 from permeation_fe.errors import CaseError, SolveError
 from permeation_fe.results.formats import csv_text
+from permeation_fe.results.mesh_copy import mesh_copies
 from permeation_fe.results.result import Result, StageResult
 from permeation_fe.simulation import check_tolerance, simulate
 from permeation_fe.solver.choice import choose_engine
@@ -57,16 +60,33 @@ class Plan:
     def header(self) -> list[str]:
         return [*(axis.key for axis in self.grid.axes), *self.figures, *NOTES]
 
-    def digest(self) -> str:
-        """A fingerprint of all that the rows depend on."""
-        parts = (__version__, self.file.to_toml(), self.grid, self.engine, self.tolerance)
+    @property
+    def mesh_files(self) -> list[Path]:
+        """All the files that the cases' meshes are read from."""
+        return [
+            file
+            for case in self.samples
+            if isinstance(case.specimen, MeshFile)
+            for file in mesh_copies(case).values() or [Path(case.specimen.file)]
+        ]
+
+    def case_text(self, in_full: bool = False) -> str:
+        """The case as TOML. Its files go by their names alone, unless they are wanted `in_full`."""
+
+        def named(key: str, value: Any, spec: object) -> Any:
+            if not isinstance(value, Path):
+                return value
+            return value.absolute() if in_full else Path(value.name)
+
+        return dataclasses.replace(self.file, tree=mapped(named, self.file.tree, CASE)).to_toml()
+
+    def digest(self, in_full: bool = False) -> str:
+        """A fingerprint of all that the rows depend on. A mesh counts by its name and content."""
+        parts = (__version__, self.case_text(in_full), self.grid, self.engine, self.tolerance)
         digest = hashlib.sha256(ascii(parts).encode())
-        for specimen in (case.specimen for case in self.samples):
-            if isinstance(specimen, MeshFile):
-                # XDMF keeps its numbers in a second file.
-                for path in (Path(specimen.file), Path(specimen.file).with_suffix(".h5")):
-                    with suppress(OSError), path.open("rb") as file:
-                        digest.update(hashlib.file_digest(file, "sha256").digest())
+        for path in self.mesh_files:
+            with suppress(OSError), path.open("rb") as file:
+                digest.update(hashlib.file_digest(file, "sha256").digest())
         return digest.hexdigest()
 
     def row(self, index: int) -> str:

@@ -34,7 +34,8 @@ class SweepFile:
         found = os.path.lexists(self.path)
         if found and not self._starts_with(_encoded(str(earlier.get("header", "")))):
             raise self._refusal("is not the table of an earlier sweep")
-        if found and earlier.get("digest") == digest:
+        # Version 0.1.0 also wrote fingerprints of full paths.
+        if found and earlier.get("digest") in (digest, self._plan.digest(in_full=True)):
             self._keep_whole_rows()
             return
         if found and insist:

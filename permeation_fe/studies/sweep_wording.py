@@ -1,11 +1,14 @@
 """A sweep in words and small tables, for the terminal, a notebook and the report."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from permeation_fe.case.model import MeshFile
 from permeation_fe.results.report import Plot, Report
 from permeation_fe.results.tables import Cell, Table, notebook_html, shown
 from permeation_fe.results.units import units
@@ -101,6 +104,8 @@ def report(plan: Plan, columns: Columns, png: bytes, name: str, command: str) ->
 
     axes, case = plan.grid.axes, plan.samples[0]
     varied: list[list[Cell]] = [[a.key, len(a.values), _listed(a.values), a.unit] for a in axes]
+    if isinstance(case.specimen, MeshFile):
+        case = replace(case, specimen=replace(case.specimen, file=Path(case.specimen.file.name)))
     values, *stages = input_tables(case)
     balance = np.fmax.reduce(columns["mass_balance_error"])
     checks = [
@@ -121,7 +126,7 @@ def report(plan: Plan, columns: Columns, png: bytes, name: str, command: str) ->
             *stages,
         ],
         checks=[Table(("self-check", "found", "should be"), checks)],
-        repeat=({"The command was:": command} if command else {}) | {again: plan.file.to_toml()},
+        repeat=({"The command was:": command} if command else {}) | {again: plan.case_text()},
     )
 
 

@@ -49,7 +49,8 @@ def sweep(
         if out is None:
             lines = (line for batch in _solved(plan, 0, pool, progress) for line in batch)
             return from_lines(plan, lines, plan.figures)
-        with OutputFolder(out, PICTURE_FILES if plots else (), comm=comm) as folder:
+        pictures = PICTURE_FILES if plots else ()
+        with OutputFolder(out, pictures, reads=plan.mesh_files, comm=comm) as folder:
             rows = SweepFile(folder.path, plan)
             on_root(comm, rows.take_up)
             fill(rows, plan, pool, comm, progress)

@@ -26,7 +26,7 @@ def write(analysis: Analysis, folder: OutputFolder, plots: bool, command: str = 
     transients = [asdict(t) | {"verdict": wording.verdict(t)} for t in analysis.transients]
     document = {
         "version": __version__,
-        "source": analysis.record.source,
+        "source": PurePath(analysis.record.source).name,
         "rows": len(analysis.record.time),
         "thickness": analysis.thickness,
         "area": analysis.area,
@@ -46,7 +46,7 @@ def write(analysis: Analysis, folder: OutputFolder, plots: bool, command: str = 
 def _report(analysis: Analysis, picture: bytes, command: str) -> Report:
     record, shown = analysis.record, analysis.transients[:_MOST_SPANS]
     inputs = [
-        ["record", record.source],
+        ["record", PurePath(record.source).name],
         ["thickness", f"{analysis.thickness * 1e3:g} mm"],
         ["area", "not known" if analysis.area is None else f"{analysis.area * 1e4:g} cm2"],
     ]

@@ -3,12 +3,14 @@
 import csv
 import io
 import os
+import tomllib
 from collections.abc import Sequence
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import tomli_w
 
 from permeation_fe.case import CaseFile, from_table, to_table
 from permeation_fe.errors import CaseError
@@ -20,12 +22,14 @@ from permeation_fe.measured.fitting.result import (
     Parameter,
     RecordFit,
 )
-from permeation_fe.results.folder import OutputFolder, expanded
+from permeation_fe.measured.readers import read_record
+from permeation_fe.results.folder import AS_GIVEN, OutputFolder, expanded
 from permeation_fe.results.formats import cell_text, csv_text, json_text, read_json
 
 DATA, CURVES, REPORT = "fit.json", "curves.csv", "report.html"
 PICTURES = ("fit", "residuals", "profiles")
 _COLUMNS = ["case", "time_s", "measured_A", "fitted_A"]
+_READER_OPTIONS = ("time_unit", "current_unit", "time_column", "current_column", "table")
 
 
 def case_name(name: str) -> str:
@@ -33,16 +37,26 @@ def case_name(name: str) -> str:
     return f"{name}-fitted.toml"
 
 
-def output_folder(path: str | os.PathLike[str], names: Sequence[str], plots: bool) -> OutputFolder:
+def output_folder(
+    path: str | os.PathLike[str], names: Sequence[str], plots: bool, reads: Sequence[Path] = ()
+) -> OutputFolder:
     """The folder that `write` needs for cases of these names, not yet entered."""
     pictures = [REPORT, *(f"{kind}.png" for kind in PICTURES)] if plots else []
-    return OutputFolder(path, [DATA, CURVES, *map(case_name, names), *pictures])
+    copies = [f"{AS_GIVEN}/{name}.{kind}" for name in names for kind in ("toml", "csv")]
+    files = [DATA, CURVES, *map(case_name, names), *copies, *pictures]
+    return OutputFolder(path, files, reads=reads)
 
 
 def write(fit: Fit, folder: OutputFolder, plots: bool, command: str = "") -> None:
     """Write the files. The report shows the `command` that made them, if there was one."""
+    for name, record in fit._data.items():
+        folder.write(f"{AS_GIVEN}/{name}.csv", "".join(record.csv()))
+    for name, text in _inputs(fit, Path()).items():
+        folder.write(f"{AS_GIVEN}/{name}.toml", text)
+    records = {k: replace(r, source=Path(r.source).name) for k, r in fit.records.items()}
+    fit = replace(fit, records=records, inputs=_inputs(fit, Path(AS_GIVEN)))
     document = {field.name: getattr(fit, field.name) for field in fields(fit)}
-    del document["curves"]
+    del document["curves"], document["_data"]
     for name in ("parameters", "records"):
         document[name] = {key: asdict(item) for key, item in document[name].items()}
     for name in ("combinations", "alternatives"):
@@ -69,14 +83,27 @@ def write(fit: Fit, folder: OutputFolder, plots: bool, command: str = "") -> Non
         folder.write(REPORT, fit_report(fit, pictures, command).html())
 
 
+def _inputs(fit: Fit, copies: Path) -> dict[str, str]:
+    """The cases as given, but reading their records, in s and A, from the folder of `copies`."""
+    inputs = dict(fit.inputs)
+    for name in fit._data:
+        table = tomllib.loads(inputs[name])
+        kept = {k: v for k, v in table["measurement"].items() if k not in _READER_OPTIONS}
+        table["measurement"] = kept | {"file": (copies / f"{name}.csv").as_posix()}
+        inputs[name] = tomli_w.dumps(table)
+    return inputs
+
+
 def load_fit(path: str | os.PathLike[str]) -> Fit:
     """The fit that was saved in a folder, or in its fit.json."""
     file = expanded(path)
     file = file / DATA if file.is_dir() else file
-    document = read_json(file)
+    document, copies = read_json(file), file.absolute().with_name(AS_GIVEN)
     try:
         records = {name: _built(RecordFit, item) for name, item in document["records"].items()}
+        data = {name: copies / f"{name}.csv" for name in records}
         parts = {
+            "_data": {name: read_record(copy) for name, copy in data.items() if copy.is_file()},
             "parameters": {k: _built(Parameter, p) for k, p in document["parameters"].items()},
             "combinations": [_built(Combination, item) for item in document["combinations"]],
             "alternatives": [_built(Alternative, item) for item in document["alternatives"]],
@@ -86,6 +113,7 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
             "curves": _read_curves(file.with_name(CURVES), list(records)),
         }
         fit: Fit = _built(Fit, document | parts)
+        fit = replace(fit, inputs=_inputs(fit, copies))
         repr(fit)  # a value of the wrong type shows here, and not later
     except CaseError as error:
         raise CaseError(f"{file}: {error}") from None

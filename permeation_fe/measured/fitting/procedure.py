@@ -68,7 +68,7 @@ def run_fit(
             workers,
             lambda done: progress(_SEARCH_SHARE + (1 - _SEARCH_SHARE) * done, "finding intervals"),
         )
-    return assemble(inference, rows, warnings)
+    return replace(assemble(inference, rows, warnings), _data=records)
 
 
 def _times_are_unknown(values: Mapping[str, float]) -> bool:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Literal
 
 from permeation_fe.arrays import Floats
 from permeation_fe.case.model import Case
+from permeation_fe.measured.record import Record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -95,9 +96,10 @@ class Fit:
     cases: Mapping[str, Case]
     inputs: Mapping[str, str]
     curves: Mapping[str, Curve]
+    _data: Mapping[str, Record] = field(default_factory=dict)  # each record as it was read
 
     def save(self, folder: str | os.PathLike[str], *, plots: bool = False) -> None:
-        """Write fit.json, curves.csv, the fitted cases and, with `plots`, the report."""
+        """Write fit.json, curves.csv, the given and fitted cases and, with `plots`, the report."""
         from permeation_fe.measured.fitting import files
 
         with files.output_folder(folder, list(self.cases), plots) as output:

@@ -5,22 +5,21 @@ import numbers
 import os
 import time
 from collections.abc import Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from permeation_fe.case import check
-from permeation_fe.case.model import Case, Plate, Tube
+from permeation_fe.case.model import Case
 from permeation_fe.errors import CaseError, Interrupted, SolveError
 from permeation_fe.geometry.mesh import Mesh
 from permeation_fe.parallel import Comm, is_root, launch_comm, only_on_root
 from permeation_fe.physics.scaling import scale
 from permeation_fe.results.assemble import assemble
-from permeation_fe.results.checks import mesh_warnings
+from permeation_fe.results.accuracy import coarse_mesh, tightening
 from permeation_fe.results.result import Result
 from permeation_fe.solver.choice import choose_engine
 from permeation_fe.solver.discretise import build_mesh, discretise, wall_of
-from permeation_fe.solver.resolution import tightening
 from permeation_fe.solver.run import Run
 from permeation_fe.stages import Progress, run_stages
 
@@ -73,11 +72,8 @@ def simulate(
     resumed = bool(saves and resume and saves.find())
     model = scale(case, tolerance)
     wall = wall_of(case, model)
-    tighter = 1.0
-    if wall and isinstance(case.specimen, Plate | Tube):
-        tighter = max(tightening(wall), TOLERANCES[0] / tolerance)
 
-    def make_mesh() -> Mesh:
+    def make_mesh(tighter: float) -> Mesh:
         if saves and resumed:
             return saves.load_mesh(model.materials)
         mesh = build_mesh(case, model, wall, tolerance * tighter)
@@ -85,29 +81,38 @@ def simulate(
             saves.start(mesh)
         return mesh
 
-    problem = discretise(
-        case,
-        model,
-        wall,
-        only_on_root(comm, make_mesh),
-        engine_name=engine,
-        tolerance=tolerance,
-        comm=comm,
-        petsc_options=petsc_options,
-        tighter=tighter,
-    )
-    with closing(problem.engine):
-        run = None
-        try:
-            run = Run(problem)
-            if saves and resumed:
-                saves.restore(run)
-            for warning in mesh_warnings(run) if is_root(comm) else ():
-                logging.getLogger("permeation_fe").warning(warning)
-            run_stages(run, progress, _field_writer(fields, run, resumed), saves)
-        except (SolveError, Interrupted) as stop:
-            raise _with_results(stop, case, run, time.perf_counter() - started) from None
-        return assemble(case, run, time.perf_counter() - started)
+    def solve(tighter: float) -> tuple[Result, float]:
+        problem = discretise(
+            case,
+            model,
+            wall,
+            only_on_root(comm, lambda: make_mesh(tighter)),
+            engine_name=engine,
+            tolerance=tolerance,
+            comm=comm,
+            petsc_options=petsc_options,
+            tighter=tighter,
+        )
+        with closing(problem.engine):
+            run = None
+            try:
+                run = Run(problem)
+                if saves and resumed:
+                    saves.restore(run)
+                for warning in coarse_mesh(case, run) if is_root(comm) else ():
+                    logging.getLogger("permeation_fe").warning(warning)
+                run_stages(run, progress, _field_writer(fields, run, resumed), saves)
+            except (SolveError, Interrupted) as stop:
+                raise _with_results(stop, case, run, time.perf_counter() - started) from None
+            result = assemble(case, run, time.perf_counter() - started)
+            return result, tightening(run, result.stages) if result.warnings else 1.0
+
+    result, tighter = solve(1.0)
+    tighter = max(tighter, TOLERANCES[0] / tolerance)
+    if tighter < 1 and fields is None and checkpoint is None:
+        with suppress(SolveError):  # the first result then stands, with its warnings
+            result, _ = solve(tighter)
+    return result
 
 
 def _field_writer(folder: Folder | None, run: Run, resumed: bool) -> "FieldWriter | None":

@@ -154,4 +154,5 @@ def test_the_vessel_on_two_ranks_is_a_hollow_sphere(tmp_path):
     lag = resistance * integrate.quad(weighted_content, inner, outer)[0]
     (leak,) = re.findall(r"loses (\S+) mol/s", done.stdout)  # printed by one rank alone
     assert (float(leak), result.stages[0].integral_lag) == close((0.5 / resistance, lag), 3e-3)
-    assert (result.ranks, result.warnings) == (2, ())
+    assert result.ranks == 2
+    assert not [warning for warning in result.warnings if "not that of your mesh" not in warning]

@@ -11,9 +11,10 @@ from permeation_fe.geometry.grading import evenly, graded, like, towards
 from permeation_fe.geometry.memory import require_memory
 from permeation_fe.geometry.mesh import Mesh
 
-# Measured against the masked disc's flux and lags, which these hold to about the tolerance in
-# two dimensions. In three, the cost would be too high, and a note gives the accuracy instead.
+# Measured against the masked disc's flux and lags, and against finer discs. To keep the tolerance
+# itself would take four times as long in two dimensions, so a note gives the accuracy instead.
 FINENESS_2D = 0.35
+ERROR_2D = 2.5  # tolerances
 FINENESS_3D = 0.45
 ERROR_3D = 0.15
 # With a wider exit, the concentration outside the entry's rim falls by a factor e every 2/pi
@@ -69,12 +70,16 @@ def disc_mesh(disc: Disc, depths: Floats, layer_of_cell: Ints, tolerance: float)
     materials = tuple(dict.fromkeys(names))
     layer = layer_of_cell[np.searchsorted(depths, (levels[:-1] + levels[1:]) / 2) - 1]
     regions = np.tile(np.array([materials.index(name) for name in names])[layer], len(tiles))
-    error = ERROR_3D / fineness**2
+    error = ERROR_3D / fineness**2 if solid else ERROR_2D * tolerance
     note = (
-        f"A disc in 3D is meshed for an error of about {100 * error:.1g} %, which is above the "
-        "tolerance. With dimension = 2 it is solved more closely, and sooner."
+        f"A disc is meshed for an error of about {100 * error:.2g} %, which is above the tolerance. "
+        + (
+            "With dimension = 2 it is solved more closely, and sooner."
+            if solid
+            else "It falls in proportion to that."
+        )
     )
-    notes = (note,) if solid and error > tolerance else ()
+    notes = (note,) if error > tolerance else ()
     return replace(mesh, regions=regions, materials=materials, axisymmetric=not solid, notes=notes)
 
 

@@ -9,7 +9,7 @@ from permeation_fe.case.model import Case, Disc
 from permeation_fe.geometry.mesh import Mesh
 from permeation_fe.physics.regimes import regime_of
 from permeation_fe.physics.scaling import thickness_of
-from permeation_fe.results import checks, views
+from permeation_fe.results import accuracy, checks, views
 from permeation_fe.results.curves import dense_rows
 from permeation_fe.results.lags import stage_results
 from permeation_fe.results.result import Result, StageResult
@@ -34,12 +34,12 @@ def assemble(case: Case, run: Run, wall_time: float, failure: str | None = None)
     inventory = held.sum(axis=0)
     most = float(inventory.max()) * problem.exit_area / scales.inventory
     balance = checks.mass_balance_error(records, sum(run.initial_inventory.tolist()), most)
-    warnings = [*([failure] if failure else []), *problem.notes, *checks.mesh_warnings(run)]
+    warnings = [*([failure] if failure else []), *problem.notes, *accuracy.coarse_mesh(case, run)]
     if not (model.precharged or any(conditions.feeds for conditions in model.conditions)):
         warnings.append("No hydrogen ever enters this specimen. Check the entry's values.")
     warnings += run.engine.warnings()
-    if not failure and run.mesh_error <= checks.COARSE:
-        warnings += checks.lag_warnings(stages, problem.tolerance, problem.finer)
+    if not failure and run.mesh_error <= accuracy.COARSE:
+        warnings += accuracy.warnings(case, run, stages)
     warnings += checks.state_warnings(balance, lowest, occupancy, theta, problem.tolerance)
 
     samples = [record.samples for record in records]
@@ -73,6 +73,7 @@ def assemble(case: Case, run: Run, wall_time: float, failure: str | None = None)
         min_trap_occupancy=occupancy[0] if occupancy else None,
         max_trap_occupancy=occupancy[1] if occupancy else None,
         warnings=tuple(warnings),
+        flux_error=accuracy.flux_error(run),
     )
 
 

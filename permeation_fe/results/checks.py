@@ -2,13 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
-from permeation_fe.results.result import StageResult
 from permeation_fe.solver.record import StageRecord
-from permeation_fe.solver.run import Run
 from permeation_fe.solver.system import DEFICIT, LATTICE, SURPLUS, TIME
 
 MASS_BALANCE_LIMIT = 1e-4
-COARSE = 0.01  # of a lag
 DILUTE_LIMIT = 0.05  # of theta_L, which the trap laws take to be far below 1
 
 
@@ -24,33 +21,6 @@ def mass_balance_error(records: Sequence[StageRecord], initial: float, most: flo
         worst = max(worst, abs(taken - (sum(last[LATTICE:]) - initial)))
         most = max(most, abs(entered), abs(left))
     return worst / most if most else 0.0
-
-
-def mesh_warnings(run: Run) -> Iterator[str]:
-    """A warning if the mesh is coarse, which is known before the first step."""
-    if run.mesh_error > COARSE:
-        yield (
-            "The mesh is too coarse: its error in the lag is estimated at "
-            f"{100 * run.mesh_error:.1f} %. {run.problem.finer}"
-        )
-
-
-def lag_warnings(
-    stages: Sequence[StageResult], tolerance: float, finer: str | None
-) -> Iterator[str]:
-    """A warning about the integral lag that lies furthest from its exact value, if too far."""
-    misses = [
-        (abs(stage.integral_lag / stage.exact_integral_lag - 1), number, stage)
-        for number, stage in enumerate(stages, 1)
-        if stage.exact_integral_lag and stage.integral_lag is not None
-    ]
-    if misses and (worst := max(misses))[0] > tolerance:
-        miss, number, stage = worst
-        yield (
-            f"Stage {number}: the integral lag, {stage.integral_lag:.5g}, is {100 * miss:.2g} % "
-            f"from its exact value, {stage.exact_integral_lag:.5g}, which is more than the "
-            f"tolerance of {tolerance:g}. {finer or 'Try a smaller tolerance.'}"
-        )
 
 
 def state_warnings(

@@ -29,7 +29,7 @@ SUMMARY, FLUX, PROFILES, SECTIONS = "summary.json", "flux.csv", "profiles.csv", 
 _FIGURES = (
     *("complete", "version", "engine", "tolerance", "ranks", "dofs", "wall_time", "regime"),
     *("exit_area", "mass_balance_error", "min_concentration", "max_concentration"),
-    *("min_trap_occupancy", "max_trap_occupancy"),
+    *("min_trap_occupancy", "max_trap_occupancy", "flux_error"),
 )
 _CURVES = ("time", "stage", "exit_flux", "entry_flux", "inventory")
 # A trap's column is one of these and then its name, which so can clash with no other column.
@@ -71,7 +71,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         raise CaseError(f"{path}: there is no {SUMMARY} here. Give the folder that a run wrote.")
     summary = read_json(path / SUMMARY)
     with _reading(path / SUMMARY):
-        figures = _typed(Result, summary, _FIGURES)
+        figures = _typed(Result, {"flux_error": None, **summary}, _FIGURES)
         names = [field.name for field in dataclasses.fields(StageResult)]
         stages = tuple(StageResult(**_typed(StageResult, s, names)) for s in summary["stages"])
         warnings = tuple(map(str, summary["warnings"]))

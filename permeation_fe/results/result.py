@@ -71,7 +71,9 @@ class Result:
 
     Fluxes are positive from entry to exit and, like inventories, are over the exit's area.
     `stage` numbers each time's stage from 1. `profiles` (1D) or `sections` (2D and 3D) has an item
-    for each stage. `regime` is the paper's regime of stage 1, where the case has one.
+    for each stage. `regime` is the paper's regime of stage 1, where the case has one. `flux_error`
+    estimates the error of `exit_flux` at a fixed time, over its highest value. It exceeds the
+    tolerance on a steep front, where a slight shift in time is a large change of flux.
     """
 
     case: Case
@@ -102,6 +104,7 @@ class Result:
     min_trap_occupancy: float | None
     max_trap_occupancy: float | None
     warnings: tuple[str, ...]
+    flux_error: float | None = None
 
     @property
     def exit_current(self) -> Floats | None:

@@ -102,6 +102,11 @@ def check_table(result: Result, *, brief: bool = False) -> Table:
             off = f" (off by {abs(found / exact - 1):.1e})" if exact else ""
             value = _with_unit(found, unit["time"], 6)
             rows.append((f"integral lag of stage {number}", value, shown(exact, 6) + off))
+    if result.flux_error and result.flux_error > result.tolerance:
+        found = f"within about {100 * result.flux_error:.1g} % of its peak"
+        rows.append(
+            ("flux at a fixed time", found, f"{100 * result.tolerance:g} %, but on a front")
+        )
     lattice = f"{shown(result.min_concentration, 3)} to {shown(result.max_concentration)}"
     rows.append(("lattice concentration", f"{lattice} {unit['concentration']}", "not negative"))
     if result.max_trap_occupancy is not None:

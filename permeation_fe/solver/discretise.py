@@ -89,7 +89,7 @@ def discretise(
         view=view,
         sampled=sampled,
         notes=notes,
-        finer=_remedy(case),
+        fitted_mesh=not (isinstance(specimen, MeshFile | Disc) or specimen.cells),
     )
 
 
@@ -104,17 +104,3 @@ def _view(mesh: Mesh | None, model: Model) -> tuple["Mesh | CrossSection", Ints,
     sampled = np.unique(cut.interpolation.indices).astype(np.int64)
     points, interpolation = cut.points * model.scales.length, cut.interpolation[:, sampled]
     return dataclasses.replace(cut, points=points, interpolation=interpolation), sampled, mesh.notes
-
-
-def _remedy(case: Case) -> str | None:
-    """How the user gets a finer mesh, unless the mesh is known to keep the tolerance."""
-    specimen = case.specimen
-    if isinstance(specimen, MeshFile):
-        return (
-            f"Set specimen.refine = {specimen.refine + 1} or more, or mesh more finely at the exit."
-        )
-    if isinstance(specimen, Disc):
-        return "Use a smaller tolerance" + (
-            ", or dimension = 2." if specimen.dimension == 3 else "."
-        )
-    return "Raise specimen.cells, or leave it out." if specimen.cells else None

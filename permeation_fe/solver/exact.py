@@ -92,12 +92,15 @@ class Identity:
             change = self._moments.flux(conditions) - self._moments.flux(start.conditions)
         return float(gap / change) if change else None
 
-    def mesh_error(self, storage: Storage) -> float:
-        """The largest share by which lumping changes a lag, if every stage ran until steady."""
+    def mesh_error(self, storage: Storage) -> tuple[float, float]:
+        """The largest share by which lumping changes a lag, if every stage ran until steady.
+
+        With it comes the share that would be left if the cells at the exit had no error.
+        """
         states = [self._state]
         for conditions in self._model.conditions:
             states.append(self._after(states[-1], conditions, True))
-        worst = 0.0
+        worst = away = 0.0
         for start, end in dict.fromkeys(itertools.pairwise(states)):
             if not (start.known and end.known and end.conditions):
                 continue
@@ -105,7 +108,11 @@ class Identity:
             if phi.feeds and (exact := self._moment(phi, end) - self._moment(phi, start)):
                 lumped = self._on_mesh(storage, phi, end) - self._on_mesh(storage, phi, start)
                 worst = max(worst, abs(lumped / exact - 1))
-        return worst
+                if at_exit := getattr(self._moments, "error_at_exit", None):
+                    lumped -= at_exit(phi, end.conditions, bool(end.filled))
+                    lumped += at_exit(phi, start.conditions, bool(start.filled))
+                away = max(away, abs(lumped / exact - 1))
+        return worst, away
 
     def _on_mesh(self, storage: Storage, phi: Conditions, state: State) -> float:
         steady = state.conditions and self._steady.of(state.conditions)

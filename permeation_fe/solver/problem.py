@@ -21,8 +21,7 @@ class Problem:
     """`view` is what the results show of the specimen: the 1D mesh, or a cut through the mesh.
 
     It is drawn from the `sampled` nodes, in increasing order. Lengths are scaled, but in a cut.
-    `wall` is there if the steady states are a wall's. `finer` tells how to get a finer mesh, unless
-    this one was made to keep the tolerance.
+    `wall` is there if the steady states are a wall's. A `fitted_mesh` was made to keep the tolerance.
     """
 
     model: Model
@@ -34,7 +33,7 @@ class Problem:
     view: "Mesh | CrossSection"
     sampled: Ints
     notes: tuple[str, ...]
-    finer: str | None
+    fitted_mesh: bool
 
     def sample(self, values: Floats) -> Floats:
         """Rows of values at this rank's nodes, as rows of values at all the sampled nodes."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import basix
 import numpy as np
@@ -34,13 +35,30 @@ class MeshMoments:
 
     def moment(self, weight: Conditions, state: Conditions | None, filled: bool) -> float:
         if (weight, state, filled) not in self._known:
-            own = sum(self._parts(weight, state, filled))
+            own = sum(self._parts(weight, state, filled, np.bool_(True)))
             self._known[weight, state, filled] = (
                 total(self._problem.engine.comm, own) / self._problem.exit_area
             )
         return self._known[weight, state, filled]
 
-    def _parts(self, weight: Conditions, state: Conditions | None, filled: bool) -> Iterator[float]:
+    def error_at_exit(self, weight: Conditions, state: Conditions | None, filled: bool) -> float:
+        """What lumping adds to the moment in the cells that touch the exit."""
+        engine, assembly = self._problem.engine, self._problem.engine.assembly
+        marks = np.zeros(len(assembly.nodes))
+        marks[assembly.face_nodes[assembly.on_exit == 1]] = 1.0
+        touching = engine.on_piece(marks)[engine.piece().cells].any(axis=1)
+        lumped = sum(self._parts(weight, state, filled, touching, lumped=True))
+        error = lumped - sum(self._parts(weight, state, filled, touching))
+        return total(engine.comm, error) / self._problem.exit_area
+
+    def _parts(
+        self,
+        weight: Conditions,
+        state: Conditions | None,
+        filled: bool,
+        among: Any,
+        lumped: bool = False,
+    ) -> Iterator[float]:
         model, engine = self._problem.model, self._problem.engine
         piece, phi = engine.piece(), engine.on_piece(self._state(weight).u)
         u = None if state is None else engine.on_piece(self._state(state).u)
@@ -49,7 +67,10 @@ class MeshMoments:
         if u is not None and len(model.traps.capacity):
             steep = 3 * u[piece.cells].min(axis=1) < u[piece.cells].max(axis=1)
         for chosen, degree in ((~steep, _SMOOTH_DEGREE), (steep, _STEEP_DEGREE)):
-            for cells, shapes, volumes in self._rules(np.flatnonzero(chosen), degree):
+            for cells, shapes, volumes in self._rules(np.flatnonzero(chosen & among), degree):
+                if lumped:
+                    volumes = (volumes.reshape(len(cells), -1) @ shapes.T).ravel()
+                    shapes = np.eye(len(shapes))
                 corners, regions = piece.cells[cells], piece.regions[cells].repeat(shapes.shape[1])
                 by_material = np.where(
                     regions == np.arange(len(model.materials))[:, None], volumes, 0.0

@@ -7,11 +7,15 @@ from permeation_fe.arrays import Floats
 
 
 class Start(NamedTuple):
-    """What is known of a stage before its first step. The exit flow is infinite if it `jumps`."""
+    """What is known of a stage before its first step. The exit flow is infinite if it `jumps`.
+
+    If the stage disturbs the exit, `exit_cell_time` is how long the cells there take to respond.
+    """
 
     steady_flow: float | None
     exact_lag: float | None
     jumps: bool
+    exit_cell_time: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

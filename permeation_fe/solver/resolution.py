@@ -12,38 +12,19 @@ import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
 from permeation_fe.jit import kernel
-from permeation_fe.physics.fick import fick_flux
 from permeation_fe.physics.storage import Storage, fill
 from permeation_fe.physics.traps import FOREVER
 from permeation_fe.physics.wall import SAMPLE_WEIGHTS, SAMPLES, Wall
 
 _LUMPING_SHARE = 0.5  # of the tolerance
 _BULK_SIZE = 0.4  # of the thickness, times the root of the tolerance
+_WORST_K = 10.0  # K theta_L at which a trap makes the breakthrough most sensitive to the mesh
 _GRADING = 7.0  # the growth of size with distance, times the same
-
-
-def tightening(wall: Wall) -> float:
-    """A factor on the tolerance, below 1 if hydrogen is fed too briefly to bring the steady flux.
-
-    Mesh and steps are set for errors that are a share of the steady flux, and the tolerance is
-    promised as a share of the highest flux.
-    """
-    model = wall.model
-    fed = [stage for stage in zip(model.conditions, model.durations, strict=True) if stage[0].feeds]
-    if model.precharged or not fed or (feeding := sum(time for _, time in fed)) == math.inf:
-        return 1.0
-    first = fed[0][0]
-    if not (first.drains and (flux := wall.flux(first))):
-        return 1.0
-    lag = abs(wall.moment(first.adjoint(model.solubility), first, False) / flux)
-    if feeding >= lag:
-        return 1.0
-    return min(max(3 * float(fick_flux(sum(model.durations) / (6 * lag))), 0.015), 0.5)
 
 
 def wall_nodes(wall: Wall, tolerance: float, cells: int | None = None) -> tuple[Floats, Ints]:
     """The nodes' depths from the entry, and each cell's layer. `cells` fixes their number."""
-    sizes = _transient_sizes(wall, _BULK_SIZE * math.sqrt(tolerance))
+    sizes = _transient_sizes(wall, _BULK_SIZE * _breakthrough_factor(wall) * math.sqrt(tolerance))
     _bound_lumping_error(wall, _LUMPING_SHARE * tolerance, sizes.reshape(-1))
     reach = np.empty((len(sizes), len(SAMPLES) + 1))
     _count_cells(sizes, _GRADING * math.sqrt(tolerance), SAMPLES, SAMPLE_WEIGHTS, reach)
@@ -65,6 +46,27 @@ def _whole_counts(wanted: list[float], cells: int | None) -> list[int]:
     spare = max(cells - len(wanted), 0) / sum(wanted)
     marks = [0, *(round(spare * reach) for reach in itertools.accumulate(wanted))]
     return [1 + high - low for low, high in itertools.pairwise(marks)]
+
+
+def _breakthrough_factor(wall: Wall) -> float:
+    """A factor on the cells' size, down to 0.55 for traps that are nearly but not quite full.
+
+    Those hasten the first fall of the flux, which doubles the mesh's error in `t_breakthrough`.
+    """
+    model, traps = wall.model, wall.model.traps
+    K = np.minimum(traps.constants["K"], 1e30)
+    nearness = 4 * K * _WORST_K / (K + _WORST_K) ** 2
+    held = float(nearness @ (traps.capacity / model.solubility[traps.material] * K / (1 + K)))
+    return 1 / math.sqrt(1 + 2.3 * nearness.max(initial=0.0) * held / (1 + held))
+
+
+def _exit_layer(wall: Wall) -> float:
+    """The depth that has emptied when an exit that is not held has made a tenth of its change."""
+    model, m = wall.model, wall.material[-1]
+    levels = [wall.face_values(conditions) for conditions in model.conditions if conditions.drains]
+    most = model.solubility[m] * max(model.initial_u.max(), np.max(levels, initial=0.0))
+    fastest = max(exit.transfer + 2 * exit.recombination * most for _, exit in model.conditions)
+    return 0.1 * model.diffusivity[m] / (fastest * wall.thickness[-1]) if fastest else math.inf
 
 
 def _transient_sizes(wall: Wall, bulk: float) -> Floats:
@@ -96,6 +98,9 @@ def _transient_sizes(wall: Wall, bulk: float) -> Floats:
             sizes[n] *= np.minimum(2 * (np.minimum(SAMPLES, 1 - SAMPLES) + min(reach, 0.05)), 1.0)
         elif reach < 0.5:
             sizes[n] *= np.minimum(2 * (SAMPLES + reach), 1.0)
+
+    if jumps:
+        sizes[-1] = np.minimum(sizes[-1], 2 * bulk * (1 - SAMPLES + max(_exit_layer(wall), 1e-7)))
 
     if wall.bore is not None:
         inner = wall.bore

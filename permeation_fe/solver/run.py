@@ -51,7 +51,8 @@ class Run:
         system.clock.lattice_capacity = total(engine.comm, float(storage.lattice.sum()))
 
         self._identity = Identity(problem, self._steady)
-        self.mesh_error = self._identity.mesh_error(storage) if problem.finer else 0.0
+        errors = (0.0, 0.0) if problem.fitted_mesh else self._identity.mesh_error(storage)
+        self.mesh_error, self.error_away_from_exit = errors
         self.initial_inventory = np.zeros(1 + len(storage.traps))
         if model.precharged:
             self.initial_inventory = total(
@@ -73,11 +74,14 @@ class Run:
         exact = None
         if gap is not None and steady is not None and not jumps:
             exact = self._identity.lag(gap, steady.flow - float(system.log[0, EXIT_FLOW]))
-        self.start = Start(float(clock.steady_flow) if clock.can_settle else None, exact, jumps)
+        steady_flow = float(clock.steady_flow) if clock.can_settle else None
+        self.start = Start(steady_flow, exact, jumps, self._exit_cell_time(number))
 
         rise_times = [law.rise_time for law in conditions if law.rise_time]
         shortest = min(clock.quick_time, clock.duration, *rise_times)
         clock.step = control.first_step(self.problem.step_tolerance, shortest)
+        if self.start.exit_cell_time and not jumps:
+            clock.step = min(clock.step, self.start.exit_cell_time)
         repeats = (
             number and self.records[-1].settled and conditions == self.model.conditions[number - 1]
         )
@@ -121,6 +125,23 @@ class Run:
         first = system.log[0]
         first[TIME], first[ORDER], first[SURPLUS], first[DEFICIT] = 0.0, 0, at_entry, at_exit
         return jump > 0
+
+    def _exit_cell_time(self, number: int) -> float:
+        """The exit nodes' capacity over their conductance, if this stage changes the exit."""
+        model, system = self.model, self.system
+        exit = model.conditions[number].exit
+        if (
+            exit == model.conditions[number - 1].exit
+            if number
+            else not (exit.feeds or model.precharged)
+        ):
+            return 0.0
+        nodes = system.faces["node"][system.faces["on_exit"]]
+        u = state.accepted_u(system)[nodes] + system.goal.u[nodes]
+        content = state.accepted_content(system)[nodes] + system.goal.content[nodes]
+        own = float(content.sum()), float(u @ system.newton.stiffness_diagonal[nodes])
+        held, flow = totals(self.engine.comm, own)
+        return held / flow if flow else 0.0
 
     def _piled_up(self, conditions: Conditions, u: Floats) -> Steady:
         """A goal for scale only: what a flux would add to a specimen that could drain."""

@@ -15,8 +15,8 @@ from permeation_fe.errors import CaseError, Interrupted, SolveError
 from permeation_fe.geometry.mesh import Mesh
 from permeation_fe.parallel import Comm, is_root, launch_comm, only_on_root
 from permeation_fe.physics.scaling import scale
-from permeation_fe.results.assemble import assemble
 from permeation_fe.results.accuracy import coarse_mesh, tightening
+from permeation_fe.results.assemble import assemble
 from permeation_fe.results.result import Result
 from permeation_fe.solver.choice import choose_engine
 from permeation_fe.solver.discretise import build_mesh, discretise, wall_of

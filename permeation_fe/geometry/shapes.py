@@ -71,14 +71,8 @@ def disc_mesh(disc: Disc, depths: Floats, layer_of_cell: Ints, tolerance: float)
     layer = layer_of_cell[np.searchsorted(depths, (levels[:-1] + levels[1:]) / 2) - 1]
     regions = np.tile(np.array([materials.index(name) for name in names])[layer], len(tiles))
     error = ERROR_3D / fineness**2 if solid else ERROR_2D * tolerance
-    note = (
-        f"A disc is meshed for an error of about {100 * error:.2g} %, which is above the tolerance. "
-        + (
-            "With dimension = 2 it is solved more closely, and sooner."
-            if solid
-            else "It falls in proportion to that."
-        )
-    )
+    note = f"A disc is meshed for an error of about {100 * error:.2g} %, above the tolerance. "
+    note += "With dimension = 2 it is closer, and quicker." if solid else "The two fall together."
     notes = (note,) if error > tolerance else ()
     return replace(mesh, regions=regions, materials=materials, axisymmetric=not solid, notes=notes)
 

@@ -5,7 +5,6 @@ that magnifies those errors gets a closer solve, or else a warning.
 The factors below are the worst seen against closer solves of a thousand random cases.
 """
 
-import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 

@@ -21,7 +21,7 @@ class Problem:
     """`view` is what the results show of the specimen: the 1D mesh, or a cut through the mesh.
 
     It is drawn from the `sampled` nodes, in increasing order. Lengths are scaled, but in a cut.
-    `wall` is there if the steady states are a wall's. A `fitted_mesh` was made to keep the tolerance.
+    `wall` is there if the steady states are a wall's. A `fitted_mesh` keeps the tolerance.
     """
 
     model: Model

@@ -23,7 +23,7 @@ def solve(cells: tuple[int, int, int]) -> None:
     import dataclasses
 
     import permeation_fe as pf
-    from permeation_fe.parallel import is_root, launch_comm
+    from permeation_fe.solver.parallel import is_root, launch_comm
 
     def block(cells: tuple[int, int, int]) -> pf.Case:
         case = pf.three_stage(K=1e6, N=1e-3, theta0=1e-4, eta=0.1)

@@ -13,8 +13,8 @@ from scipy.signal import lfilter
 
 from permeation_fe import simulate
 from permeation_fe.case import CaseFile
-from permeation_fe.measured.fitting import fit
-from permeation_fe.workers import Workers
+from permeation_fe.fitting import fit
+from permeation_fe.simulation.workers import Workers
 
 CASE = Path(__file__).parents[1] / "tests" / "cases" / "fit" / "one_trap.toml"
 TRUTH = {

@@ -16,7 +16,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 import baseline
 
 import permeation_fe as pf
-from permeation_fe.results import style
+from permeation_fe.display import style
 
 TARGETS = {"petsc": 3, "compiled": 100}
 USUAL = {"baseline": 100, "petsc": 1e-3, "compiled": 1e-3}

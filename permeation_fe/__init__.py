@@ -11,6 +11,8 @@ from permeation_fe.errors import CaseError, SolveError
 from permeation_fe.version import __version__
 
 if TYPE_CHECKING:
+    from permeation_fe.analysis import analyse
+    from permeation_fe.analysis.result import Analysis
     from permeation_fe.case import load_case, three_stage
     from permeation_fe.case.model import (
         Arrhenius,
@@ -27,16 +29,14 @@ if TYPE_CHECKING:
         Trap,
         Tube,
     )
-    from permeation_fe.measured.analysis import analyse
-    from permeation_fe.measured.analysis.result import Analysis
-    from permeation_fe.measured.fitting import Fit, fit, load_fit
-    from permeation_fe.measured.readers import read_record
-    from permeation_fe.measured.record import Record
+    from permeation_fe.fitting import Fit, fit, load_fit
     from permeation_fe.physics.fick import fick_flux, fick_time
     from permeation_fe.physics.regimes import integral_lag, regime, regime_lag
-    from permeation_fe.results.files import load_result
+    from permeation_fe.records import read_record
+    from permeation_fe.records.record import Record
     from permeation_fe.results.result import Result, StageResult
-    from permeation_fe.simulation import simulate
+    from permeation_fe.simulation.simulate import simulate
+    from permeation_fe.storage.run_files import load_result
     from permeation_fe.studies.sweep_result import Sweep
     from permeation_fe.studies.sweeping import sweep
 
@@ -45,16 +45,16 @@ _MODULES = {
     "case.model": (
         "Arrhenius Block Case Disc Face Initial Layer Material MeshFile Plate Stage Trap Tube"
     ),
-    "measured.analysis": "analyse",
-    "measured.analysis.result": "Analysis",
-    "measured.fitting": "Fit fit load_fit",
-    "measured.readers": "read_record",
-    "measured.record": "Record",
+    "analysis": "analyse",
+    "analysis.result": "Analysis",
+    "fitting": "Fit fit load_fit",
+    "records": "read_record",
+    "records.record": "Record",
     "physics.fick": "fick_flux fick_time",
     "physics.regimes": "integral_lag regime regime_lag",
-    "results.files": "load_result",
+    "storage.run_files": "load_result",
     "results.result": "Result StageResult",
-    "simulation": "simulate",
+    "simulation.simulate": "simulate",
     "studies.sweep_result": "Sweep",
     "studies.sweeping": "sweep",
 }

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from permeation_fe.constants import FARADAY
+from permeation_fe.case.constants import FARADAY
 from permeation_fe.physics.fick import fick_flux
 
 DIFFUSIVITY, LEVEL, BACKGROUND = 2e-9, 0.5, 2e-7

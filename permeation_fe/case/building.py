@@ -6,6 +6,7 @@ from typing import Any
 
 from permeation_fe.case import keys
 from permeation_fe.case.checking import add_faults
+from permeation_fe.case.constants import FARADAY
 from permeation_fe.case.faults import STAND_IN, Faults
 from permeation_fe.case.model import (
     Arrhenius,
@@ -21,7 +22,6 @@ from permeation_fe.case.model import (
 from permeation_fe.case.protocols import expand
 from permeation_fe.case.tree import Tree, Wppm, in_si, name_among
 from permeation_fe.case.values import FIELDS
-from permeation_fe.constants import FARADAY
 
 _REQUIRED = {
     shape: [name for name, row in FIELDS[cls].items() if row[0] is MISSING]

@@ -3,10 +3,10 @@
 import math
 
 from permeation_fe.case import limits
+from permeation_fe.case.constants import GAS_CONSTANT
 from permeation_fe.case.faults import Faults
 from permeation_fe.case.keys import item_label
 from permeation_fe.case.model import Arrhenius, Case, Material, Trap, value_at
-from permeation_fe.constants import GAS_CONSTANT
 
 _RATES_AGREE = 0.01
 _TAIL = 10  # standard deviations of a spread over which K has to stay finite

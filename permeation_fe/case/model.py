@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from permeation_fe.constants import AVOGADRO, GAS_CONSTANT
+from permeation_fe.case.constants import AVOGADRO, GAS_CONSTANT
 
 
 @dataclass(frozen=True)

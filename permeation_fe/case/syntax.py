@@ -9,8 +9,8 @@ from typing import Any
 
 from permeation_fe.case import keys, limits
 from permeation_fe.case.faults import Faults
+from permeation_fe.case.text import read_text
 from permeation_fe.errors import CaseError
-from permeation_fe.text import read_text
 
 # Strings and comments, which stay as they are, and strings in a word processor's quotes. A string
 # that is never closed runs to the end, so that no text is scanned twice.

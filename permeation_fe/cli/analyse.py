@@ -33,8 +33,9 @@ def analyse(
     table: convert.TableOption = None,
 ) -> None:
     """Find each rise and decay in a record, and its effective diffusivity."""
-    from permeation_fe.measured import analysis
-    from permeation_fe.measured.analysis import saving, wording
+    from permeation_fe import analysis
+    from permeation_fe.display import analysis_wording as wording
+    from permeation_fe.storage import analysis_files as saving
 
     path = out or options.default_folder(file, "analysis")
     with saving.output_folder(path, plots=not no_plots) as folder:

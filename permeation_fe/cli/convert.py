@@ -40,7 +40,7 @@ def convert(
     table: TableOption = None,
 ) -> None:
     """Print an instrument's file as CSV, in seconds and amperes."""
-    from permeation_fe.measured.readers import read_record
+    from permeation_fe.records import read_record
 
     record = read_record(
         file,

@@ -18,8 +18,10 @@ def fit(
     cases: CasesArgument, out: options.OutOption = None, no_plots: options.NoPlotsOption = False
 ) -> None:
     """Fit the unknowns of cases to their measurements, with 95 % intervals."""
-    from permeation_fe.measured import fitting
-    from permeation_fe.measured.fitting import files, sources, wording
+    from permeation_fe import fitting
+    from permeation_fe.display import fit_wording as wording
+    from permeation_fe.fitting import sources
+    from permeation_fe.storage import fit_files as files
 
     path = out or options.default_folder(cases[0], "fit")
     names = sources.names_of(cases)

@@ -7,7 +7,7 @@ import typer
 
 from permeation_fe.cli import options
 from permeation_fe.cli.console import Progress, say
-from permeation_fe.parallel import launch_comm
+from permeation_fe.solver.parallel import launch_comm
 
 _FOLDER = Path("paper-results")
 

@@ -10,12 +10,12 @@ import typer
 from permeation_fe.cli import options
 from permeation_fe.cli.console import Progress, command_line, say, tell, warn
 from permeation_fe.errors import CaseError, Interrupted, SolveError
-from permeation_fe.parallel import is_root, launch_comm, on_root
+from permeation_fe.solver.parallel import is_root, launch_comm, on_root
 
 if TYPE_CHECKING:
     from permeation_fe.case.model import Case
-    from permeation_fe.results.folder import OutputFolder
     from permeation_fe.results.result import Result
+    from permeation_fe.storage.folder import OutputFolder
 
 _CHECKPOINT, _FIELDS = "checkpoint", "fields"
 
@@ -56,9 +56,10 @@ def run(
 
     case = on_root(comm, lambda: CaseFile.read(case_file).with_values(values).build())
 
-    from permeation_fe.results import saving, wording
-    from permeation_fe.results.folder import expanded
-    from permeation_fe.simulation import simulate
+    from permeation_fe.display import run_wording as wording
+    from permeation_fe.display import saving
+    from permeation_fe.simulation.simulate import simulate
+    from permeation_fe.storage.folder import expanded
 
     path = expanded(out or options.default_folder(case_file))
     checkpoints = resume or not isinstance(case.specimen, Plate | Tube)
@@ -105,9 +106,9 @@ def run(
 def _has_checkpoint(path: Path, case: "Case") -> bool:
     """Whether there is one. A run that left only its results must still be of this case."""
     from permeation_fe.case import to_table
-    from permeation_fe.results.checkpoint import INDEX
-    from permeation_fe.results.formats import read_json
-    from permeation_fe.results.mesh_copy import as_stored
+    from permeation_fe.storage.checkpoint import INDEX
+    from permeation_fe.storage.formats import read_json
+    from permeation_fe.storage.mesh_copy import as_stored
 
     if os.path.lexists(path / _CHECKPOINT / INDEX):
         return True

@@ -14,7 +14,7 @@ import typer
 
 from permeation_fe.cli.console import EarlyWarnings, silence, tell
 from permeation_fe.errors import CaseError, SolveError
-from permeation_fe.parallel import Comm, is_root, launch_comm, on_root
+from permeation_fe.solver.parallel import Comm, is_root, launch_comm, on_root
 
 # How long a rank that failed waits to hear that the others have ended too, in seconds.
 _PATIENCE = 20.0

@@ -8,12 +8,12 @@ import typer
 from permeation_fe.cli import options
 from permeation_fe.cli.console import Progress, command_line, say, tell, warn
 from permeation_fe.errors import CaseError, SolveError
-from permeation_fe.parallel import launch_comm, on_root
+from permeation_fe.solver.parallel import launch_comm, on_root
 
 if TYPE_CHECKING:
-    from permeation_fe.results.folder import OutputFolder
+    from permeation_fe.storage.folder import OutputFolder
+    from permeation_fe.storage.sweep_file import SweepFile
     from permeation_fe.studies.plan import Plan
-    from permeation_fe.studies.sweep_file import SweepFile
 
 VaryOption = Annotated[
     list[str],
@@ -55,9 +55,9 @@ def sweep(
         raise CaseError(f"{key}: this is given to both --set and --vary. Keep one of them.")
 
     from permeation_fe.case import CaseFile
-    from permeation_fe.results.folder import OutputFolder
+    from permeation_fe.storage.folder import OutputFolder
+    from permeation_fe.storage.sweep_file import SweepFile
     from permeation_fe.studies.plan import make_plan
-    from permeation_fe.studies.sweep_file import SweepFile
     from permeation_fe.studies.sweep_result import PICTURE_FILES
     from permeation_fe.studies.sweeping import fill, make_pool
 
@@ -80,9 +80,9 @@ def sweep(
 def _finish(
     plan: "Plan", rows: "SweepFile", folder: "OutputFolder", case_file: Path, plots: bool
 ) -> None:
-    from permeation_fe.results.saving import REPORT
+    from permeation_fe.display.saving import REPORT
+    from permeation_fe.display.sweep_wording import summary_figures, warnings
     from permeation_fe.studies.sweep_result import from_lines, write_pictures
-    from permeation_fe.studies.sweep_wording import summary_figures, warnings
 
     result = from_lines(plan, rows.lines(), summary_figures(plan))
     if plots:

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from permeation_fe.jit import inlined, kernel
+from permeation_fe.physics.jit import inlined, kernel
 
 
 class FaceLaw(NamedTuple):

@@ -15,8 +15,8 @@ from permeation_fe.arrays import Floats, Ints
 from permeation_fe.case.model import Case, Face, Initial, Material, MeshFile, value_at
 from permeation_fe.case.names import materials_of, trap_labels
 from permeation_fe.errors import CaseError
-from permeation_fe.jit import record_type
 from permeation_fe.physics.faces import FaceLaw
+from permeation_fe.physics.jit import record_type
 from permeation_fe.physics.trap_constants import populations
 from permeation_fe.physics.traps import LAWS, TrapConstants
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from permeation_fe.arrays import Floats
-from permeation_fe.jit import inlined, kernel
+from permeation_fe.physics.jit import inlined, kernel
 from permeation_fe.physics.scaling import Model
 from permeation_fe.physics.traps import FOREVER, LAWS, Law
 

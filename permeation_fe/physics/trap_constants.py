@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
+from permeation_fe.case.constants import GAS_CONSTANT
 from permeation_fe.case.model import Material, Trap, value_at
-from permeation_fe.constants import GAS_CONSTANT
 
 
 class Population(NamedTuple):

@@ -14,7 +14,7 @@ twice the first. The bend only speeds up Newton's method and guides the mesh.
 from collections.abc import Callable
 from typing import TypeAlias
 
-from permeation_fe.jit import inlined
+from permeation_fe.physics.jit import inlined
 
 INSTANT = 1e100
 FOREVER = 1e-100

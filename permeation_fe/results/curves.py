@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
-from permeation_fe.jit import inlined, kernel
+from permeation_fe.physics.jit import inlined, kernel
 from permeation_fe.solver.bdf import combine, interpolation_weights
 from permeation_fe.solver.system import DEPTH, ENTRY_FLOW, EXIT_FLOW, LATTICE, ORDER, TIME
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
 from permeation_fe.arrays import Floats, Ints
+from permeation_fe.case.constants import FARADAY
 from permeation_fe.case.model import Case
-from permeation_fe.constants import FARADAY
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -116,22 +116,22 @@ class Result:
 
         An earlier result in the folder is replaced. Under MPI, call it on one rank or on all.
         """
-        from permeation_fe.results.saving import save
+        from permeation_fe.display.saving import save
 
         save(self, folder, plots)
 
     def plot(self, kind: Literal["flux", "occupancy"] = "flux") -> "Figure":
         """A figure of the exit flux with the lags marked, or of the traps at each stage's end."""
-        from permeation_fe.results.saving import draw
+        from permeation_fe.display.saving import draw
 
         return draw(self, kind)
 
     def __repr__(self) -> str:
-        from permeation_fe.results.wording import overview
+        from permeation_fe.display.run_wording import overview
 
         return "\n".join([overview(self), *(f"Warning: {text}" for text in self.warnings)])
 
     def _repr_html_(self) -> str:
-        from permeation_fe.results.wording import overview_html
+        from permeation_fe.display.run_wording import overview_html
 
         return overview_html(self)

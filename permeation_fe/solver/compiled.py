@@ -6,7 +6,7 @@ import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
 from permeation_fe.geometry.mesh import Mesh
-from permeation_fe.jit import inlined, kernel
+from permeation_fe.physics.jit import inlined, kernel
 from permeation_fe.physics.scaling import Conditions, Model
 from permeation_fe.solver.engine import Assembly, Piece
 from permeation_fe.solver.nodal import CONVERGED, GO_ON, linearise, move, verdict

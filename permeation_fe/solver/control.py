@@ -7,7 +7,7 @@ three moments of the content. A pointwise norm would resolve each cell that a fr
 import math
 
 from permeation_fe.arrays import Floats
-from permeation_fe.jit import inlined, kernel
+from permeation_fe.physics.jit import inlined, kernel
 from permeation_fe.solver.bdf import combine, error_weights
 from permeation_fe.solver.system import (
     ARRIVING,

@@ -11,11 +11,11 @@ from permeation_fe.arrays import Ints
 from permeation_fe.case.model import Case, Disc, MeshFile, Plate, Tube
 from permeation_fe.geometry.mesh import Mesh
 from permeation_fe.geometry.wall import wall_mesh
-from permeation_fe.parallel import Comm, on_root, total
 from permeation_fe.physics.scaling import Model
 from permeation_fe.physics.wall import Wall
 from permeation_fe.solver.compiled import CompiledEngine
 from permeation_fe.solver.engine import Engine
+from permeation_fe.solver.parallel import Comm, on_root, total
 from permeation_fe.solver.problem import Problem
 from permeation_fe.solver.resolution import wall_nodes
 

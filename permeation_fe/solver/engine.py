@@ -4,8 +4,8 @@ from typing import NamedTuple, Protocol
 
 from permeation_fe.arrays import Floats, Ints
 from permeation_fe.geometry.mesh import CellType
-from permeation_fe.parallel import Comm
 from permeation_fe.physics.scaling import Conditions
+from permeation_fe.solver.parallel import Comm
 from permeation_fe.solver.system import System
 
 

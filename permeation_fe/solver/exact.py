@@ -5,9 +5,9 @@ import math
 from typing import NamedTuple, Protocol
 
 from permeation_fe.arrays import Floats
-from permeation_fe.parallel import total
 from permeation_fe.physics.scaling import Conditions
 from permeation_fe.physics.storage import Storage, equilibrium_content
+from permeation_fe.solver.parallel import total
 from permeation_fe.solver.problem import Problem
 from permeation_fe.solver.state import accepted_content
 from permeation_fe.solver.steady import SteadyStates

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from permeation_fe.arrays import Floats
-from permeation_fe.jit import inlined, kernel
 from permeation_fe.physics.faces import approach
+from permeation_fe.physics.jit import inlined, kernel
 from permeation_fe.physics.scaling import Conditions
 
 

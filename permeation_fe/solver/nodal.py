@@ -3,8 +3,8 @@
 import math
 
 from permeation_fe.arrays import Floats
-from permeation_fe.jit import inlined, kernel
 from permeation_fe.physics.faces import inflow
+from permeation_fe.physics.jit import inlined, kernel
 from permeation_fe.physics.storage import fill
 from permeation_fe.solver.faces import hold_faces
 from permeation_fe.solver.system import Clock, System

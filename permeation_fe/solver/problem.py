@@ -7,10 +7,10 @@ import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
 from permeation_fe.geometry.mesh import Mesh
-from permeation_fe.parallel import total
 from permeation_fe.physics.scaling import Model
 from permeation_fe.physics.wall import Wall
 from permeation_fe.solver.engine import Engine
+from permeation_fe.solver.parallel import total
 
 if TYPE_CHECKING:
     from permeation_fe.geometry.section import CrossSection

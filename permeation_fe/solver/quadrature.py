@@ -8,9 +8,9 @@ import basix
 import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
-from permeation_fe.parallel import total
 from permeation_fe.physics.scaling import Conditions
 from permeation_fe.physics.storage import equilibrium_content, storage_for
+from permeation_fe.solver.parallel import total
 from permeation_fe.solver.problem import Problem
 from permeation_fe.solver.steady import Steady, SteadyStates
 

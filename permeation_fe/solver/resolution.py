@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
-from permeation_fe.jit import kernel
+from permeation_fe.physics.jit import kernel
 from permeation_fe.physics.storage import Storage, fill
 from permeation_fe.physics.traps import FOREVER
 from permeation_fe.physics.wall import SAMPLE_WEIGHTS, SAMPLES, Wall

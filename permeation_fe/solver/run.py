@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from permeation_fe.arrays import Floats
-from permeation_fe.parallel import from_all, highest, total, totals
 from permeation_fe.physics.scaling import Conditions
 from permeation_fe.physics.storage import storage_for
 from permeation_fe.solver import control, state
 from permeation_fe.solver.exact import Identity
 from permeation_fe.solver.faces import impose
+from permeation_fe.solver.parallel import from_all, highest, total, totals
 from permeation_fe.solver.problem import Problem
 from permeation_fe.solver.record import Extremes, StageRecord, Start
 from permeation_fe.solver.steady import Steady, SteadyStates

@@ -3,7 +3,7 @@
 import numpy as np
 
 from permeation_fe.arrays import Floats
-from permeation_fe.jit import from_python, inlined, kernel
+from permeation_fe.physics.jit import from_python, inlined, kernel
 from permeation_fe.physics.scaling import Model
 from permeation_fe.physics.storage import fill
 from permeation_fe.physics.traps import FOREVER, INSTANT

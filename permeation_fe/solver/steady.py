@@ -6,11 +6,11 @@ import numpy as np
 
 from permeation_fe.arrays import Floats
 from permeation_fe.errors import SolveError
-from permeation_fe.parallel import highest, total
 from permeation_fe.physics.faces import FaceLaw
 from permeation_fe.physics.scaling import Conditions, Model
 from permeation_fe.solver.engine import Engine
 from permeation_fe.solver.faces import hold_faces, impose
+from permeation_fe.solver.parallel import highest, total
 from permeation_fe.solver.system import System
 
 _KEPT = 4

@@ -8,7 +8,7 @@ until the clock's status changes.
 import math
 
 from permeation_fe.arrays import Floats
-from permeation_fe.jit import inlined
+from permeation_fe.physics.jit import inlined
 from permeation_fe.physics.storage import fill
 from permeation_fe.solver import bdf, control
 from permeation_fe.solver.faces import update_faces

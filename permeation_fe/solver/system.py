@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from permeation_fe.arrays import Floats
-from permeation_fe.jit import record_maker, record_type
+from permeation_fe.physics.jit import record_maker, record_type
 from permeation_fe.physics.storage import Storage
 
 MAX_ORDER = 4  # the fifth saves few steps, and rings after a front; `_look_back` sums four

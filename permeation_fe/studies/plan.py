@@ -15,12 +15,12 @@ from permeation_fe.case.keys import CASE
 from permeation_fe.case.model import Case, MeshFile, Plate, Tube
 from permeation_fe.case.tree import mapped
 from permeation_fe.errors import CaseError, SolveError
-from permeation_fe.results.formats import csv_text
-from permeation_fe.results.mesh_copy import mesh_copies
 from permeation_fe.results.result import Result, StageResult
-from permeation_fe.simulation import check_tolerance, simulate
+from permeation_fe.simulation.simulate import check_tolerance, simulate
+from permeation_fe.simulation.stages import Progress
 from permeation_fe.solver.choice import choose_engine
-from permeation_fe.stages import Progress
+from permeation_fe.storage.formats import csv_text
+from permeation_fe.storage.mesh_copy import mesh_copies
 from permeation_fe.studies.grid import Grid, Value, make_grid
 from permeation_fe.version import __version__
 

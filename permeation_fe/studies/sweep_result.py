@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from permeation_fe.results.folder import OutputFolder, expanded, taking_turns
-from permeation_fe.results.formats import cell_text
-from permeation_fe.results.saving import REPORT
-from permeation_fe.studies import sweep_wording
+from permeation_fe.display import sweep_wording
+from permeation_fe.display.saving import REPORT
+from permeation_fe.storage.folder import OutputFolder, expanded, taking_turns
+from permeation_fe.storage.formats import cell_text
+from permeation_fe.storage.sweep_file import SweepFile
 from permeation_fe.studies.plan import NOTES, Plan, line
-from permeation_fe.studies.sweep_file import SweepFile
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -53,7 +53,7 @@ class Sweep:
 
     def plot(self, *columns: str) -> "Figure":
         """A figure of some columns against the first KEY, by default the lags."""
-        from permeation_fe.studies.sweep_plot import sweep_figure
+        from permeation_fe.display.sweep_plot import sweep_figure
 
         return sweep_figure(self._plan, self.columns, columns)
 
@@ -103,7 +103,7 @@ def write_pictures(
     sweep: Sweep, folder: OutputFolder, name: str = "Sweep", command: str = ""
 ) -> None:
     """Write the plot and the report, which is called `name` if the case has no title."""
-    from permeation_fe.results.style import render
+    from permeation_fe.display.style import render
 
     figure = sweep.plot()
     png = render(figure)

@@ -9,12 +9,12 @@ from typing import Any
 from permeation_fe.case import CaseFile
 from permeation_fe.case.model import Case
 from permeation_fe.errors import CaseError, SolveError
-from permeation_fe.parallel import Comm, launch_comm, on_root
-from permeation_fe.results.folder import OutputFolder
+from permeation_fe.simulation.workers import Workers
+from permeation_fe.solver.parallel import Comm, launch_comm, on_root
+from permeation_fe.storage.folder import OutputFolder
+from permeation_fe.storage.sweep_file import SweepFile
 from permeation_fe.studies.plan import Plan, is_wall, make_plan
-from permeation_fe.studies.sweep_file import SweepFile
 from permeation_fe.studies.sweep_result import PICTURE_FILES, Sweep, from_lines, write_pictures
-from permeation_fe.workers import Workers
 
 Progress = Callable[[int, int], None]
 

@@ -1,7 +1,7 @@
 import pytest
 
+from permeation_fe.case.text import detect_encoding, read_text
 from permeation_fe.errors import CaseError
-from permeation_fe.text import detect_encoding, read_text
 
 TEXT = 'title = "Stahl, 20 °C"\nthickness = "5 µm" # é'
 UNICODE = ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"]

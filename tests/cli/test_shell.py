@@ -21,7 +21,7 @@ import typer
 from permeation_fe.cli import shell
 from permeation_fe.cli.console import say, tell
 from permeation_fe.errors import *
-from permeation_fe.parallel import launch_comm
+from permeation_fe.solver.parallel import launch_comm
 shell._PATIENCE = 0.5
 TEXT = {text!a}
 def command():

@@ -5,7 +5,7 @@ import pytest
 from fit_records import BACKGROUND, TIME, between, fick_case, fick_current, noise
 
 from permeation_fe import CaseError
-from permeation_fe.measured.fitting import fit
+from permeation_fe.fitting import fit
 
 RECORD = (TIME, fick_current() + noise())
 CHARGING = {"entry": {"concentration": "1 mol/m3"}}

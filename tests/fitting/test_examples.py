@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from permeation_fe import load_case, simulate
-from permeation_fe.constants import GAS_CONSTANT
-from permeation_fe.measured.fitting import fit
+from permeation_fe.case.constants import GAS_CONSTANT
+from permeation_fe.fitting import fit
 
 CASES = Path(__file__).parents[1] / "cases" / "fit"
 

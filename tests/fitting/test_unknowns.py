@@ -5,8 +5,8 @@ import pytest
 from fit_records import DIFFUSIVITY, LEVEL, TIME, between, fick_case, fick_current, noise
 
 import permeation_fe as pf
-from permeation_fe.measured.fitting import fit
-from permeation_fe.measured.fitting.forward import solve
+from permeation_fe.fitting import fit
+from permeation_fe.simulation.repeatable import solve
 
 RECORD = (TIME, fick_current() + noise())
 FICK_LAG = 0.170873

@@ -6,7 +6,7 @@ from reference_tables import table
 from scipy.integrate import quad
 
 import permeation_fe as pf
-from permeation_fe.constants import GAS_CONSTANT
+from permeation_fe.case.constants import GAS_CONSTANT
 from permeation_fe.physics.trap_constants import populations
 
 

@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from permeation_fe.case.text import read_text
 from permeation_fe.errors import CaseError
-from permeation_fe.text import read_text
 
 MAX_BYTES = 2 * 10**9
 MAX_INCLUDES = 1000

@@ -4,7 +4,7 @@ import os
 
 import mpi4py
 
-from permeation_fe.parallel import launched_size
+from permeation_fe.solver.parallel import launched_size
 
 _lone_task = "PMIX_RANK" in os.environ and launched_size() == 1
 

@@ -13,8 +13,8 @@ from petsc4py import PETSc
 from permeation_fe.arrays import Floats, Ints
 from permeation_fe.errors import CaseError
 from permeation_fe.geometry.mesh import Mesh
-from permeation_fe.parallel import Comm, is_root
 from permeation_fe.solver.engine import Piece
+from permeation_fe.solver.parallel import Comm, is_root
 from permeation_fe.solver.petsc.forms import ENTRY, EXIT, forms_for
 
 _CELLS_PER_RANK = 2

@@ -12,12 +12,12 @@ from threadpoolctl import threadpool_limits
 from permeation_fe.arrays import Floats
 from permeation_fe.errors import SolveError
 from permeation_fe.geometry.mesh import Mesh
-from permeation_fe.jit import from_python
-from permeation_fe.parallel import Comm
+from permeation_fe.physics.jit import from_python
 from permeation_fe.physics.scaling import Conditions, Model
 from permeation_fe.physics.storage import fill
 from permeation_fe.solver import nodal, stepper
 from permeation_fe.solver.engine import Assembly, Piece
+from permeation_fe.solver.parallel import Comm
 from permeation_fe.solver.petsc import linear
 from permeation_fe.solver.petsc.domain import Domain
 from permeation_fe.solver.petsc.limiter import Limiter

@@ -18,8 +18,8 @@ from cffi import VerificationError
 from dolfinx import fem
 
 from permeation_fe.errors import CaseError
-from permeation_fe.parallel import Comm
 from permeation_fe.solver.installed import compiler_path
+from permeation_fe.solver.parallel import Comm
 
 ENTRY, EXIT = 1, 2
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from permeation_fe.arrays import Floats
-from permeation_fe.jit import kernel
+from permeation_fe.physics.jit import kernel
 
 _KEPT_FILL = 0.97  # all of it would leave some pivots near zero
 _KEPT_CUT = 0.6  # the same for the entries that couple to other ranks

@@ -4,13 +4,13 @@ import os
 from collections.abc import Callable
 from functools import partial
 
-from permeation_fe.parallel import Comm, on_root
-from permeation_fe.results.folder import OutputFolder
-from permeation_fe.results.formats import csv_columns
-from permeation_fe.results.tables import Table
-from permeation_fe.simulation import check_tolerance
+from permeation_fe.display.tables import Table
+from permeation_fe.simulation.simulate import check_tolerance
+from permeation_fe.simulation.workers import Workers
+from permeation_fe.solver.parallel import Comm, on_root
+from permeation_fe.storage.folder import OutputFolder
+from permeation_fe.storage.formats import csv_columns
 from permeation_fe.studies.paper import tables
-from permeation_fe.workers import Workers
 
 # Each figure, with the tables that it is drawn from.
 FIGURES = {
@@ -58,6 +58,7 @@ def write_paper(
 
 
 def _pictures(data: dict[str, tables.Columns], name: str) -> tuple[bytes, bytes]:
-    from permeation_fe.studies.paper import figures, look
+    from permeation_fe.display import paper_figures as figures
+    from permeation_fe.display import paper_look as look
 
     return look.files(getattr(figures, name)(*(data[table] for table in FIGURES[name])))

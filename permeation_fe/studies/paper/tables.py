@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from permeation_fe.case import three_stage
 from permeation_fe.physics.regimes import ASYMPTOTES, integral_lag, regime, regime_lag
 from permeation_fe.results.result import Result
-from permeation_fe.simulation import simulate
+from permeation_fe.simulation.simulate import simulate
 
 Columns = dict[str, NDArray[Any]]
 Groups = tuple[float, float, float]

@@ -1,0 +1,215 @@
+"""Evaluates one transient: its start, its levels, its times and its shape."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.polynomial import Polynomial
+from scipy.integrate import trapezoid
+
+from permeation_fe.analysis.fourier import CLOSE, EXACT, FickCurve, fit_fick, fit_scale
+from permeation_fe.analysis.series import Series, noise
+from permeation_fe.analysis.steps import Stage, Step
+from permeation_fe.analysis.transient import Shape, StartFrom, Transient
+from permeation_fe.physics.fick import BREAKTHROUGH_FRACTION, LAG_FRACTION, fick_time
+
+FICK_INTEGRAL_LAG = 1 / 6
+_STEADY = 0.01  # the change in the last fifth of a transient, over its height
+_SAME_SHAPE = 0.05
+# Weak traps delay a curve by up to this many lags for each unit of departure from Fick's.
+_SHIFT_BY_TRAPS = 150
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """A `transient`, the share of its step covered against time, and Fick's curve for that.
+
+    `follows_fick` is true where the curve holds well enough to be carried past the data.
+    `starts` are the earliest and the latest that this transient allows, taken by itself.
+    """
+
+    transient: Transient
+    fraction: Series
+    fick: FickCurve
+    follows_fick: bool
+    starts: tuple[float, float]
+
+
+def evaluate(current: Series, stage: Stage, thickness: float) -> Evaluation | None:
+    """Evaluate a `stage` in a stretch of current, or return None if it is not resolved.
+
+    A start that is the record's is only a proposal, and gives way where the curve rules it out.
+    """
+    step, start, start_from = stage.step, stage.start, stage.start_from
+    if not step.height or step.lag >= current.time[-1] or (start is not None and start >= step.lag):
+        return None
+    scatter = noise(current.value[:20_000]) * float(np.median(current.count[:20_000])) ** 0.5
+    current = current.focused(step.breakthrough, step.width, 0.01)
+    fit = fit_fick(current, step, scatter, start)
+    if start_from == "record" and fit.misfit > EXACT:
+        free = fit_fick(current, step, scatter, None)
+        if _rules_out(fit.start, free, current):
+            fit, start_from = free, "estimated"
+    possible = stage.switches.ravel().tolist()
+    if start_from == "file":
+        free = fit_fick(current, step, scatter, None)
+        before, after = possible[-2:]
+        if free.misfit <= CLOSE and before <= free.start <= after:
+            fit, possible = free, []  # Fick's curve places the switch between its two rows
+        elif fit.misfit > CLOSE and _rules_out(after, free, current):
+            possible.append(free.start)  # something other than the charging may have been switched
+    follows_fick = fit.misfit <= CLOSE and fit.fraction(current.time[-1:])[0] > 0.8
+    curve = fit if follows_fick else _measured_levels(current, step, fit, start_from, scatter)
+    if curve.height * step.height <= 0:
+        return None
+    level = curve.background + curve.drift * (current.time - curve.start)
+    fraction = current.with_value((current.value - level) / curve.height)
+    start = curve.start
+    if start_from == "estimated" and not follows_fick:
+        start = _start_by_foot(fraction)
+    early, lag = (_crossing(fraction, f) - start for f in (BREAKTHROUGH_FRACTION, LAG_FRACTION))
+    if not 0 < early < lag:
+        return None
+    fick = fit_scale(fraction, start, lag)
+    integral = _integral_lag(fraction, fick, follows_fick)
+    is_late = fraction.time[0] > start + early / 2 and fraction.value[0] > BREAKTHROUGH_FRACTION
+    error = scatter / abs(curve.height)
+    transient = Transient(
+        start=start,
+        end=float(current.time[-1]),
+        start_from=start_from,
+        direction="rise" if curve.height > 0 else "decay",
+        background=curve.background,
+        steady_current=curve.background + curve.height,
+        drift=curve.drift,
+        steady=_is_steady(fraction, start, error) and abs(curve.drift * lag / curve.height) < 0.02,
+        shape="fickian" if follows_fick else _shape(fraction, early, lag, start_from),
+        t_breakthrough=None if is_late else early,
+        t_63=lag,
+        integral_lag=integral,
+        d_breakthrough=None if is_late else thickness**2 * fick_time(BREAKTHROUGH_FRACTION) / early,
+        d_lag=thickness**2 * fick_time(LAG_FRACTION) / lag,
+        d_lag_conventional=thickness**2 / (6 * lag),
+        d_integral=thickness**2 * FICK_INTEGRAL_LAG / integral if integral else None,
+        d_fourier=thickness**2 / fick.scale,
+    )
+    if start_from == "estimated":
+        shift = _SHIFT_BY_TRAPS * fit.departure * lag if follows_fick else early
+        possible = [start - shift, start + shift]
+    elif start_from == "record" and transient.shape == "steeper":
+        possible = [_start_by_foot(fraction)]
+    # No start is later than the breakthrough.
+    starts = min([start, *possible]), min(max([start, *possible]), start + early)
+    return Evaluation(transient, fraction, fick, follows_fick, starts)
+
+
+def _rules_out(origin: float, free: FickCurve, current: Series) -> bool:
+    """Whether charging cannot have begun at the record's `origin`.
+
+    A long wait is also the mark of traps that fill. But they cut a curve's tail short, or else
+    make its foot abrupt or drawn out, so only a curve of about Fick's proportions rules it out.
+    """
+    fraction = current.with_value((current.value - free.background) / (free.height or 1))
+    first, early, lag, late = _rough(fraction, 0.02, BREAKTHROUGH_FRACTION, LAG_FRACTION, 0.9)
+    foot, width, tail = early - first, lag - early, late - lag  # as 0.2 : 1 : 1.26 on Fick's curve
+    shift = (free.start - origin) / (free.scale * fick_time(LAG_FRACTION))
+    if free.misfit <= EXACT:
+        return abs(shift) > _SHIFT_BY_TRAPS * free.departure and tail > 0.9 * width
+    shortest_tail = 0.95 if shift > 5 else 1.17  # the longer the wait, the less it takes
+    has_proportions = (
+        0.1 * width < foot < 0.27 * width and shortest_tail * width < tail < 2.5 * width
+    )
+    return shift > 1 and has_proportions
+
+
+def _measured_levels(
+    current: Series, step: Step, fit: FickCurve, start_from: StartFrom, noise: float
+) -> FickCurve:
+    """The levels before and after a transient of any shape, from the data alone."""
+    start = step.start if start_from == "estimated" else fit.start
+    end, lag = current.time[-1], max(step.lag - start, step.width)
+    settled = step.lag + 8 * step.width
+    drift = _plateau_slope(current.between(max(settled, (2 * start + end) / 3), end), lag, noise)
+    level = current.with_value(current.value - drift * (current.time - start))
+    # Fick's flux is below 1e-5 for the first quarter of the breakthrough time.
+    before = level.between(start - lag / 2, start + (step.breakthrough - start) / 4)
+    after = level.between(min(max(settled, (start + 2 * end) / 3), end - (end - start) / 30), end)
+    background = (before if len(before) else level[:1]).mean()
+    return replace(
+        fit, start=start, background=background, height=after.mean() - background, drift=drift
+    )
+
+
+def _plateau_slope(plateau: Series, lag: float, noise: float) -> float:
+    """The slope of a plateau that is straight and clearly tilted. A slow tail is curved."""
+    if len(plateau) < 10 or (span := float(np.ptp(plateau.time))) < lag:
+        return 0.0
+    slope, half = plateau.line()[0], plateau.time.searchsorted(plateau.time[0] + span / 2)
+    error = noise * (12 / plateau.count.sum()) ** 0.5 / span
+    bend = plateau[:half].line()[0] - plateau[half:].line()[0]
+    return slope if abs(slope) > 6 * error and abs(bend) < 0.3 * abs(slope) + 8 * error else 0.0
+
+
+def _start_by_foot(fraction: Series) -> float:
+    """The start of Fick's curve through the early part, which traps and surfaces change least."""
+    low, high = 0.05, 0.3
+    first, second = _crossing(fraction, low), _crossing(fraction, high)
+    return first - (second - first) * fick_time(low) / (fick_time(high) - fick_time(low))
+
+
+def _rough(fraction: Series, *levels: float) -> list[float]:
+    return [float(time) for time in fraction.rising().crossings(np.array(levels))]
+
+
+def _crossing(fraction: Series, level: float) -> float:
+    """The time at which a level is reached, by a cubic through the points around it."""
+    reach = min(0.8 * level, 0.6 * (1 - level))
+    first, rough, last = _rough(fraction, level - reach, level, level + reach)
+    low, at, high = fraction.time.searchsorted([first, rough, last])
+    near = fraction[max(0, min(low, at - 2)) : max(high, at + 2)]
+    if len(near) < 4:
+        return rough
+    cubic = Polynomial.fit(near.time, near.value - level, 3, w=np.sqrt(near.count))
+    times = np.linspace(first, last, 200)
+    values = np.maximum.accumulate(cubic(times))
+    return float(np.interp(0, values, times)) if values[0] < 0 < values[-1] else rough
+
+
+def _integral_lag(fraction: Series, fick: FickCurve, follows_fick: bool) -> float | None:
+    """The area above the transient: Fick's own, and the area between the two.
+
+    That carries the integral across gaps and coarse sampling. It stops where the transient has
+    ended, since a long plateau would add only noise.
+    """
+    end = fick.start + 0.7 * fick.scale
+    if not follows_fick:
+        end = max(end, fick.start + 1.5 * (_rough(fraction, 0.999)[0] - fick.start))
+    part = fraction.between(fick.start, end)
+    if len(part) < 2:
+        return None
+    area = FICK_INTEGRAL_LAG * fick.scale + trapezoid(fick(part.time) - part.value, part.time)
+    if not follows_fick:
+        beyond = part.time[-1] + fick.scale * np.linspace(0, 2, 400)
+        area -= trapezoid(1 - fick(beyond), beyond)
+    return float(area) if area > 0 else None
+
+
+def _is_steady(fraction: Series, start: float, noise: float) -> bool:
+    span = (fraction.time[-1] - start) / 5
+    last = fraction.between(fraction.time[-1] - span, np.inf)
+    last = last if len(last) > 1 else fraction[-2:]
+    return bool(abs(last.line()[0]) * span < _STEADY + 3 * noise * (12 / last.count.sum()) ** 0.5)
+
+
+def _shape(fraction: Series, early: float, lag: float, start_from: StartFrom) -> Shape:
+    """Compare the time from breakthrough to 63 % with Fick's, as a share of the lag.
+
+    An estimated start would force the two to agree, so there the tail is compared instead.
+    """
+    fick_early, fick_lag = fick_time(BREAKTHROUGH_FRACTION), fick_time(LAG_FRACTION)
+    spread = (1 - early / lag) / (1 - fick_early / fick_lag)
+    tolerance = _SAME_SHAPE
+    if start_from == "estimated":
+        tail = (_crossing(fraction, 0.9) - _crossing(fraction, LAG_FRACTION)) / (lag - early)
+        spread = tail * (fick_lag - fick_early) / (fick_time(0.9) - fick_lag)
+        tolerance *= 2
+    return "fickian" if abs(spread - 1) < tolerance else "flatter" if spread > 1 else "steeper"

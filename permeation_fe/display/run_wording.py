@@ -1,0 +1,131 @@
+"""A result in words and small tables, for the terminal, a notebook and the report."""
+
+from permeation_fe.case.constants import FARADAY
+from permeation_fe.display.tables import Cell, Table, notebook_html, shown
+from permeation_fe.results.result import Result, StageResult
+from permeation_fe.results.units import units
+
+# Each figure of a stage: its heading, and the kind of its unit.
+_COLUMNS = {
+    "duration": ("duration", "time"),
+    "t_lag": ("t_lag", "time"),
+    "t_63": ("t_63", "time"),
+    "t_breakthrough": ("t_breakthrough", "time"),
+    "integral_lag": ("integral lag", "time"),
+    "steady_flux": ("steady flux", "flux"),
+    "final_flux": ("final flux", "flux"),
+    "effective_diffusivity": ("effective D", "diffusivity"),
+}
+_LEFT_OUT_OF_BRIEF = ("t_breakthrough", "final_flux")
+_MOST_BRIEF_STAGES = 12
+
+
+def overview(result: Result) -> str:
+    """The title, the table of stages, and what kind of run it was."""
+    lines = [result.case.title] if result.case.title else []
+    if not result.complete:
+        lines.append(_unfinished(result))
+    if result.stages:
+        lines.append(stage_table(result, brief=True).text())
+    if result.regime == "mixed":
+        lines.append("In stage 1 the traps lie in different regimes.")
+    elif result.regime:
+        lines.append(f"Stage 1 is in regime {result.regime}.")
+    return "\n".join([*lines, effort(result)])
+
+
+def overview_html(result: Result) -> str:
+    """The result as a notebook shows it."""
+    words = f"{result.case.title}: " * bool(result.case.title) + sentence(result)
+    return notebook_html(words, [stage_table(result, brief=True)], result.warnings)
+
+
+def sentence(result: Result) -> str:
+    """The main finding."""
+    if not result.complete:
+        return _unfinished(result)
+    unit = units(result.case)
+    lags = [(n, s) for n, s in enumerate(result.stages, 1) if s.t_lag is not None]
+    if not lags:
+        return (
+            f"After {_with_unit(result.time[-1], unit['time'])} the exit flux is "
+            f"{_with_unit(result.exit_flux[-1], unit['flux'])}. No stage has a time lag."
+        )
+    times = (
+        f"{_with_unit(s.t_lag, unit['time'])} in stage {n}" for n, s in lags[:1] + lags[1:][-1:]
+    )
+    number, first = lags[0]
+    text = f"The time lag is {' and '.join(times)}. Stage {number} has a steady flux of "
+    text += _with_unit(first.steady_flux, unit["flux"])
+    if first.effective_diffusivity is not None:
+        diffusivity = _with_unit(first.effective_diffusivity, unit["diffusivity"])
+        text += f" and an effective diffusivity of {diffusivity}"
+    named = result.regime not in (None, "mixed") and number == 1
+    return text + (f", in regime {result.regime}." if named else ".")
+
+
+def effort(result: Result) -> str:
+    """How the result was computed."""
+    ranks = f" on {result.ranks} ranks" if result.ranks > 1 else ""
+    steps = sum(stage.steps for stage in result.stages)
+    return (
+        f"The {result.engine} engine{ranks} took {steps} steps with {result.dofs} unknowns in "
+        f"{shown(result.wall_time, 3)} s, at a tolerance of {result.tolerance:g}."
+    )
+
+
+def stage_table(result: Result, *, brief: bool = False) -> Table:
+    """A row of figures for each stage. A `brief` table fits a terminal."""
+    unit = units(result.case)
+    names = [name for name in _COLUMNS if not (brief and name in _LEFT_OUT_OF_BRIEF)]
+    header = ["stage", *(_COLUMNS[name][0] for name in names)]
+    scales = ["", *(unit[_COLUMNS[name][1]] for name in names)]
+    stages = _numbered(result, brief)
+    rows: list[list[Cell]] = [[n, *(getattr(s, name) for name in names)] for n, s in stages]
+    if not brief and result.exit_area is not None and "current" in unit:
+        header.append("steady current")
+        scales.append(unit["current"])
+        for row, (_, stage) in zip(rows, stages, strict=True):
+            row.append(stage.steady_flux and FARADAY * result.exit_area * stage.steady_flux)
+    cut = len(stages) < len(result.stages)
+    caption = f"The first and last of {len(result.stages)} stages" if cut else ""
+    return Table(header, rows, caption, scales)
+
+
+def check_table(result: Result, *, brief: bool = False) -> Table:
+    """The run's checks on itself, each beside what it should be."""
+    unit = units(result.case)
+    rows = [("mass balance error", shown(result.mass_balance_error, 2), "below 0.0001")]
+    for number, stage in _numbered(result, brief):
+        found, exact = stage.integral_lag, stage.exact_integral_lag
+        if found is not None and exact is not None:
+            off = f" (off by {abs(found / exact - 1):.1e})" if exact else ""
+            value = _with_unit(found, unit["time"], 6)
+            rows.append((f"integral lag of stage {number}", value, shown(exact, 6) + off))
+    if result.flux_error and result.flux_error > result.tolerance:
+        within = f"within about {100 * result.flux_error:.1g} % of its peak"
+        rows.append(("flux at a fixed time", within, f"{100 * result.tolerance:g} %, off a front"))
+    lattice = f"{shown(result.min_concentration, 3)} to {shown(result.max_concentration)}"
+    rows.append(("lattice concentration", f"{lattice} {unit['concentration']}", "not negative"))
+    if result.max_trap_occupancy is not None:
+        occupancy = f"{shown(result.min_trap_occupancy, 3)} to {shown(result.max_trap_occupancy)}"
+        rows.append(("trap occupancy", occupancy, "within 0 to 1"))
+    return Table(("self-check", "found", "should be"), rows)
+
+
+def _numbered(result: Result, brief: bool) -> list[tuple[int, StageResult]]:
+    stages = list(enumerate(result.stages, 1))
+    half = _MOST_BRIEF_STAGES // 2
+    return stages[:half] + stages[half:][-half:] if brief else stages
+
+
+def _unfinished(result: Result) -> str:
+    if not len(result.time):
+        return "This run is incomplete: it stopped before its first step."
+    stage = f"stage {result.stage[-1]} of {len(result.case.stages)}"
+    time = _with_unit(result.time[-1], units(result.case)["time"])
+    return f"This run is incomplete: it stopped in {stage}, at time {time}."
+
+
+def _with_unit(value: float | None, unit: str, digits: int = 5) -> str:
+    return f"{shown(value, digits)} {unit}"

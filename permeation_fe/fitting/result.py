@@ -1,0 +1,123 @@
+"""What `fit` returns."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal
+
+from permeation_fe.arrays import Floats
+from permeation_fe.case.model import Case
+from permeation_fe.records.record import Record
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameter:
+    """An unknown's best `value` and its 95 % interval, in the SI `unit`.
+
+    An end is None where only a bound closes it, and `identifiable` means that neither is.
+    `profile` has pairs of a value and the rise of chi-squared there.
+    """
+
+    value: float
+    low: float | None
+    high: float | None
+    identifiable: bool
+    unit: str
+    bounds: tuple[float, float]
+    profile: tuple[tuple[float, float], ...] = field(repr=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Combination:
+    """A function of unknowns that the data fix though they do not fix its parts, in SI."""
+
+    name: str
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Alternative:
+    """Other `values` by KEY that fit about as well: chi-squared is higher by only `rise`."""
+
+    values: Mapping[str, float]
+    rise: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class RecordFit:
+    """How well the `rows` of a record are fitted, and the noise that the intervals allow for.
+
+    Currents are in A. The correlated noise forgets its past in `correlation_time` seconds.
+    `stage_starts` are on the record's clock.
+    """
+
+    source: str
+    rows: int
+    rms_residual: float
+    white_noise: float
+    correlated_noise: float
+    correlation_time: float | None
+    stage_starts: tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """The `measured` and the `fitted` current in A. A long record is given as means of bins."""
+
+    time: Floats
+    measured: Floats
+    fitted: Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Fit:
+    """The `parameters` by KEY, and the fitted `cases` by name, ready for `simulate`.
+
+    `findings` say what the data leave open and which test would settle it. `lags` has each
+    measured lag with the fitted one. `inputs` has the case files as they were given.
+    """
+
+    version: str
+    parameters: Mapping[str, Parameter]
+    rms_residual: float | None
+    combinations: tuple[Combination, ...]
+    alternatives: tuple[Alternative, ...]
+    findings: tuple[str, ...]
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    tolerance: float
+    records: Mapping[str, RecordFit]
+    lags: Mapping[str, tuple[float, float]]
+    cases: Mapping[str, Case]
+    inputs: Mapping[str, str]
+    curves: Mapping[str, Curve]
+    _data: Mapping[str, Record] = field(default_factory=dict)  # each record as it was read
+
+    def save(self, folder: str | os.PathLike[str], *, plots: bool = False) -> None:
+        """Write fit.json, curves.csv, the given and fitted cases and, with `plots`, the report."""
+        from permeation_fe.storage import fit_files as files
+
+        with files.output_folder(folder, list(self.cases), plots) as output:
+            files.write(self, output, plots)
+
+    def plot(self, kind: Literal["fit", "residuals", "profiles"] = "fit") -> "Figure":
+        """A figure of the fit, of its residuals, or of each unknown's profile."""
+        from permeation_fe.display.fit_plots import draw
+
+        return draw(self, kind)
+
+    def __repr__(self) -> str:
+        from permeation_fe.display.fit_wording import overview
+
+        return overview(self)
+
+    def _repr_html_(self) -> str:
+        from permeation_fe.display import fit_wording as wording
+        from permeation_fe.display.tables import notebook_html
+
+        return notebook_html(wording.sentence(self), wording.tables(self), self.warnings)

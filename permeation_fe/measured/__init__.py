@@ -1,1 +1,0 @@
-"""Measured records: instrument files, their analysis, and fitting."""

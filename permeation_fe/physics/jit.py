@@ -1,0 +1,98 @@
+"""Compilation with numba, cached on disk."""
+
+import hashlib
+import operator
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+T = TypeVar("T")
+F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS = {
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "arcp", "nsz"},  # NaN and infinity keep their meaning
+    "no_cfunc_wrapper": True,
+    "nogil": True,
+}
+
+
+def _digest() -> str:
+    """numba watches only a function's own file, so every source that holds a kernel is hashed."""
+    package = Path(__file__).parents[1]
+    files = [file for part in ("physics", "solver") for file in package.glob(f"{part}/**/*.py")]
+    sources = (file.read_bytes() for file in (Path(__file__), *sorted(files)))
+    return hashlib.sha256(b"".join(s for s in sources if b"physics.jit" in s)).hexdigest()[:12]
+
+
+_DIGEST = _digest()
+
+
+class _CompilationNotice(numba.core.event.Listener):  # type: ignore[misc]
+    """Tells whoever sits at a terminal why the first solve is slow."""
+
+    told = False
+
+    def on_start(self, event: Any) -> None:
+        if not self.told and event.data["dispatcher"].py_func.__qualname__.endswith(_DIGEST):
+            self.told = True
+            if sys.stderr is not None and sys.stderr.isatty():
+                print("Compiling the solver. This happens only once.", file=sys.stderr)
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+numba.core.event.register("numba:compile", _CompilationNotice())
+
+
+def _cached(function: F, **options: Any) -> F:
+    function.__qualname__ += f"_{_DIGEST}"  # the cache's files are named after this
+    try:
+        return cast(F, numba.njit(cache=True, **options, **_OPTIONS)(function))
+    except RuntimeError:  # neither the package's folder nor the user's cache can be written
+        return cast(F, numba.njit(**options, **_OPTIONS)(function))
+
+
+def kernel(function: F) -> F:
+    """Compile a function that makes no arrays, and so need not count references to them."""
+    return _cached(function, _nrt=False)
+
+
+def inlined(function: F) -> F:
+    """Compile a part of a kernel, which Python cannot call."""
+    options = {"_nrt": False, "no_cpython_wrapper": True, "forceinline": True}
+    return cast(F, numba.njit(**options, **_OPTIONS)(function))
+
+
+def from_python(part: F) -> F:
+    """A kernel that is just this part."""
+    return cast(F, kernel(cast(Any, part).py_func))
+
+
+def record_type(fields: type) -> np.dtype[Any]:
+    """The numpy type with the annotated fields of a class, which kernels read as attributes."""
+    return np.dtype(list(fields.__annotations__.items()), align=True)
+
+
+def record_maker(fields: type[T]) -> Callable[[], T]:
+    """Makes single records of zeros, whose fields are attributes in Python too.
+
+    numpy's own `record` would do, but its attributes take fifty times as long.
+    """
+
+    def field(name: str) -> property:
+        def assign(record: Any, value: float) -> None:
+            record.base[name][0] = value
+
+        return property(operator.itemgetter(name), assign)
+
+    scalar = type(
+        fields.__name__, (np.void,), {name: field(name) for name in fields.__annotations__}
+    )
+    kind = np.dtype((scalar, record_type(fields)))
+    return lambda: cast(T, np.zeros(1, kind)[0])

@@ -1,0 +1,79 @@
+"""Numbers as people and spreadsheets write them, with either decimal mark."""
+
+import math
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from permeation_fe.arrays import Floats
+from permeation_fe.records.clock import is_clock
+
+_PLAIN = str.maketrans("−–—‒‐‑－﹣▲△", "-" * 10, "\u00a0\u202f\u2009\u200b\ufeff'’")
+_PLAIN |= str.maketrans("．，＋Ｅｅ（）", ".,+Ee()")
+_RAISED = str.maketrans("⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹", "-+0123456789", "^")
+_POWER_OF_TEN = re.compile(r" ?[x×*·] ?10(\^[-+]?\d+|[-+]\d+|[⁻⁺]?[⁰¹²³⁴-⁹]+)")
+_SIGNED = re.compile(r"\((?P<bracketed>.+)\)|(?P<before>.+)(?P<sign>[-+])")
+_NUMBER = re.compile(r"[-+]?(\d+([.,]\d+)?\.?|[.,]\d+)([eEdD][-+]?\d+)?")
+_GROUPED = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}([, ]\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}([. ]\d{3})+(,\d*)?"),
+}
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_LONGEST = 80
+
+
+def number(cell: str, mark: str | None = None) -> float:
+    """A cell's number, or NaN. The decimal `mark` settles what "1,234" and "1.234" mean."""
+    text = _plain(cell)
+    if not (_NUMBER.fullmatch(text) and not (mark and _EITHER.fullmatch(text))):
+        marks = [m for m in (mark or "") + ".," if _GROUPED[m].fullmatch(text)]
+        if not marks:
+            return math.nan
+        if not (_EITHER.fullmatch(text) and mark and mark in text):
+            text = re.sub(f"[^-\\d{marks[0]}]", "", text)
+    try:
+        return float(text.replace(",", ".").lower().replace("d", "e"))
+    except ValueError:
+        return math.nan
+
+
+def numbers(cells: list[str], mark: str | None) -> Floats:
+    """`number` for a whole column, quickly where its cells are plain."""
+    joined = "\n".join(cells)
+    if "_" not in joined and not (mark == "," and "." in joined):
+        plain = joined.replace(",", ".").split("\n") if mark == "," else cells
+        try:
+            if len(plain) == len(cells):
+                return np.array(plain, dtype=float)
+        except ValueError:
+            pass
+    return np.array([number(cell, mark) for cell in cells], dtype=float)
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark of the first cell that can be read in one way only."""
+    for cell in cells:
+        if "." in cell or "," in cell:
+            text = _plain(cell)
+            if not _EITHER.fullmatch(text) and not math.isnan(number(text)):
+                last = text[max(text.rfind("."), text.rfind(","))]
+                return last if text.count(last) == 1 else ".,".replace(last, "")
+    return None
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell holds a number or a clock time."""
+    return not math.isnan(number(cell)) or is_clock(cell)
+
+
+def _plain(cell: str) -> str:
+    """A cell with its sign in front and its exponent after an e: (5), 5- and - 5 are all -5."""
+    text = cell.translate(_PLAIN).strip()
+    if len(text) > _LONGEST:
+        return ""
+    if signed := _SIGNED.fullmatch(text):
+        text = (signed["sign"] or "-") + (signed["bracketed"] or signed["before"])
+    if text.startswith(("-", "+")):
+        text = text[0] + text[1:].strip()
+    return _POWER_OF_TEN.sub(lambda power: "e" + power[1].translate(_RAISED), text)

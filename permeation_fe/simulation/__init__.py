@@ -1,0 +1,1 @@
+"""From a case to its result: `simulate`, and the ways in that sweeps and fits share."""

@@ -1,0 +1,221 @@
+"""The files that hold a result, written and read back."""
+
+import csv
+import dataclasses
+import io
+import os
+import types
+import typing
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from permeation_fe.arrays import Floats
+from permeation_fe.case import CaseFile, to_table
+from permeation_fe.errors import CaseError
+from permeation_fe.results.result import Profile, Result, Section, StageResult
+from permeation_fe.results.units import units
+from permeation_fe.storage.folder import expanded
+from permeation_fe.storage.formats import csv_columns, json_text, read_json
+from permeation_fe.storage.mesh_copy import as_stored, mesh_copies
+
+SUMMARY, FLUX, PROFILES, SECTIONS = "summary.json", "flux.csv", "profiles.csv", "sections.npz"
+
+_FIGURES = (
+    *("complete", "version", "engine", "tolerance", "ranks", "dofs", "wall_time", "regime"),
+    *("exit_area", "mass_balance_error", "min_concentration", "max_concentration"),
+    *("min_trap_occupancy", "max_trap_occupancy", "flux_error"),
+)
+_CURVES = ("time", "stage", "exit_flux", "entry_flux", "inventory")
+# A trap's column is one of these and then its name, which so can clash with no other column.
+_TRAPPED, _OCCUPANCY = "trapped_", "occupancy_"
+
+
+def data_files(result: Result) -> dict[str, str | bytes]:
+    """The content of each file by name. The summary is last, so it vouches for the others."""
+    files: dict[str, str | bytes] = {FLUX: _flux_csv(result)}
+    if result.profiles:
+        files[PROFILES] = _profiles_csv(result.profiles)
+    if result.sections:
+        files[SECTIONS] = _sections_npz(result.sections)
+    files |= {name: file.read_bytes() for name, file in mesh_copies(result.case).items()}
+    return files | {SUMMARY: _summary_json(result)}
+
+
+def _summary_json(result: Result) -> str:
+    rows = {FLUX: len(result.time), PROFILES: sum(len(p.position) for p in result.profiles)}
+    return json_text(
+        {name: getattr(result, name) for name in _FIGURES}
+        | {
+            "warnings": result.warnings,
+            "units": units(result.case),
+            "stages": [dataclasses.asdict(stage) for stage in result.stages],
+            "case": to_table(as_stored(result.case)),
+            "rows": rows,
+            "sections": len(result.sections),
+        }
+    )
+
+
+def load_result(folder: str | os.PathLike[str]) -> Result:
+    """The result that `run` or `Result.save` wrote to a folder."""
+    path = expanded(folder)
+    if path.name == SUMMARY:
+        path = path.parent
+    if not os.path.lexists(path / SUMMARY):
+        raise CaseError(f"{path}: there is no {SUMMARY} here. Give the folder that a run wrote.")
+    summary = read_json(path / SUMMARY)
+    with _reading(path / SUMMARY):
+        figures = _typed(Result, {"flux_error": None, **summary}, _FIGURES)
+        names = [field.name for field in dataclasses.fields(StageResult)]
+        stages = tuple(StageResult(**_typed(StageResult, s, names)) for s in summary["stages"])
+        warnings = tuple(map(str, summary["warnings"]))
+        flux_rows, profile_rows = summary["rows"][FLUX], summary["rows"][PROFILES]
+        section_count = summary["sections"]
+        case = CaseFile.from_table(summary["case"], folder=path.absolute()).build()
+    with _reading(path / FLUX):
+        flux = _read_columns(path / FLUX, flux_rows)
+        curves: dict[str, Any] = {name: flux[name] for name in (*_CURVES, "lattice_inventory")}
+        if not np.isfinite(flux["time"]).all():
+            raise ValueError("a row has no time")
+        curves["stage"] = _stage_numbers(flux["stage"])
+    return Result(
+        case=case,
+        stages=stages,
+        warnings=warnings,
+        trap_inventory=_by_trap(flux, _TRAPPED),
+        profiles=_read_profiles(path / PROFILES, profile_rows) if profile_rows else (),
+        sections=_read_sections(path / SECTIONS, section_count) if section_count else (),
+        **figures,
+        **curves,
+    )
+
+
+def _flux_csv(result: Result) -> str:
+    columns = {name: getattr(result, name) for name in _CURVES}
+    if result.exit_current is not None:
+        columns["exit_current"] = result.exit_current
+    columns["lattice_inventory"] = result.lattice_inventory
+    return csv_columns(columns | {_TRAPPED + k: v for k, v in result.trap_inventory.items()})
+
+
+def _profiles_csv(profiles: tuple[Profile, ...]) -> str:
+    stages = [
+        {"stage": np.full(len(profile.position), number), "position": profile.position}
+        | _state(profile)
+        for number, profile in enumerate(profiles, 1)
+    ]
+    return csv_columns({name: np.concatenate([s[name] for s in stages]) for name in stages[0]})
+
+
+def _read_profiles(path: Path, rows: int) -> tuple[Profile, ...]:
+    with _reading(path):
+        columns = _read_columns(path, rows)
+        edges = np.flatnonzero(np.diff(_stage_numbers(columns["stage"]))) + 1
+        parts = zip(*(np.split(column, edges) for column in columns.values()), strict=True)
+        stages = (dict(zip(columns, part, strict=True)) for part in parts)
+        return tuple(
+            Profile(
+                position=stage["position"],
+                concentration=stage["concentration"],
+                occupancy=_by_trap(stage, _OCCUPANCY),
+            )
+            for stage in stages
+        )
+
+
+def _sections_npz(sections: tuple[Section, ...]) -> bytes:
+    """The stages of a run share one cut, so its triangles are stored once."""
+    first, data = sections[0], io.BytesIO()
+    shape = (len(sections), len(first.occupancy), len(first.points))
+    np.savez_compressed(
+        data,
+        axes=np.array(first.axes),
+        points=first.points,
+        triangles=first.triangles,
+        traps=np.array(list(first.occupancy), dtype=str),
+        concentration=np.array([section.concentration for section in sections]),
+        occupancy=np.reshape([list(section.occupancy.values()) for section in sections], shape),
+    )
+    return data.getvalue()
+
+
+def _read_sections(path: Path, count: int) -> tuple[Section, ...]:
+    with _reading(path), path.open("rb") as file, np.load(file) as stored:
+        (across, up), traps = stored["axes"].tolist(), stored["traps"].tolist()
+        points, triangles = stored["points"], stored["triangles"]
+        if len(stored["concentration"]) != count:
+            raise ValueError(f"it does not have the {count} sections that {SUMMARY} lists")
+        return tuple(
+            Section(
+                axes=(across, up),
+                points=points,
+                triangles=triangles,
+                concentration=lattice,
+                occupancy=dict(zip(traps, trapped, strict=True)),
+            )
+            for lattice, trapped in zip(stored["concentration"], stored["occupancy"], strict=True)
+        )
+
+
+def _state(profile: Profile) -> dict[str, Floats]:
+    traps = {_OCCUPANCY + name: values for name, values in profile.occupancy.items()}
+    return {"concentration": profile.concentration, **traps}
+
+
+def _by_trap(columns: Mapping[str, Floats], prefix: str) -> dict[str, Floats]:
+    return {k.removeprefix(prefix): v for k, v in columns.items() if k.startswith(prefix)}
+
+
+def _stage_numbers(column: Floats) -> Any:
+    if not ((column >= 1) & (column < 2**31) & (np.floor(column) == column)).all():
+        raise ValueError("a stage's number is not a whole number from 1")
+    return column.astype(np.int64)
+
+
+def _read_columns(path: Path, count: int) -> dict[str, Floats]:
+    text = path.read_text(encoding="utf-8-sig")
+    header, *rows = (row for row in csv.reader(io.StringIO(text)) if row)
+    if len(rows) != count or not text.endswith("\n"):
+        raise ValueError(f"it does not have the {count} whole rows that {SUMMARY} lists")
+    if any(len(row) != len(header) for row in rows):
+        raise ValueError("its rows are not all as long as its header")
+    values = np.array([[float(cell or "nan") for cell in row] for row in rows])
+    return dict(zip(header, values.reshape(count, len(header)).T.copy(), strict=True))
+
+
+def _typed(kind: type, table: Mapping[str, Any], names: typing.Iterable[str]) -> dict[str, Any]:
+    """These fields of a dataclass from a JSON table. A null is NaN where None has no place."""
+    hints = {field.name: field.type for field in dataclasses.fields(kind)}
+    values = {}
+    for name in names:
+        hint, value = hints[name], table[name]
+        allowed = typing.get_args(hint) if isinstance(hint, types.UnionType) else (hint,)
+        if float in allowed and (type(value) is int or (value is None and hint is float)):
+            value = float("nan" if value is None else value)
+        if type(value) not in allowed:
+            raise ValueError(f"{name} cannot be {value!r:.40}")
+        values[name] = value
+    return values
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    """Turn whatever a damaged file leads to into a CaseError that names it."""
+    remedy = "Restore the file as it was written, or run the case again."
+    try:
+        yield
+    except OSError as error:
+        raise CaseError(f"{path}: cannot be read: {error.strerror or error}. {remedy}") from None
+    except KeyError as error:
+        raise CaseError(f"{path}: {error} is missing. {remedy}") from None
+    except (
+        *(ValueError, TypeError, AttributeError, OverflowError, EOFError, RuntimeError),
+        *(csv.Error, zipfile.BadZipFile, zlib.error),
+    ) as error:
+        raise CaseError(f"{path}: this is damaged: {str(error).rstrip('.')}. {remedy}") from None

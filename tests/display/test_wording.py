@@ -1,0 +1,39 @@
+import dataclasses
+
+from permeation_fe.display import run_wording as wording
+from permeation_fe.display.run_report import input_tables
+
+
+def test_a_result_prints_as_a_table_of_its_lags(fick_result):
+    rows = [line.split() for line in repr(fick_result()).splitlines()]
+    assert ["2", "2", "-", "0.17087", "0.16667", "0.1", "1"] in rows
+    assert ["3", "2", "0.15995", "0.17087", "0.16667", "1", "1"] in rows
+
+
+def test_many_stages_print_briefly_and_say_so(fick_result):
+    text = repr(fick_result((1.0, 0.1) * 100))
+    assert "of 200 stages" in text
+    assert len(text.splitlines()) < 20
+
+
+def test_a_notebook_gets_a_table_with_the_users_text_escaped(fick_result):
+    page = fick_result()._repr_html_()
+    assert "<table>" in page and "0.15995" in page
+    assert "$6 &lt;b&gt;" in page and "A &lt;warning&gt;." in page
+
+
+def test_the_sentence_gives_the_first_and_last_lag(fick_result):
+    assert "0.17087 s in stage 1 and 0.15995 s in stage 3" in wording.sentence(fick_result())
+
+
+def test_the_checks_show_how_far_a_lag_is_from_its_exact_value(fick_result):
+    result = fick_result([1.0])
+    wrong = dataclasses.replace(result.stages[0], integral_lag=1.02 / 6)
+    checks = wording.check_table(dataclasses.replace(result, stages=(wrong,)))
+    assert "off by 2.0e-02" in checks.text()
+
+
+def test_the_inputs_are_listed_with_their_units(fick_result):
+    values, stages = input_tables(fick_result((1.0, 0.1)).case)
+    assert dict(values.rows)["specimen.thickness"] == "1 m"
+    assert "0.1 mol/m3" in stages.rows[1][1]

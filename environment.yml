@@ -16,6 +16,7 @@ dependencies:
   - filelock>=3.13
   - h5py>=3.11
   - jinja2>=3.1.4
+  - lazy-loader>=0.4
   - loky>=3.4
   - matplotlib-base>=3.9
   - meshio>=5.3.5,<6

@@ -31,7 +31,8 @@ def built(tmp_path_factory):
 @pytest.fixture(scope="module")
 def package_files():
     files = (file for file in (ROOT / "permeation_fe").rglob("*") if file.is_file())
-    kept = (file for file in files if file.suffix in (".py", ".toml", ".html", ".js", ".typed"))
+    suffixes = (".py", ".pyi", ".toml", ".html", ".js", ".typed")
+    kept = (file for file in files if file.suffix in suffixes)
     return {file.relative_to(ROOT).as_posix() for file in kept}
 
 

@@ -20,7 +20,6 @@ from .errors import CaseError as CaseError
 from .errors import SolveError as SolveError
 from .fitting import Fit as Fit
 from .fitting import fit as fit
-from .fitting import load_fit as load_fit
 from .physics.fick import fick_flux as fick_flux
 from .physics.fick import fick_time as fick_time
 from .physics.regimes import integral_lag as integral_lag
@@ -31,6 +30,7 @@ from .records.record import Record as Record
 from .results.result import Result as Result
 from .results.result import StageResult as StageResult
 from .simulation.simulate import simulate as simulate
+from .storage.fit_files import load_fit as load_fit
 from .storage.run_files import load_result as load_result
 from .studies.sweep_result import Sweep as Sweep
 from .studies.sweeping import sweep as sweep

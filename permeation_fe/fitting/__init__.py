@@ -10,12 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 from permeation_fe.errors import CaseError
 from permeation_fe.fitting.result import Fit
-from permeation_fe.storage.fit_files import load_fit
 
 if TYPE_CHECKING:
     from permeation_fe.fitting.sources import CaseSource, Data
 
-__all__ = ["Fit", "fit", "load_fit"]
+__all__ = ["Fit", "fit"]
 
 
 def fit(

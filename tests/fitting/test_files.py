@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import permeation_fe as pf
-from permeation_fe.fitting import fit, load_fit
+from permeation_fe import fit, load_fit
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "fit"
 NAME = "=<b>$x$ é"

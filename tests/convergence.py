@@ -77,8 +77,7 @@ def shell(cells, dimension, simplices):
         cells=boxes(nodes),
         regions=np.zeros(cells**dimension, np.int64),
         materials=("",),
-        entry=boxes(nodes[0]),
-        exit=boxes(nodes[-1]),
+        faces={"entry": boxes(nodes[0]), "exit": boxes(nodes[-1])},
     )
     return as_simplices(mesh) if simplices else mesh
 

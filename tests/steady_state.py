@@ -40,8 +40,8 @@ def flow_and_lag(mesh, a=0.0, b=0.0, diffusivities=None):
     stiffness = sparse.csr_array((local.ravel(), (rows.ravel(), columns.ravel())))
 
     u = np.zeros(len(mesh.points))
-    u[mesh.entry] = 1
-    free = np.setdiff1d(np.arange(len(u)), np.append(mesh.entry, mesh.exit))
+    u[mesh.faces["entry"]] = 1
+    free = np.setdiff1d(np.arange(len(u)), np.append(mesh.faces["entry"], mesh.faces["exit"]))
     matrix = stiffness[free][:, free].tocsc()
     u[free] = spsolve(matrix, -(stiffness @ u)[free], permc_spec="MMD_AT_PLUS_A")
     # The energy, summed cell by cell. As u @ stiffness @ u it would cancel entries of 5e9.

@@ -101,8 +101,8 @@ def as_simplices(mesh: Mesh) -> Mesh:
         mesh = replace(mesh, cell_type="triangle")
     elif mesh.cell_type == "hexahedron":
         cells, parents = split_hexahedra(mesh.cells)
-        entry, exit = _split_facets(mesh.entry), _split_facets(mesh.exit)
-        mesh = replace(mesh, cell_type="tetrahedron", entry=entry, exit=exit)
+        faces = {name: _split_facets(facets) for name, facets in mesh.faces.items()}
+        mesh = replace(mesh, cell_type="tetrahedron", faces=faces)
     else:
         return mesh
     return replace(mesh, cells=oriented(mesh.points, cells), regions=mesh.regions[parents])

@@ -13,7 +13,7 @@ from permeation_fe.geometry.body import Body, body_of, position
 from permeation_fe.geometry.formats.contents import Contents
 from permeation_fe.geometry.formats.reading import read_contents
 from permeation_fe.geometry.groups import find_face, find_regions
-from permeation_fe.geometry.mesh import Mesh
+from permeation_fe.geometry.mesh import ENTRY, EXIT, Mesh
 from permeation_fe.geometry.refine import refine_exit
 
 
@@ -68,8 +68,7 @@ def build_mesh(contents: Contents, specimen: MeshFile, material_names: Collectio
         cells=renumbered[body.cells[kept]],
         regions=regions,
         materials=tuple(materials[index] for index in present),
-        entry=renumbered[entry],
-        exit=renumbered[exit],
+        faces={ENTRY: renumbered[entry], EXIT: renumbered[exit]},
         notes=(*contents.notes, *body.notes, *notes, *_cracks(body)),
     )
     return _revolved(mesh) if specimen.axisymmetric else mesh
@@ -124,7 +123,7 @@ def _revolved(mesh: Mesh) -> Mesh:
             "Draw only the half with x >= 0."
         )
     radius = np.where(radius < rounding, 0.0, radius)
-    for key, face in ("entry", mesh.entry), ("exit", mesh.exit):
+    for key, face in mesh.faces.items():
         if not radius[face].any(axis=1).all():
             raise CaseError(
                 f"specimen.{key}: the face runs along the axis x = 0, where it has no area. An "

@@ -11,15 +11,16 @@ from permeation_fe.case import limits
 from permeation_fe.errors import CaseError
 from permeation_fe.geometry.cells import as_simplices, identify, oriented
 from permeation_fe.geometry.memory import require_memory
-from permeation_fe.geometry.mesh import Mesh
+from permeation_fe.geometry.mesh import EXIT, Mesh
 
 
 def refine_exit(mesh: Mesh, levels: int) -> Mesh:
     """Halve the thickness of the cells at the exit, `levels` times over.
 
     Only edges that lead away from the exit are cut. Each level thus adds the same number of
-    nodes, and the facets of both faces stay whole. Quadrilaterals and hexahedra keep their type
-    where they form a plain layer on the exit. Otherwise the mesh is first split into simplices.
+    nodes, and the facets of all faces stay whole, as no two faces share a node. Quadrilaterals and
+    hexahedra keep their type where they form a plain layer on the exit. Otherwise the mesh is
+    first split into simplices.
     """
     if not 0 <= levels <= limits.REFINE:
         raise CaseError(
@@ -59,12 +60,12 @@ def _add_layers(mesh: Mesh, edges: Ints, count: int) -> Mesh:
     """
     first_middle, step = len(mesh.points) - len(edges), len(edges)
     ends = _ends(edges)
-    feet = mesh.points[ends[np.isin(ends, mesh.exit)]]
+    feet = mesh.points[ends[np.isin(ends, mesh.faces[EXIT])]]
     copies = [feet + (mesh.points[first_middle:] - feet) / 2 ** (k + 1) for k in range(count)]
     points = np.vstack([mesh.points, *copies])
 
     moved = _on_exit(mesh).any(axis=1)[:, None] & (mesh.cells >= first_middle)
-    corners = mesh.exit.shape[1]
+    corners = mesh.faces[EXIT].shape[1]
     roofed = moved.sum(axis=1) == corners
     roofs = mesh.cells[roofed][moved[roofed]].reshape(-1, corners)
     if _is_simplex(mesh):  # Neighbours split their prisms alike, as both go by the nodes' order.
@@ -87,18 +88,18 @@ def _is_simplex(mesh: Mesh) -> bool:
 
 def _on_exit(mesh: Mesh) -> NDArray[np.bool_]:
     """Whether each corner of each cell is on the exit."""
-    return np.isin(mesh.cells, mesh.exit)
+    return np.isin(mesh.cells, mesh.faces[EXIT])
 
 
 def _is_layered(mesh: Mesh) -> bool:
     """Whether each cell that touches the exit does so with one whole facet, and nothing more."""
     on_exit = _on_exit(mesh)
     touching = on_exit.any(axis=1)
-    if (on_exit[touching].sum(axis=1) != mesh.exit.shape[1]).any():
+    if (on_exit[touching].sum(axis=1) != mesh.faces[EXIT].shape[1]).any():
         return False
-    contacts = mesh.cells[on_exit].reshape(-1, mesh.exit.shape[1])
-    numbers = identify(np.vstack([mesh.exit, contacts]))
-    return bool(np.isin(numbers[len(mesh.exit) :], numbers[: len(mesh.exit)]).all())
+    contacts = mesh.cells[on_exit].reshape(-1, mesh.faces[EXIT].shape[1])
+    numbers = identify(np.vstack([mesh.faces[EXIT], contacts]))
+    return bool(np.isin(numbers[len(mesh.faces[EXIT]) :], numbers[: len(mesh.faces[EXIT])]).all())
 
 
 def _corner_pairs(corners: int, simplex: bool) -> Ints:
@@ -121,8 +122,12 @@ def _edges_off_exit(mesh: Mesh, ends_on_exit: int) -> Ints:
     """The sorted keys of the edges that have so many ends on the exit, but do not lie in it."""
     cells = mesh.cells[_on_exit(mesh).any(axis=1)]
     ends = cells[:, _corner_pairs(cells.shape[1], _is_simplex(mesh))]
-    in_exit = _keys(mesh.exit[:, _corner_pairs(mesh.exit.shape[1], _is_simplex(mesh))])
-    return np.setdiff1d(_keys(ends[np.isin(ends, mesh.exit).sum(axis=-1) == ends_on_exit]), in_exit)
+    in_exit = _keys(
+        mesh.faces[EXIT][:, _corner_pairs(mesh.faces[EXIT].shape[1], _is_simplex(mesh))]
+    )
+    return np.setdiff1d(
+        _keys(ends[np.isin(ends, mesh.faces[EXIT]).sum(axis=-1) == ends_on_exit]), in_exit
+    )
 
 
 def _find(edges: Ints, ends: Ints) -> Ints:

@@ -8,7 +8,7 @@ import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
 from permeation_fe.geometry.cells import as_simplices, corner_jacobians, oriented
-from permeation_fe.geometry.mesh import Mesh
+from permeation_fe.geometry.mesh import ENTRY, EXIT, Mesh
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -83,12 +83,15 @@ def _plane(mesh: Mesh, axes: tuple[str, str], basis: Floats, through: Floats) ->
 
 def _square_planes(mesh: Mesh) -> Iterator[_Plane]:
     """The planes of one constant coordinate that cut both faces, midway along their overlap."""
-    entry, exit = mesh.points[np.unique(mesh.entry)], mesh.points[np.unique(mesh.exit)]
+    entry, exit = (
+        mesh.points[np.unique(mesh.faces[ENTRY])],
+        mesh.points[np.unique(mesh.faces[EXIT])],
+    )
     low = np.maximum(entry.min(axis=0), exit.min(axis=0))
     high = np.minimum(entry.max(axis=0), exit.max(axis=0))
     for i, j in (0, 1), (0, 2), (1, 2):
         plane = _plane(mesh, ("xyz"[i], "xyz"[j]), np.eye(3)[:, [i, j]], (low + high) / 2)
-        if len(plane.cuts(mesh.entry)) and len(plane.cuts(mesh.exit)):
+        if len(plane.cuts(mesh.faces[ENTRY])) and len(plane.cuts(mesh.faces[EXIT])):
             yield plane
 
 
@@ -98,7 +101,10 @@ def _slanted_plane(mesh: Mesh) -> _Plane:
     def nearest(centres: Floats, point: Floats) -> Floats:
         return np.asarray(centres[np.linalg.norm(centres - point, axis=1).argmin()])
 
-    entry, exit = mesh.points[mesh.entry].mean(axis=1), mesh.points[mesh.exit].mean(axis=1)
+    entry, exit = (
+        mesh.points[mesh.faces[ENTRY]].mean(axis=1),
+        mesh.points[mesh.faces[EXIT]].mean(axis=1),
+    )
     start = nearest(entry, entry.mean(axis=0))
     along = nearest(exit, start) - start
     basis = np.linalg.qr(np.column_stack([along, np.eye(3)[np.abs(along).argmin()]]))[0]

@@ -9,7 +9,7 @@ from permeation_fe.arrays import Floats, Ints
 from permeation_fe.case.model import Block, Disc
 from permeation_fe.geometry.grading import evenly, graded, like, towards
 from permeation_fe.geometry.memory import require_memory
-from permeation_fe.geometry.mesh import Mesh
+from permeation_fe.geometry.mesh import ENTRY, EXIT, Mesh
 
 # Measured against the masked disc's flux and lags, and against finer discs. To keep the tolerance
 # itself would take four times as long in two dimensions, so a note gives the accuracy instead.
@@ -163,6 +163,5 @@ def _extrude(plan: Floats, tiles: Ints, depths: Floats, *, entry: Ints, exit: In
         cells=cells,
         regions=np.zeros(len(cells), dtype=np.int64),
         materials=("",),
-        entry=entry * count,
-        exit=exit * count + count - 1,
+        faces={ENTRY: entry * count, EXIT: exit * count + count - 1},
     )

@@ -11,7 +11,7 @@ import numpy as np
 from permeation_fe.arrays import Floats, Ints
 from permeation_fe.case.model import Case, Plate, Tube
 from permeation_fe.errors import SolveError
-from permeation_fe.geometry.wall import wall_mesh
+from permeation_fe.geometry.mesh import wall_mesh
 from permeation_fe.physics.jit import kernel
 from permeation_fe.physics.scaling import scale
 from permeation_fe.physics.wall import Wall

@@ -2,15 +2,13 @@
 
 import dataclasses
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from permeation_fe.arrays import Ints
 from permeation_fe.case.model import Case, Disc, MeshFile, Plate, Tube
-from permeation_fe.geometry.mesh import Mesh
-from permeation_fe.geometry.wall import wall_mesh
+from permeation_fe.geometry.mesh import Mesh, wall_mesh
 from permeation_fe.physics.scaling import Model
 from permeation_fe.physics.wall import Wall
 from permeation_fe.solver.compiled import CompiledEngine
@@ -36,24 +34,18 @@ def build_mesh(case: Case, model: Model, wall: Wall | None, tolerance: float) ->
         depths, layers = wall_nodes(wall, tolerance, specimen.cells)
         return wall_mesh(depths, np.array(wall.material)[layers], model.materials, wall.bore)
 
-    from permeation_fe.geometry import imported, shapes
+    from permeation_fe.geometry.meshing import solid_mesh
 
     if isinstance(specimen, MeshFile):
-        mesh = imported.import_mesh(
-            dataclasses.replace(specimen, file=Path(specimen.file)), model.materials
-        )
-    elif isinstance(specimen, Disc):
-        assert wall is not None
-        depths, layers = wall_nodes(wall, 2 * tolerance)
-        mesh = shapes.disc_mesh(specimen, depths * length, layers, tolerance)
+        mesh = solid_mesh(specimen, model.materials, None, None, tolerance)
     else:
         assert wall is not None
-        depths, _ = wall_nodes(wall, tolerance, specimen.cells and specimen.cells[0])
-        mesh = shapes.block_mesh(specimen, depths * length, tolerance)
-    numbers = np.array([model.materials.index(name) for name in mesh.materials])
-    return dataclasses.replace(
-        mesh, points=mesh.points / length, regions=numbers[mesh.regions], materials=model.materials
-    )
+        if isinstance(specimen, Disc):
+            depths, layers = wall_nodes(wall, 2 * tolerance)
+        else:
+            depths, layers = wall_nodes(wall, tolerance, specimen.cells and specimen.cells[0])
+        mesh = solid_mesh(specimen, model.materials, depths * length, layers, tolerance)
+    return dataclasses.replace(mesh, points=mesh.points / length)
 
 
 def discretise(

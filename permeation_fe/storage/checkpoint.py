@@ -17,7 +17,7 @@ import numpy as np
 from permeation_fe.case import to_table
 from permeation_fe.case.model import Case, MeshFile
 from permeation_fe.errors import CaseError
-from permeation_fe.geometry.mesh import Mesh
+from permeation_fe.geometry.mesh import ENTRY, EXIT, Mesh
 from permeation_fe.solver.parallel import Comm, on_all, on_root
 from permeation_fe.solver.record import StageRecord, Start
 from permeation_fe.solver.run import Run
@@ -28,7 +28,7 @@ from permeation_fe.storage.formats import json_text, read_json
 
 INDEX = "checkpoint.json"
 _MESH = "mesh.npz"
-_MESH_ARRAYS = ("points", "cells", "regions", "entry", "exit")
+_MESH_ARRAYS = ("points", "cells", "regions")
 _NODAL = ("u", "content", "occupancy", "u_extremes")
 _ON_FACES = ("held", "old", "value", "inflow")
 
@@ -68,6 +68,7 @@ class Checkpoint:
                 axisymmetric=bool(file["axisymmetric"]),
                 notes=tuple(file["notes"].tolist()),
                 materials=materials,
+                faces={name: file[name] for name in (ENTRY, EXIT)},
                 **arrays,
             )
 
@@ -79,7 +80,7 @@ class Checkpoint:
         arrays = {
             name: getattr(mesh, name) for name in (*_MESH_ARRAYS, "cell_type", "axisymmetric")
         }
-        self._store(_MESH, {**arrays, "notes": np.array(mesh.notes, dtype=str)})
+        self._store(_MESH, {**arrays, **mesh.faces, "notes": np.array(mesh.notes, dtype=str)})
 
     def save(self, run: Run) -> None:
         """Save the last accepted state."""

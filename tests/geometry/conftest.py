@@ -26,7 +26,7 @@ def surface():
         assert np.array_equal(np.unique(mesh.cells), np.arange(len(mesh.points)))
         assert len(mesh.regions) == len(mesh.cells)
         facets = facets_of(mesh.cell_type, mesh.cells)
-        numbers = identify(np.vstack([facets, mesh.entry, mesh.exit]))
+        numbers = identify(np.vstack([facets, *mesh.faces.values()]))
         own, faces = np.split(numbers, [len(facets)])
         count = np.bincount(own)
         assert count.max() == 2

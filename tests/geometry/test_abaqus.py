@@ -58,7 +58,9 @@ _Exit_S2, S2
 def test_an_assembly_places_each_instance_with_its_sets(encoding, tmp_path, load):
     (tmp_path / "job.inp").write_text(ASSEMBLY, encoding=encoding, newline="\r\n")
     mesh = load(tmp_path / "job.inp", ["steel", "Weld metal"])
-    assert np.allclose(np.unique(mesh.points[mesh.exit].mean(axis=1), axis=0), [[2, 0.5], [4.5, 2]])
+    assert np.allclose(
+        np.unique(mesh.points[mesh.faces["exit"]].mean(axis=1), axis=0), [[2, 0.5], [4.5, 2]]
+    )
     assert flow_and_lag(mesh, diffusivities={"steel": 0.5})[0] == pytest.approx(2 / 3)
     assert load(tmp_path / "job.inp", ["Strip-2.Weld metal", ""]).regions.tolist() == [1, 1, 1, 0]
 
@@ -211,7 +213,7 @@ STRIP_CELLS = "*Element, type=DC2D4\n1, 1, 2, 4, 3\n2, 3, 4, 6, 5\n3, 5, 6, 8, 7
 @pytest.mark.parametrize("text", [STRIP_SETS + STRIP_CELLS, STRIP_CELLS + STRIP_SETS])
 def test_a_file_that_lost_its_last_line_is_refused(text, tmp_path, load):
     (tmp_path / "job.inp").write_text(STRIP + text)
-    assert len(load(tmp_path / "job.inp").exit) == 3
+    assert len(load(tmp_path / "job.inp").faces["exit"]) == 3
     (tmp_path / "job.inp").write_text(STRIP + "".join(text.splitlines(keepends=True)[:-1]))
     with pytest.raises(CaseError, match="truncated"):
         load(tmp_path / "job.inp")

@@ -30,7 +30,7 @@ def assert_welded_box(mesh):
     """Halves with diffusivities of 1 and 4, in series, pass 1/(1/2 + 1/8)."""
     assert volume(mesh) == pytest.approx(1)
     assert flow_and_lag(mesh, diffusivities={"weld": 4})[0] == pytest.approx(1.6)
-    assert (mesh.points[mesh.entry, 0] == 0).all()
+    assert (mesh.points[mesh.faces["entry"], 0] == 0).all()
 
 
 @pytest.mark.parametrize("shape", FACET)

@@ -27,7 +27,7 @@ def mesh(request, tmp_path, load):
 def test_each_level_halves_the_cells_at_the_exit_and_keeps_their_type(mesh, levels, surface):
     fine = refine_exit(mesh, levels)
     surface(fine)
-    depth = 1 - fine.points[fine.cells[np.isin(fine.cells, fine.exit).any(axis=1)], 0]
+    depth = 1 - fine.points[fine.cells[np.isin(fine.cells, fine.faces["exit"]).any(axis=1)], 0]
     assert fine.cell_type == mesh.cell_type
     assert np.allclose(depth.max(axis=1), 0.25 / 2**levels)
     assert flow_and_lag(fine, diffusivities={"weld": 4})[0] == pytest.approx(1.6)
@@ -39,7 +39,10 @@ def test_refining_leaves_no_hanging_node_and_moves_no_region(mesh, exit_is, surf
     x, y = mesh.points[facets, 0], mesh.points[facets, 1]
     window = (x == 1).all(axis=1) & (y <= 0.5).all(axis=1)
     side = (y == 0).all(axis=1) & (x >= 0.25).all(axis=1)
-    mesh = replace(mesh, exit=facets[window if exit_is == "a window" else window | side])
+    mesh = replace(
+        mesh,
+        faces={**mesh.faces, "exit": facets[window if exit_is == "a window" else window | side]},
+    )
     fine = refine_exit(mesh, 3)
     outer = fine.points[surface(fine)]
     weld = fine.regions == fine.materials.index("weld")

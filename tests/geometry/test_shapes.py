@@ -64,7 +64,7 @@ def test_a_disc_in_3d_meets_the_accuracy_that_its_note_gives(surface):
 
 def test_a_disc_in_3d_has_the_areas_and_the_volume_of_true_circles():
     mesh = disc(1, 2.5, 4, dimension=3)
-    for face, radius in (mesh.entry, 1), (mesh.exit, 2.5):
+    for face, radius in (mesh.faces["entry"], 1), (mesh.faces["exit"], 2.5):
         corner = (mesh.points[:, 0] + 1j * mesh.points[:, 1])[face]
         diagonals = (corner[:, 3] - corner[:, 0]).conj() * (corner[:, 2] - corner[:, 1])
         assert diagonals.imag.sum() / 2 == pytest.approx(np.pi * radius**2)

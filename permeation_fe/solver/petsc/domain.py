@@ -55,7 +55,9 @@ class Domain:
             self.cell_type, self.axisymmetric, geometry.x[place, :dimension], cells, regions
         )
 
-        self._facets = [(ENTRY, self._find(outline.entry)), (EXIT, self._find(outline.exit))]
+        self._facets = list(
+            zip((ENTRY, EXIT), map(self._find, outline.faces.values()), strict=True)
+        )
         cellwise = fem.functionspace(self._mesh, ("DG", 0))
         self._cell_dofs = cellwise.dofmap.list[:, 0]
         self._functions = {

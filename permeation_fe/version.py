@@ -1,4 +1,3 @@
-"""The version of the package, and of the files that it writes."""
+"""The version of the package."""
 
 __version__ = "0.1.0"
-FORMAT_VERSION = 1

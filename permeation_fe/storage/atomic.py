@@ -1,17 +1,23 @@
-"""Files that the solver writes as it goes."""
+"""Writing a file so that it is whole or absent, whenever the process is killed."""
 
+import errno
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from permeation_fe.storage.folder import writing
+
+class WriteError(OSError):
+    """A result that could not be written. The message names the file and the cause."""
 
 
 @contextmanager
-def replace_file(target: Path) -> Iterator[Path]:
-    """A path to write to. Once that is whole and on disk, it takes the target's place."""
-    partial = target.with_name(target.name + ".partial")
+def replace_file(target: Path, partial: Path | None = None) -> Iterator[Path]:
+    """A path to write to. Once that is whole and on disk, it takes the target's place.
+
+    The path is beside the target, unless a `partial` on the same disk is given.
+    """
+    partial = partial or target.with_name(target.name + ".partial")
     try:
         with writing(target):
             yield partial
@@ -20,3 +26,21 @@ def replace_file(target: Path) -> Iterator[Path]:
             partial.replace(target)
     finally:
         partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn the system's failure to write `path` into a WriteError that names it."""
+    try:
+        yield
+    except OSError as error:
+        raise WriteError(f"{path}: could not be written: {cause_of(error)}.") from error
+
+
+def cause_of(error: OSError) -> str:
+    """Why the system refused, as part of a sentence."""
+    if isinstance(error.__cause__, OSError):
+        return cause_of(error.__cause__)
+    if error.errno == errno.ENOSPC:
+        return "the disk is full (no space left on the device)"
+    return (error.strerror or str(error)).rstrip(".").lower()

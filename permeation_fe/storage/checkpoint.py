@@ -22,8 +22,7 @@ from permeation_fe.solver.parallel import Comm, on_all, on_root
 from permeation_fe.solver.record import StageRecord, Start
 from permeation_fe.solver.run import Run
 from permeation_fe.solver.system import Clock
-from permeation_fe.storage.atomic import replace_file
-from permeation_fe.storage.folder import writing
+from permeation_fe.storage.atomic import replace_file, writing
 from permeation_fe.storage.formats import json_text, read_json
 
 INDEX = "checkpoint.json"

@@ -14,8 +14,7 @@ from permeation_fe.solver.observables import observables
 from permeation_fe.solver.parallel import from_all, on_root
 from permeation_fe.solver.run import Run
 from permeation_fe.solver.system import EXIT_FLOW
-from permeation_fe.storage.atomic import replace_file
-from permeation_fe.storage.folder import writing
+from permeation_fe.storage.atomic import replace_file, writing
 
 INDEX = "fields.pvd"
 

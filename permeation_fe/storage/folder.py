@@ -17,6 +17,7 @@ from filelock import BaseFileLock, FileLock, Timeout
 
 from permeation_fe.errors import CaseError
 from permeation_fe.solver.parallel import Comm, is_root, on_root
+from permeation_fe.storage.atomic import cause_of, replace_file, writing
 from permeation_fe.storage.formats import json_text, read_json
 
 AS_GIVEN = "as-given"  # the sub-folder for copies of what a run has read
@@ -29,10 +30,6 @@ _SCRATCH = ".permeation-fe.tmp"
 _GROWN_KINDS = (".json", ".npz", ".partial", ".pvd", ".vtu")
 # In place of a digest: the entry was growing when its run was last heard of.
 _GROWING = "growing"
-
-
-class WriteError(OSError):
-    """A result that could not be written. The message names the file and the cause."""
 
 
 class OutputFolder:
@@ -208,16 +205,10 @@ class OutputFolder:
         self._replace(self.path / _LEDGER, json_text({"files": ledger}).encode())
 
     def _replace(self, target: Path, data: bytes) -> None:
-        partial = self._scratch / "partial"
-        try:
-            with partial.open("wb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
+        # In the scratch folder, a partial file that a kill leaves is known to be ours.
+        with replace_file(target, self._scratch / "partial") as partial:
+            partial.write_bytes(data)
             target.parent.mkdir(parents=True, exist_ok=True)
-            partial.replace(target)
-        finally:
-            partial.unlink(missing_ok=True)
 
 
 def expanded(path: str | os.PathLike[str]) -> Path:
@@ -253,25 +244,10 @@ def _usable(path: Path) -> Iterator[None]:
     except (FileExistsError, NotADirectoryError):
         fault = "a file stands where a folder is needed"
     except OSError as error:
-        fault = f"cannot write to this folder: {_cause(error)}"
+        fault = f"cannot write to this folder: {cause_of(error)}"
     else:
         return
     raise CaseError(f"{path}: {fault}. Choose another output folder.")
-
-
-@contextmanager
-def writing(path: Path) -> Iterator[None]:
-    """Turn the system's failure to write `path` into a WriteError that names it."""
-    try:
-        yield
-    except OSError as error:
-        raise WriteError(f"{path}: could not be written: {_cause(error)}.") from None
-
-
-def _cause(error: OSError) -> str:
-    if error.errno == errno.ENOSPC:
-        return "the disk is full (no space left on the device)"
-    return (error.strerror or str(error)).rstrip(".").lower()
 
 
 def _read_ledger(path: Path) -> dict[str, list[str]]:

@@ -1,15 +1,9 @@
 """The files that hold a result, written and read back."""
 
 import csv
-import dataclasses
 import io
 import os
-import types
-import typing
-import zipfile
-import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +12,22 @@ import numpy as np
 from permeation_fe.arrays import Floats
 from permeation_fe.case import CaseFile, to_table
 from permeation_fe.errors import CaseError
-from permeation_fe.results.result import Profile, Result, Section, StageResult
+from permeation_fe.results.result import Profile, Result, Section
 from permeation_fe.results.units import units
 from permeation_fe.storage.folder import expanded
-from permeation_fe.storage.formats import csv_columns, json_text, read_json
+from permeation_fe.storage.formats import (
+    Files,
+    Migration,
+    csv_columns,
+    from_json,
+    json_text,
+    read_json,
+    reading,
+)
 from permeation_fe.storage.mesh_copy import as_stored, mesh_copies
+
+VERSION = 1
+_MIGRATIONS: list[Migration] = []
 
 SUMMARY, FLUX, PROFILES, SECTIONS = "summary.json", "flux.csv", "profiles.csv", "sections.npz"
 
@@ -34,11 +39,12 @@ _FIGURES = (
 _CURVES = ("time", "stage", "exit_flux", "entry_flux", "inventory")
 # A trap's column is one of these and then its name, which so can clash with no other column.
 _TRAPPED, _OCCUPANCY = "trapped_", "occupancy_"
+_REMEDY = "Restore the file as it was written, or run the case again."
 
 
-def data_files(result: Result) -> dict[str, str | bytes]:
+def data_files(result: Result) -> Files:
     """The content of each file by name. The summary is last, so it vouches for the others."""
-    files: dict[str, str | bytes] = {FLUX: _flux_csv(result)}
+    files: Files = {FLUX: _flux_csv(result)}
     if result.profiles:
         files[PROFILES] = _profiles_csv(result.profiles)
     if result.sections:
@@ -48,18 +54,15 @@ def data_files(result: Result) -> dict[str, str | bytes]:
 
 
 def _summary_json(result: Result) -> str:
-    rows = {FLUX: len(result.time), PROFILES: sum(len(p.position) for p in result.profiles)}
-    return json_text(
-        {name: getattr(result, name) for name in _FIGURES}
-        | {
-            "warnings": result.warnings,
-            "units": units(result.case),
-            "stages": [dataclasses.asdict(stage) for stage in result.stages],
-            "case": to_table(as_stored(result.case)),
-            "rows": rows,
-            "sections": len(result.sections),
-        }
-    )
+    summary = {name: getattr(result, name) for name in _FIGURES} | {
+        "warnings": result.warnings,
+        "units": units(result.case),
+        "stages": result.stages,
+        "case": to_table(as_stored(result.case)),
+        "rows": {FLUX: len(result.time), PROFILES: sum(len(p.position) for p in result.profiles)},
+        "sections": len(result.sections),
+    }
+    return json_text(summary, VERSION)
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
@@ -69,31 +72,17 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         path = path.parent
     if not os.path.lexists(path / SUMMARY):
         raise CaseError(f"{path}: there is no {SUMMARY} here. Give the folder that a run wrote.")
-    summary = read_json(path / SUMMARY)
-    with _reading(path / SUMMARY):
-        figures = _typed(Result, {"flux_error": None, **summary}, _FIGURES)
-        names = [field.name for field in dataclasses.fields(StageResult)]
-        stages = tuple(StageResult(**_typed(StageResult, s, names)) for s in summary["stages"])
-        warnings = tuple(map(str, summary["warnings"]))
-        flux_rows, profile_rows = summary["rows"][FLUX], summary["rows"][PROFILES]
-        section_count = summary["sections"]
-        case = CaseFile.from_table(summary["case"], folder=path.absolute()).build()
-    with _reading(path / FLUX):
-        flux = _read_columns(path / FLUX, flux_rows)
-        curves: dict[str, Any] = {name: flux[name] for name in (*_CURVES, "lattice_inventory")}
-        if not np.isfinite(flux["time"]).all():
-            raise ValueError("a row has no time")
-        curves["stage"] = _stage_numbers(flux["stage"])
-    return Result(
-        case=case,
-        stages=stages,
-        warnings=warnings,
-        trap_inventory=_by_trap(flux, _TRAPPED),
-        profiles=_read_profiles(path / PROFILES, profile_rows) if profile_rows else (),
-        sections=_read_sections(path / SECTIONS, section_count) if section_count else (),
-        **figures,
-        **curves,
-    )
+    summary = read_json(path / SUMMARY, VERSION, _MIGRATIONS)
+    with reading(path / SUMMARY, _REMEDY):
+        rows, sections = summary["rows"], summary["sections"]
+        return from_json(
+            Result,
+            summary,
+            case=CaseFile.from_table(summary["case"], folder=path.absolute()).build(),
+            profiles=_read_profiles(path / PROFILES, rows[PROFILES]) if rows[PROFILES] else (),
+            sections=_read_sections(path / SECTIONS, sections) if sections else (),
+            **_read_flux(path / FLUX, rows[FLUX]),
+        )
 
 
 def _flux_csv(result: Result) -> str:
@@ -102,6 +91,18 @@ def _flux_csv(result: Result) -> str:
         columns["exit_current"] = result.exit_current
     columns["lattice_inventory"] = result.lattice_inventory
     return csv_columns(columns | {_TRAPPED + k: v for k, v in result.trap_inventory.items()})
+
+
+def _read_flux(path: Path, rows: int) -> dict[str, Any]:
+    """The curves of a result, by its fields' names."""
+    with reading(path, _REMEDY):
+        columns = _read_columns(path, rows)
+        if not np.isfinite(columns["time"]).all():
+            raise ValueError("a row has no time")
+        return {name: columns[name] for name in (*_CURVES, "lattice_inventory")} | {
+            "stage": _stage_numbers(columns["stage"]),
+            "trap_inventory": _by_trap(columns, _TRAPPED),
+        }
 
 
 def _profiles_csv(profiles: tuple[Profile, ...]) -> str:
@@ -114,7 +115,7 @@ def _profiles_csv(profiles: tuple[Profile, ...]) -> str:
 
 
 def _read_profiles(path: Path, rows: int) -> tuple[Profile, ...]:
-    with _reading(path):
+    with reading(path, _REMEDY):
         columns = _read_columns(path, rows)
         edges = np.flatnonzero(np.diff(_stage_numbers(columns["stage"]))) + 1
         parts = zip(*(np.split(column, edges) for column in columns.values()), strict=True)
@@ -146,7 +147,7 @@ def _sections_npz(sections: tuple[Section, ...]) -> bytes:
 
 
 def _read_sections(path: Path, count: int) -> tuple[Section, ...]:
-    with _reading(path), path.open("rb") as file, np.load(file) as stored:
+    with reading(path, _REMEDY), path.open("rb") as file, np.load(file) as stored:
         (across, up), traps = stored["axes"].tolist(), stored["traps"].tolist()
         points, triangles = stored["points"], stored["triangles"]
         if len(stored["concentration"]) != count:
@@ -187,35 +188,3 @@ def _read_columns(path: Path, count: int) -> dict[str, Floats]:
         raise ValueError("its rows are not all as long as its header")
     values = np.array([[float(cell or "nan") for cell in row] for row in rows])
     return dict(zip(header, values.reshape(count, len(header)).T.copy(), strict=True))
-
-
-def _typed(kind: type, table: Mapping[str, Any], names: typing.Iterable[str]) -> dict[str, Any]:
-    """These fields of a dataclass from a JSON table. A null is NaN where None has no place."""
-    hints = {field.name: field.type for field in dataclasses.fields(kind)}
-    values = {}
-    for name in names:
-        hint, value = hints[name], table[name]
-        allowed = typing.get_args(hint) if isinstance(hint, types.UnionType) else (hint,)
-        if float in allowed and (type(value) is int or (value is None and hint is float)):
-            value = float("nan" if value is None else value)
-        if type(value) not in allowed:
-            raise ValueError(f"{name} cannot be {value!r:.40}")
-        values[name] = value
-    return values
-
-
-@contextmanager
-def _reading(path: Path) -> Iterator[None]:
-    """Turn whatever a damaged file leads to into a CaseError that names it."""
-    remedy = "Restore the file as it was written, or run the case again."
-    try:
-        yield
-    except OSError as error:
-        raise CaseError(f"{path}: cannot be read: {error.strerror or error}. {remedy}") from None
-    except KeyError as error:
-        raise CaseError(f"{path}: {error} is missing. {remedy}") from None
-    except (
-        *(ValueError, TypeError, AttributeError, OverflowError, EOFError, RuntimeError),
-        *(csv.Error, zipfile.BadZipFile, zlib.error),
-    ) as error:
-        raise CaseError(f"{path}: this is damaged: {str(error).rstrip('.')}. {remedy}") from None

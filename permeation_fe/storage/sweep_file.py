@@ -10,8 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from permeation_fe.errors import CaseError
-from permeation_fe.storage.atomic import replace_file
-from permeation_fe.storage.folder import writing
+from permeation_fe.storage.atomic import replace_file, writing
 from permeation_fe.storage.formats import json_text, read_json
 from permeation_fe.studies.plan import NOTES, Plan, line
 from permeation_fe.version import __version__

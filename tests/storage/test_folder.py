@@ -9,7 +9,8 @@ import sys
 import pytest
 
 from permeation_fe.errors import CaseError
-from permeation_fe.storage.folder import OutputFolder, WriteError
+from permeation_fe.storage.atomic import WriteError
+from permeation_fe.storage.folder import OutputFolder
 
 HOLDER = """
 import sys

@@ -1,6 +1,8 @@
 import csv
 import io
 import json
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -8,7 +10,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from permeation_fe.errors import CaseError
-from permeation_fe.storage.formats import cell_text, csv_columns, csv_text, json_text, read_json
+from permeation_fe.storage.formats import (
+    cell_text,
+    csv_columns,
+    csv_text,
+    from_json,
+    json_text,
+    read_json,
+    reading,
+    to_json,
+)
 
 
 def rows_of(text):
@@ -34,6 +45,50 @@ def test_json_that_we_cannot_read_is_refused(tmp_path, text, cause):
     (tmp_path / "file.json").write_text(text)
     with pytest.raises(CaseError, match=cause):
         read_json(tmp_path / "file.json")
+
+
+@pytest.mark.parametrize(("version", "steps"), [(1, "ab"), (2, "b"), (3, "")])
+def test_an_older_document_goes_through_the_migrations_that_it_lacks(tmp_path, version, steps):
+    (tmp_path / "file.json").write_text(json_text({"steps": ""}, version))
+    migrations = [lambda old, step=step: {"steps": old["steps"] + step} for step in "ab"]
+    assert read_json(tmp_path / "file.json", 3, migrations)["steps"] == steps
+
+
+@dataclass(frozen=True)
+class Lag:
+    value: float | None
+    bounds: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Lags:
+    by_name: Mapping[str, tuple[Lag, ...]]
+    count: int = 0
+
+
+LAGS = Lags({"a": (Lag(None, (0.0, 2.5)), Lag(1.5, (1.0, 2.0)))}, 2)
+
+
+def test_a_dataclass_comes_back_from_json_even_without_a_field_that_has_a_default():
+    table = json.loads(json_text(to_json(LAGS)))
+    assert from_json(Lags, table) == LAGS
+    del table["count"]
+    assert from_json(Lags, table) == replace(LAGS, count=0)
+
+
+@pytest.mark.parametrize(
+    ("lag", "fault"),
+    [
+        ({"value": "1", "bounds": [0, 1]}, "value cannot be '1'"),
+        ({"value": True, "bounds": [0, 1]}, "value cannot be True"),
+        ({"value": 1, "bounds": [0]}, "bounds cannot be [0]"),
+        ({"value": 1}, "'bounds' is missing"),
+    ],
+)
+def test_a_damaged_field_is_named_with_its_file_and_the_remedy(lag, fault):
+    with pytest.raises(CaseError) as refusal, reading("lags.json", "Restore it."):
+        from_json(Lags, {"by_name": {"a": [lag]}})
+    assert str(refusal.value) == f"lags.json: this is damaged: {fault}. Restore it."
 
 
 @settings(derandomize=True, max_examples=50)

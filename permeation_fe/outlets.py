@@ -4,8 +4,41 @@ Users write `result.save(...)` and `simulate(..., checkpoint=...)`, though stora
 build on the results and not the other way round. Each call here imports them when it is made.
 """
 
+import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Presented:
+    """What every kind of result can do: print itself, show itself in a notebook, and be saved."""
+
+    def save(self, folder: str | os.PathLike[str], *, plots: bool = False) -> None:
+        """Write the data files into a folder, and with `plots` the plots and report.html.
+
+        An earlier result in the folder is replaced. Under MPI, call it on one rank or on all.
+        """
+        from permeation_fe.display.saving import save
+
+        save(self, folder, plots)
+
+    def __repr__(self) -> str:
+        from permeation_fe.display.kinds import as_text
+
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from permeation_fe.display.kinds import as_html
+
+        return as_html(self)
+
+    def _draw(self, chart: str, *choices: str) -> "Figure":
+        """One of the result's charts, by name. Each kind's `plot` says which it has."""
+        from permeation_fe.display.kinds import as_figure
+
+        return as_figure(self, chart, *choices)
 
 
 def checkpoint(folder: Path, *arguments: Any) -> Any:

@@ -34,11 +34,12 @@ def analyse(
 ) -> None:
     """Find each rise and decay in a record, and its effective diffusivity."""
     from permeation_fe import analysis
-    from permeation_fe.display import analysis_wording as wording
-    from permeation_fe.storage import analysis_files as saving
+    from permeation_fe.display import kinds, saving
+    from permeation_fe.storage.analysis_files import DATA
+    from permeation_fe.storage.folder import OutputFolder
 
     path = out or options.default_folder(file, "analysis")
-    with saving.output_folder(path, plots=not no_plots) as folder:
+    with OutputFolder(path, [DATA, *saving.picture_files("Analysis", not no_plots)]) as folder:
         result = analysis.analyse(
             file,
             thickness=thickness,
@@ -52,6 +53,6 @@ def analyse(
         )
         saving.write(result, folder, plots=not no_plots, command=command_line())
     tell("\n".join(result.notes))
-    say(f"{wording.overview(result)}\n")
+    say(f"{kinds.as_text(result, warnings=False)}\n")
     warn(result.warnings)
     say(f"Results are in {folder.path}" + ("" if no_plots else f": open {saving.REPORT}"))

@@ -19,18 +19,20 @@ def fit(
 ) -> None:
     """Fit the unknowns of cases to their measurements, with 95 % intervals."""
     from permeation_fe import fitting
-    from permeation_fe.display import fit_wording as wording
+    from permeation_fe.display import kinds, saving
     from permeation_fe.fitting import sources
-    from permeation_fe.storage import fit_files as files
+    from permeation_fe.storage import fit_files
+    from permeation_fe.storage.folder import OutputFolder
 
     path = out or options.default_folder(cases[0], "fit")
     names = sources.names_of(cases)
-    with files.output_folder(path, names, plots=not no_plots, reads=cases) as folder:
+    files = [*fit_files.file_names(names), *saving.picture_files("Fit", not no_plots)]
+    with OutputFolder(path, files, reads=cases) as folder:
         with Progress() as progress:
             result = fitting.fit(cases, progress=progress.update)
-        files.write(result, folder, plots=not no_plots, command=command_line())
+        saving.write(result, folder, plots=not no_plots, command=command_line())
     if result.notes:
         tell("\n".join(result.notes))
-    say(f"{wording.overview(result)}\n")
+    say(f"{kinds.as_text(result, warnings=False)}\n")
     warn(result.warnings)
-    say(f"Results are in {folder.path}" + ("" if no_plots else f": open {files.REPORT}"))
+    say(f"Results are in {folder.path}" + ("" if no_plots else f": open {saving.REPORT}"))

@@ -23,8 +23,30 @@ def paper(
     no_plots: NoPlotsOption = False,
 ) -> None:
     """Compute and draw every result of the paper on the three-stage test, each with its CSV."""
-    from permeation_fe.studies.paper import write_paper
+    from permeation_fe.display import kinds, saving
+    from permeation_fe.simulation.simulate import check_tolerance
+    from permeation_fe.simulation.workers import Workers
+    from permeation_fe.storage.folder import OutputFolder
+    from permeation_fe.studies.paper import TABLES, compute_paper
 
-    with Progress(delay=1.0) as progress:
-        overview = write_paper(out, tolerance, not no_plots, launch_comm(), progress.update)
-    say(f"{overview}\n\nResults are in {out}")
+    check_tolerance(tolerance)
+    comm, plots = launch_comm(), not no_plots
+    files = [*(f"{table}.csv" for table in TABLES), *saving.picture_files("Paper", plots)]
+    with (
+        OutputFolder(out, files, comm=comm) as folder,
+        Workers(comm=comm) as pool,
+        Progress(delay=1.0) as bar,
+    ):
+        share = 0.5 if plots else 1.0  # drawing takes about as long as solving
+        result = compute_paper(
+            tolerance, pool, lambda n, of: bar.update(share * n / of, f"{n:,} of {of:,} cases")
+        )
+        saving.write_paper(
+            result,
+            folder,
+            plots,
+            pool,
+            comm,
+            lambda n, of: bar.update((1 + n / of) / 2, f"{n} of {of} figures"),
+        )
+    say(f"{kinds.as_text(result)}\n\nResults are in {out}")

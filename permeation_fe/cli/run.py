@@ -70,8 +70,9 @@ def run(
     )
 
     def keep(result: "Result") -> None:
-        repeat = {"The command was:": command_line()}
-        saving.write(result, folder, plots=not no_plots, name=case_file.name, repeat=repeat)
+        saving.write(
+            result, folder, plots=not no_plots, name=case_file.name, command=command_line()
+        )
 
     with output as folder:
         try:

@@ -55,17 +55,17 @@ def sweep(
         raise CaseError(f"{key}: this is given to both --set and --vary. Keep one of them.")
 
     from permeation_fe.case import CaseFile
+    from permeation_fe.display.saving import picture_files
     from permeation_fe.storage.folder import OutputFolder
     from permeation_fe.storage.sweep_file import SweepFile
     from permeation_fe.studies.plan import make_plan
-    from permeation_fe.studies.sweep_result import PICTURE_FILES
     from permeation_fe.studies.sweeping import fill, make_pool
 
     file = on_root(comm, lambda: CaseFile.read(case_file).with_values(values))
     plan = make_plan(file, varied, engine.value, tolerance)
     pool = make_pool(workers, comm)
     path = out or options.default_folder(case_file, "sweep")
-    pictures = () if no_plots else PICTURE_FILES
+    pictures = picture_files("Sweep", not no_plots)
     with OutputFolder(path, pictures, reads=plan.mesh_files, comm=comm) as folder:
         rows = SweepFile(folder.path, plan)
         on_root(comm, lambda: rows.take_up(insist=resume))
@@ -80,9 +80,9 @@ def sweep(
 def _finish(
     plan: "Plan", rows: "SweepFile", folder: "OutputFolder", case_file: Path, plots: bool
 ) -> None:
-    from permeation_fe.display.saving import REPORT
+    from permeation_fe.display.saving import REPORT, write_pictures
     from permeation_fe.display.sweep_wording import summary_figures, warnings
-    from permeation_fe.studies.sweep_result import from_lines, write_pictures
+    from permeation_fe.studies.sweep_result import from_lines
 
     result = from_lines(plan, rows.lines(), summary_figures(plan))
     if plots:

@@ -1,7 +1,10 @@
 """An analysis in sentences and tables."""
 
+from pathlib import PurePath
+
 from permeation_fe.analysis.result import Analysis
-from permeation_fe.analysis.transient import Transient
+from permeation_fe.analysis.verdict import SHAPES, verdict
+from permeation_fe.display.report import Curves, Plot, Report
 from permeation_fe.display.tables import Table
 
 STARTS = {
@@ -10,27 +13,6 @@ STARTS = {
     "record": "record's start",
     "estimated": "estimated",
 }
-SHAPES = {
-    "fickian": "follows Fick's curve",
-    "steeper": "is steeper than Fick's curve",
-    "flatter": "is flatter than Fick's curve",
-}
-_CAUSES = {
-    ("rise", "steeper"): ", as with traps that fill",
-    ("rise", "flatter"): ", as with a surface that changes",
-    ("decay", "steeper"): ", as with a surface that changes",
-    ("decay", "flatter"): ", as with traps that empty or a surface that changes",
-}
-
-
-def verdict(transient: Transient) -> str:
-    """What a transient's shape says, and whether it reached a steady state."""
-    shape = SHAPES[transient.shape] + _CAUSES.get((transient.direction, transient.shape), "")
-    is_tentative = transient.start_from == "estimated" and transient.shape != "fickian"
-    return (
-        f"The {transient.direction} {shape}{' (judged by its tail alone)' * is_tentative}. "
-        f"It {'reached' if transient.steady else 'did not reach'} a steady state."
-    )
 
 
 def sentence(analysis: Analysis) -> str:
@@ -90,3 +72,44 @@ def tables(analysis: Analysis) -> list[Table]:
 def overview(analysis: Analysis) -> str:
     """The sentence and the tables, as plain text."""
     return "\n\n".join([sentence(analysis), *(table.text() for table in tables(analysis))])
+
+
+_MOST_SPANS = 24
+
+
+def report(analysis: Analysis, picture: bytes, command: str) -> Report:
+    record, shown = analysis.record, analysis.transients[:_MOST_SPANS]
+    inputs = [
+        ["record", PurePath(record.source).name],
+        ["thickness", f"{analysis.thickness * 1e3:g} mm"],
+        ["area", "not known" if analysis.area is None else f"{analysis.area * 1e4:g} cm2"],
+    ]
+    curves = Curves(
+        caption="The record as it was read.",
+        x_label="time (s)",
+        y_label="current (µA)",
+        lines={"measured": (record.time, record.current * 1e6)},
+        spans={f"{t.direction} {n}": (t.start, t.end) for n, t in enumerate(shown, 1)},
+    )
+    caption = (
+        "The record, with each start and steady level. Below, each transient over the curve of a "
+        "plate without traps."
+    )
+    return Report(
+        title=f"Analysis of {PurePath(record.source).name}",
+        sentence=sentence(analysis),
+        warnings=analysis.warnings,
+        tables=tables(analysis),
+        plots=[Plot(picture, caption)],
+        curves=[curves],
+        inputs=[Table(["", ""], inputs)],
+        checks=[Table([""], [[note] for note in analysis.notes], "How the record was read")],
+        repeat={"The command was:": command} if command else {"In Python:": _call(analysis)},
+    )
+
+
+def _call(analysis: Analysis) -> str:
+    starts = [t.start for t in analysis.transients if t.start_from == "given"]
+    options = {"thickness": analysis.thickness, "area": analysis.area, "start": starts}
+    given = ", ".join(f"{name}={value!r}" for name, value in options.items() if value)
+    return f"permeation_fe.analyse(record, {given})"

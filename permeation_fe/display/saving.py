@@ -1,39 +1,72 @@
 """A result into a folder: its data files, and on request its plots and report."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from permeation_fe.case.model import Case
+from permeation_fe.display.kinds import as_figure
 from permeation_fe.errors import CaseError
 from permeation_fe.results.result import Result
-from permeation_fe.solver.parallel import launch_comm
+from permeation_fe.solver.parallel import Comm, launch_comm, on_root
 from permeation_fe.storage import run_files as files
-from permeation_fe.storage.folder import OutputFolder, taking_turns
-from permeation_fe.storage.formats import read_json
+from permeation_fe.storage.folder import OutputFolder, expanded, taking_turns
+from permeation_fe.storage.formats import csv_columns, read_json
 from permeation_fe.storage.mesh_copy import as_stored, mesh_copies
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 REPORT = "report.html"
-_PICTURES = {"flux": "flux.png", "occupancy": "occupancy.png"}
+# Each figure of the paper, with the tables that it is drawn from.
+FIGURES = {
+    "protocol": ("protocol", "protocol_lags"),
+    "regime_map": ("regime_map",),
+    "tests_abc": ("tests_abc", "tests_abc_occupancy", "tests_abc_lags"),
+    "lag_map": ("lag_map", "tests_abc_lags"),
+    "lag_ratio": ("lag_ratio",),
+    "case_study": ("case_study",),
+    "eta_effect": ("eta_effect",),
+}
+_PICTURES = {
+    "Result": ["flux.png", "occupancy.png", REPORT],
+    "Sweep": ["sweep.png", "sweep.pdf", REPORT],
+    "Analysis": ["transients.png", REPORT],
+    "Fit": ["fit.png", "residuals.png", "profiles.png", REPORT],
+    "Paper": [f"{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")],
+}
+
+
+def picture_files(kind: str, plots: bool = True) -> list[str]:
+    """The names of the pictures and the report of a result of the class called `kind`."""
+    return _PICTURES[kind] if plots else []
 
 
 def output_folder(
     path: str | os.PathLike[str], case: Case, plots: bool, **options: Any
 ) -> OutputFolder:
-    """The folder that `write` needs for a result of this case, not yet entered."""
-    copies, pictures = mesh_copies(case), [*_PICTURES.values(), REPORT] if plots else []
+    """The folder that `write` needs for a run of this case, not yet entered."""
+    copies, pictures = mesh_copies(case), picture_files("Result", plots)
     names = [files.SUMMARY, files.FLUX, files.PROFILES, files.SECTIONS, *copies, *pictures]
     return OutputFolder(path, names, reads=copies.values(), **options)
 
 
-def save(result: Result, path: str | os.PathLike[str], plots: bool) -> None:
+def save(result: Any, path: str | os.PathLike[str], plots: bool) -> None:
     """Write a result to a folder of its own."""
+    kind = type(result).__name__
+    if kind == "Sweep":
+        from permeation_fe.storage.sweep_file import write_table
+
+        with taking_turns(expanded(path)), OutputFolder(path, picture_files(kind, plots)) as folder:
+            write_table(result, folder.path)
+            if plots:
+                write_pictures(result, folder)
+        return
+    if kind != "Result":
+        with OutputFolder(path, [*_data_files(result), *picture_files(kind, plots)]) as folder:
+            write(result, folder, plots=plots)
+        return
     folder = output_folder(path, result.case, plots)
     if result.ranks == 1 and launch_comm() is None:
         with folder:
@@ -47,36 +80,81 @@ def save(result: Result, path: str | os.PathLike[str], plots: bool) -> None:
 
 
 def write(
-    result: Result,
-    folder: OutputFolder,
-    *,
-    plots: bool,
-    name: str = "Permeation test",
-    repeat: Mapping[str, str] | None = None,
+    result: Any, folder: OutputFolder, *, plots: bool, name: str = "", command: str = ""
 ) -> None:
-    """Write a result into an open folder. The report is called `name` if the case has no title."""
-    for file, content in files.data_files(result).items():
+    """Write a result's data files into an open folder, and with `plots` its pictures."""
+    for file, content in _data_files(result).items():
         folder.write(file, content)
     if plots:
+        write_pictures(result, folder, name, command)
+
+
+def write_pictures(result: Any, folder: OutputFolder, name: str = "", command: str = "") -> None:
+    """Write the plots and the report, which is called `name` if the case has no title."""
+    from permeation_fe.display.style import render
+
+    kind, pictures = type(result).__name__, {}
+    charts = [file.removesuffix(".png") for file in _PICTURES[kind] if file.endswith(".png")]
+    for chart in charts[2:] if kind == "Fit" and not result.curves else charts:
+        figure = as_figure(result, chart)
+        pictures[chart] = render(figure)
+        folder.write(f"{chart}.png", pictures[chart])
+    if kind == "Result":
         from permeation_fe.display.run_report import run_report
-        from permeation_fe.display.style import render
 
-        pictures = {kind: render(draw(result, kind)) for kind in _PICTURES}
-        for kind, png in pictures.items():
-            folder.write(_PICTURES[kind], png)
         stored = replace(result, case=as_stored(result.case))
-        folder.write(REPORT, run_report(stored, pictures, name, repeat or {}).html())
+        repeat = {"The command was:": command} if command else {}
+        report = run_report(stored, pictures, name or "Permeation test", repeat)
+    elif kind == "Sweep":
+        from permeation_fe.display import sweep_wording
+
+        folder.write("sweep.pdf", render(figure, "pdf"))
+        png = pictures["sweep"]
+        report = sweep_wording.report(result._plan, result.columns, png, name or "Sweep", command)
+    elif kind == "Fit":
+        from permeation_fe.display.fit_report import fit_report
+        from permeation_fe.storage.fit_files import stored_fit
+
+        report = fit_report(stored_fit(result), pictures, command)
+    else:
+        from permeation_fe.display import analysis_wording
+
+        report = analysis_wording.report(result, pictures["transients"], command)
+    folder.write(REPORT, report.html())
 
 
-def draw(result: Result, kind: str) -> "Figure":
-    """One of a result's figures, by name."""
-    from permeation_fe.display.flux_plot import flux_figure
-    from permeation_fe.display.occupancy_plot import occupancy_figure
+def write_paper(
+    paper: Any,
+    folder: OutputFolder,
+    plots: bool,
+    pool: Any,
+    comm: Comm | None,
+    progress: Callable[[int, int], None],
+) -> None:
+    """Write each table as CSV and each figure as PNG and PDF."""
+    for name, columns in paper.tables.items():
+        on_root(comm, partial(folder.write, f"{name}.csv", csv_columns(columns)))
+    drawn = list(FIGURES)[::-1] if plots else []  # the slowest first
+    pictures = pool.map(partial(_paper_pictures, paper.tables), drawn)
+    for done, (name, contents) in enumerate(zip(drawn, pictures, strict=True), 1):
+        for kind, content in zip(("png", "pdf"), contents, strict=True):
+            on_root(comm, partial(folder.write, f"{name}.{kind}", content))
+        progress(done, len(drawn))
 
-    figures = {"flux": flux_figure, "occupancy": occupancy_figure}
-    if kind not in figures:
-        raise CaseError(f"There is no plot called {kind!r}. Choose 'flux' or 'occupancy'.")
-    return figures[kind](result)
+
+def _paper_pictures(data: Mapping[str, Any], name: str) -> tuple[bytes, bytes]:
+    from permeation_fe.display import paper_figures as figures
+    from permeation_fe.display import paper_look as look
+
+    return look.files(getattr(figures, name)(*(data[table] for table in FIGURES[name])))
+
+
+def _data_files(result: Any) -> dict[str, str | bytes]:
+    if type(result).__name__ == "Result":
+        return files.data_files(result)
+    from permeation_fe.storage import analysis_files, fit_files
+
+    return (fit_files if type(result).__name__ == "Fit" else analysis_files).data_files(result)
 
 
 def _holds(path: Path, result: Result, plots: bool) -> bool:

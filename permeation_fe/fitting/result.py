@@ -1,12 +1,12 @@
 """What `fit` returns."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 from permeation_fe.arrays import Floats
 from permeation_fe.case.model import Case
+from permeation_fe.outlets import Presented
 from permeation_fe.records.record import Record
 
 if TYPE_CHECKING:
@@ -75,7 +75,7 @@ class Curve:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Fit:
+class Fit(Presented):
     """The `parameters` by KEY, and the fitted `cases` by name, ready for `simulate`.
 
     `findings` say what the data leave open and which test would settle it. `lags` has each
@@ -98,26 +98,6 @@ class Fit:
     curves: Mapping[str, Curve]
     _data: Mapping[str, Record] = field(default_factory=dict)  # each record as it was read
 
-    def save(self, folder: str | os.PathLike[str], *, plots: bool = False) -> None:
-        """Write fit.json, curves.csv, the given and fitted cases and, with `plots`, the report."""
-        from permeation_fe.storage import fit_files as files
-
-        with files.output_folder(folder, list(self.cases), plots) as output:
-            files.write(self, output, plots)
-
-    def plot(self, kind: Literal["fit", "residuals", "profiles"] = "fit") -> "Figure":
-        """A figure of the fit, of its residuals, or of each unknown's profile."""
-        from permeation_fe.display.fit_plots import draw
-
-        return draw(self, kind)
-
-    def __repr__(self) -> str:
-        from permeation_fe.display.fit_wording import overview
-
-        return overview(self)
-
-    def _repr_html_(self) -> str:
-        from permeation_fe.display import fit_wording as wording
-        from permeation_fe.display.tables import notebook_html
-
-        return notebook_html(wording.sentence(self), wording.tables(self), self.warnings)
+    def plot(self, kind: str = "fit") -> "Figure":
+        """A figure of the "fit", of its "residuals", or of the unknowns' "profiles"."""
+        return self._draw(kind)

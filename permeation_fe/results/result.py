@@ -1,13 +1,13 @@
 """The result of a run. Values are in SI, or in the paper's scales for a dimensionless case."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 from permeation_fe.arrays import Floats, Ints
 from permeation_fe.case.constants import FARADAY
 from permeation_fe.case.model import Case
+from permeation_fe.outlets import Presented
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,7 +66,7 @@ class Section:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Result:
+class Result(Presented):
     """Curves over time, the figures of each stage, and the run's checks on itself.
 
     Fluxes are positive from entry to exit and, like inventories, are over the exit's area.
@@ -111,27 +111,6 @@ class Result:
         """The current at the exit in A, where its area is known."""
         return None if self.exit_area is None else FARADAY * self.exit_area * self.exit_flux
 
-    def save(self, folder: str | os.PathLike[str], *, plots: bool = False) -> None:
-        """Write the files that `load_result` reads, and with `plots` the plots and report.html.
-
-        An earlier result in the folder is replaced. Under MPI, call it on one rank or on all.
-        """
-        from permeation_fe.display.saving import save
-
-        save(self, folder, plots)
-
-    def plot(self, kind: Literal["flux", "occupancy"] = "flux") -> "Figure":
-        """A figure of the exit flux with the lags marked, or of the traps at each stage's end."""
-        from permeation_fe.display.saving import draw
-
-        return draw(self, kind)
-
-    def __repr__(self) -> str:
-        from permeation_fe.display.run_wording import overview
-
-        return "\n".join([overview(self), *(f"Warning: {text}" for text in self.warnings)])
-
-    def _repr_html_(self) -> str:
-        from permeation_fe.display.run_wording import overview_html
-
-        return overview_html(self)
+    def plot(self, kind: str = "flux") -> "Figure":
+        """A figure of the exit "flux" with the lags marked, or of the traps' "occupancy"."""
+        return self._draw(kind)

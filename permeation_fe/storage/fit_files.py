@@ -23,11 +23,10 @@ from permeation_fe.fitting.result import (
     RecordFit,
 )
 from permeation_fe.records import read_record
-from permeation_fe.storage.folder import AS_GIVEN, OutputFolder, expanded
+from permeation_fe.storage.folder import AS_GIVEN, expanded
 from permeation_fe.storage.formats import cell_text, csv_text, json_text, read_json
 
-DATA, CURVES, REPORT = "fit.json", "curves.csv", "report.html"
-PICTURES = ("fit", "residuals", "profiles")
+DATA, CURVES = "fit.json", "curves.csv"
 _COLUMNS = ["case", "time_s", "measured_A", "fitted_A"]
 _READER_OPTIONS = ("time_unit", "current_unit", "time_column", "current_column", "table")
 
@@ -37,24 +36,26 @@ def case_name(name: str) -> str:
     return f"{name}-fitted.toml"
 
 
-def output_folder(
-    path: str | os.PathLike[str], names: Sequence[str], plots: bool, reads: Sequence[Path] = ()
-) -> OutputFolder:
-    """The folder that `write` needs for cases of these names, not yet entered."""
-    pictures = [REPORT, *(f"{kind}.png" for kind in PICTURES)] if plots else []
-    copies = [f"{AS_GIVEN}/{name}.{kind}" for name in names for kind in ("toml", "csv")]
-    files = [DATA, CURVES, *map(case_name, names), *copies, *pictures]
-    return OutputFolder(path, files, reads=reads)
+def file_names(cases: Sequence[str]) -> list[str]:
+    """The files of a fit of the cases with these names."""
+    copies = [f"{AS_GIVEN}/{name}.{kind}" for name in cases for kind in ("toml", "csv")]
+    return [DATA, CURVES, *map(case_name, cases), *copies]
 
 
-def write(fit: Fit, folder: OutputFolder, plots: bool, command: str = "") -> None:
-    """Write the files. The report shows the `command` that made them, if there was one."""
-    for name, record in fit._data.items():
-        folder.write(f"{AS_GIVEN}/{name}.csv", "".join(record.csv()))
-    for name, text in _inputs(fit, Path()).items():
-        folder.write(f"{AS_GIVEN}/{name}.toml", text)
+def stored_fit(fit: Fit) -> Fit:
+    """The fit with no path of this machine in it, as its files and its report give it."""
     records = {k: replace(r, source=Path(r.source).name) for k, r in fit.records.items()}
-    fit = replace(fit, records=records, inputs=_inputs(fit, Path(AS_GIVEN)))
+    return replace(fit, records=records, inputs=_inputs(fit, Path(AS_GIVEN)))
+
+
+def data_files(fit: Fit) -> dict[str, str | bytes]:
+    """The content of each file by name."""
+    files: dict[str, str | bytes] = {}
+    for name, record in fit._data.items():
+        files[f"{AS_GIVEN}/{name}.csv"] = "".join(record.csv())
+    for name, text in _inputs(fit, Path()).items():
+        files[f"{AS_GIVEN}/{name}.toml"] = text
+    fit = stored_fit(fit)
     document = {field.name: getattr(fit, field.name) for field in fields(fit)}
     del document["curves"], document["_data"]
     for name in ("parameters", "records"):
@@ -62,25 +63,17 @@ def write(fit: Fit, folder: OutputFolder, plots: bool, command: str = "") -> Non
     for name in ("combinations", "alternatives"):
         document[name] = [asdict(item) for item in document[name]]
     document["cases"] = {name: to_table(case) for name, case in fit.cases.items()}
-    folder.write(DATA, json_text(document))
+    files[DATA] = json_text(document)
     for name, case in fit.cases.items():
-        folder.write(case_name(name), CaseFile.of(case).to_toml())
+        files[case_name(name)] = CaseFile.of(case).to_toml()
     rows = [
         [name, *row]
         for name, curve in fit.curves.items()
         for row in np.column_stack((curve.time, curve.measured, curve.fitted)).tolist()
     ]
     if rows:
-        folder.write(CURVES, csv_text([_COLUMNS, *rows]))
-    if plots:
-        from permeation_fe.display.fit_plots import draw
-        from permeation_fe.display.fit_report import fit_report
-        from permeation_fe.display.style import render
-
-        pictures = {kind: render(draw(fit, kind)) for kind in PICTURES[0 if rows else 2 :]}
-        for kind, picture in pictures.items():
-            folder.write(f"{kind}.png", picture)
-        folder.write(REPORT, fit_report(fit, pictures, command).html())
+        files[CURVES] = csv_text([_COLUMNS, *rows])
+    return files
 
 
 def _inputs(fit: Fit, copies: Path) -> dict[str, str]:

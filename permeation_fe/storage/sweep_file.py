@@ -13,6 +13,7 @@ from permeation_fe.errors import CaseError
 from permeation_fe.storage.atomic import replace_file, writing
 from permeation_fe.storage.formats import json_text, read_json
 from permeation_fe.studies.plan import NOTES, Plan, line
+from permeation_fe.studies.sweep_result import Sweep
 from permeation_fe.version import __version__
 
 TABLE, INDEX = "sweep.csv", "sweep.json"
@@ -106,6 +107,13 @@ class SweepFile:
             f"{self.path}: this {fault}, so it will not be overwritten. Move it, or choose another "
             "output folder."
         )
+
+
+def write_table(sweep: Sweep, folder: Path) -> None:
+    """Write the rows of a sweep that the folder does not hold yet."""
+    file = SweepFile(folder, sweep._plan)
+    file.take_up()
+    file.add([sweep._line(index) for index in range(file.rows, len(sweep))])
 
 
 def _encoded(text: str) -> bytes:

@@ -2,7 +2,6 @@
 
 import csv
 import math
-import os
 import sys
 from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -12,21 +11,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from permeation_fe.display import sweep_wording
-from permeation_fe.display.saving import REPORT
-from permeation_fe.storage.folder import OutputFolder, expanded, taking_turns
+from permeation_fe.outlets import Presented
 from permeation_fe.storage.formats import cell_text
-from permeation_fe.storage.sweep_file import SweepFile
 from permeation_fe.studies.plan import NOTES, Plan, line
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-PICTURE_FILES = ("sweep.png", "sweep.pdf", REPORT)
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sweep:
+class Sweep(Presented):
     """The `columns` of sweep.csv as arrays, with NaN where a figure does not exist.
 
     `sweep["t_lag_1"]` is a column, and reshaped to `sweep.shape` it has an axis for each KEY.
@@ -53,19 +47,7 @@ class Sweep:
 
     def plot(self, *columns: str) -> "Figure":
         """A figure of some columns against the first KEY, by default the lags."""
-        from permeation_fe.display.sweep_plot import sweep_figure
-
-        return sweep_figure(self._plan, self.columns, columns)
-
-    def save(self, folder: str | os.PathLike[str], *, plots: bool = False) -> None:
-        """Write sweep.csv, and with `plots` the plot and report.html."""
-        files = PICTURE_FILES if plots else ()
-        with taking_turns(expanded(folder)), OutputFolder(folder, files) as output:
-            file = SweepFile(output.path, self._plan)
-            file.take_up()
-            file.add([self._line(index) for index in range(file.rows, len(self))])
-            if plots:
-                write_pictures(self, output)
+        return self._draw("sweep", *columns)
 
     def _line(self, index: int) -> str:
         cells = {name: self[name].item(index) for name in (*self._plan.figures, *NOTES)}
@@ -73,12 +55,6 @@ class Sweep:
             if name.startswith(("steps", "iterations")) and math.isfinite(value):
                 cells[name] = int(value)
         return line([*self._plan.grid.point(index).values(), *cells.values()])
-
-    def __repr__(self) -> str:
-        return sweep_wording.overview(self._plan, self.columns)
-
-    def _repr_html_(self) -> str:
-        return sweep_wording.overview_html(self._plan, self.columns)
 
 
 def from_lines(plan: Plan, lines: Iterable[str], figures: Sequence[str]) -> Sweep:
@@ -97,17 +73,3 @@ def from_lines(plan: Plan, lines: Iterable[str], figures: Sequence[str]) -> Swee
     columns = {axis.key: column.ravel() for axis, column in zip(axes, spread, strict=True)}
     columns |= {name: np.array(column) for name, column in numbers.items()}
     return Sweep(columns | {n: np.array(texts, dtype=object) for n, texts in notes.items()}, plan)
-
-
-def write_pictures(
-    sweep: Sweep, folder: OutputFolder, name: str = "Sweep", command: str = ""
-) -> None:
-    """Write the plot and the report, which is called `name` if the case has no title."""
-    from permeation_fe.display.style import render
-
-    figure = sweep.plot()
-    png = render(figure)
-    report = sweep_wording.report(sweep._plan, sweep.columns, png, name, command)
-    contents: list[str | bytes] = [png, render(figure, "pdf"), report.html()]
-    for file, content in zip(PICTURE_FILES, contents, strict=True):
-        folder.write(file, content)

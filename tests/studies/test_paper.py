@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from permeation_fe.studies.paper import FIGURES
+from permeation_fe.display.saving import FIGURES
 
 
 def read(path):

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from permeation_fe.analysis import analyse
+from permeation_fe.analysis.analyse import analyse
 from permeation_fe.physics.fick import fick_flux
 
 THICKNESS, DIFFUSIVITY = 1e-3, 1e-10

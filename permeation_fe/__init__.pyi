@@ -1,5 +1,5 @@
 # The public interface. `__init__.py` reads this list, as mypy and editors do.
-from .analysis import analyse as analyse
+from .analysis.analyse import analyse as analyse
 from .analysis.result import Analysis as Analysis
 from .case import load_case as load_case
 from .case import three_stage as three_stage
@@ -25,7 +25,7 @@ from .physics.fick import fick_time as fick_time
 from .physics.regimes import integral_lag as integral_lag
 from .physics.regimes import regime as regime
 from .physics.regimes import regime_lag as regime_lag
-from .records import read_record as read_record
+from .records.reading import read_record as read_record
 from .records.record import Record as Record
 from .results.result import Result as Result
 from .results.result import StageResult as StageResult

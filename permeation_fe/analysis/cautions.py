@@ -6,7 +6,7 @@ import numpy as np
 
 from permeation_fe.analysis.evaluation import Evaluation
 from permeation_fe.analysis.preparation import NO_DELAY
-from permeation_fe.analysis.transient import Transient
+from permeation_fe.analysis.result import Transient
 from permeation_fe.arrays import Floats
 
 _FEW_POINTS = 5  # from the start to the lag

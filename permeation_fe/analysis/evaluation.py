@@ -7,9 +7,9 @@ from numpy.polynomial import Polynomial
 from scipy.integrate import trapezoid
 
 from permeation_fe.analysis.fourier import CLOSE, EXACT, FickCurve, fit_fick, fit_scale
+from permeation_fe.analysis.result import Shape, StartFrom, Transient
 from permeation_fe.analysis.series import Series, noise
 from permeation_fe.analysis.steps import Stage, Step
-from permeation_fe.analysis.transient import Shape, StartFrom, Transient
 from permeation_fe.physics.fick import BREAKTHROUGH_FRACTION, LAG_FRACTION, fick_time
 
 FICK_INTEGRAL_LAG = 1 / 6

@@ -1,15 +1,50 @@
 """What `analyse` returns."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
-from permeation_fe.analysis.transient import Transient
 from permeation_fe.arrays import Floats
 from permeation_fe.outlets import Presented
 from permeation_fe.records.record import Record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+StartFrom: TypeAlias = Literal["given", "file", "record", "estimated"]
+Shape: TypeAlias = Literal["fickian", "steeper", "flatter"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Transient:
+    """One rise or decay of the hydrogen flux, in SI. A figure that does not exist is None.
+
+    `start` and `end` are on the record's clock, and the other times count from `start`. That was
+    given, is a switch in the file or the record's own start, or was estimated by Fick's curve, as
+    `start_from` says. Where it is in doubt, `start_range` and `d_lag_range` are (lowest, highest).
+    Currents have the record's sign, and `drift`, in A/s, was subtracted from `start` on.
+    `concentration`, in mol/m3, lies under the entry face at the higher of the two levels.
+    """
+
+    start: float
+    end: float
+    start_from: StartFrom
+    direction: Literal["rise", "decay"]
+    background: float
+    steady_current: float
+    drift: float
+    steady: bool
+    shape: Shape
+    t_breakthrough: float | None
+    t_63: float
+    integral_lag: float | None
+    d_breakthrough: float | None
+    d_lag: float
+    d_lag_conventional: float
+    d_integral: float | None
+    d_fourier: float
+    concentration: float | None = None
+    start_range: tuple[float, float] | None = None
+    d_lag_range: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

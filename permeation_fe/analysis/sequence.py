@@ -8,10 +8,10 @@ import numpy as np
 from permeation_fe.analysis.cautions import cautions
 from permeation_fe.analysis.evaluation import Evaluation, evaluate
 from permeation_fe.analysis.preparation import FEWEST_POINTS, Prepared, prepare
+from permeation_fe.analysis.result import Transient
 from permeation_fe.analysis.series import Series, noise
 from permeation_fe.analysis.starts import switched, with_ranges
 from permeation_fe.analysis.steps import Stage, Step, least_step, single_step, smoothed
-from permeation_fe.analysis.transient import Transient
 from permeation_fe.arrays import Floats
 from permeation_fe.case.constants import FARADAY
 from permeation_fe.errors import CaseError

@@ -11,8 +11,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from permeation_fe.analysis.result import StartFrom
 from permeation_fe.analysis.series import Series, noise, turning_points
-from permeation_fe.analysis.transient import StartFrom
 from permeation_fe.arrays import Floats
 from permeation_fe.physics.fick import BREAKTHROUGH_FRACTION, LAG_FRACTION, fick_time
 

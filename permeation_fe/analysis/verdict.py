@@ -1,6 +1,6 @@
 """What the shape of a transient says, in words."""
 
-from permeation_fe.analysis.transient import Transient
+from permeation_fe.analysis.result import Transient
 
 SHAPES = {
     "fickian": "follows Fick's curve",

@@ -7,6 +7,7 @@ from typing import Any
 
 from permeation_fe.case import keys
 from permeation_fe.case.faults import STAND_IN, Faults
+from permeation_fe.case.reader_options import ReaderOptions
 from permeation_fe.case.tree import Bounds, Tree, in_si, mapped
 from permeation_fe.case.units import Kind
 
@@ -27,21 +28,16 @@ class Unknown:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Measurement:
+class Measurement(ReaderOptions):
     """What was measured: the record in a `file`, or the time lags of stages 1 and 3 in s.
 
     `background` (A) is the current with no hydrogen, and `start` (s) is the record's time at which
-    stage 1 begins. The other fields are options for the reader of the file.
+    stage 1 begins.
     """
 
     file: Path | None = None
     background: float = 0.0
     start: float | None = None
-    time_unit: str | None = None
-    current_unit: str | None = None
-    time_column: str | int | None = None
-    current_column: str | int | None = None
-    table: str | int | None = None
     t_lag_1: float | None = None
     t_lag_3: float | None = None
 

@@ -1,6 +1,6 @@
 """`permeation-fe analyse`: the standard evaluation of a measured record."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -19,38 +19,25 @@ StartOption = Annotated[
 ]
 
 
+@convert.with_reader_flags
 def analyse(
     file: convert.FileArgument,
     thickness: ThicknessOption,
     start: StartOption = None,
     out: options.OutOption = None,
     no_plots: options.NoPlotsOption = False,
-    time_unit: convert.TimeUnitOption = None,
-    current_unit: convert.CurrentUnitOption = None,
     area: convert.AreaOption = None,
-    time_column: convert.TimeColumnOption = None,
-    current_column: convert.CurrentColumnOption = None,
-    table: convert.TableOption = None,
+    **reader_options: Any,
 ) -> None:
     """Find each rise and decay in a record, and its effective diffusivity."""
-    from permeation_fe import analysis
+    from permeation_fe.analysis.analyse import analyse
     from permeation_fe.display import kinds, saving
     from permeation_fe.storage.analysis_files import DATA
     from permeation_fe.storage.folder import OutputFolder
 
     path = out or options.default_folder(file, "analysis")
     with OutputFolder(path, [DATA, *saving.picture_files("Analysis", not no_plots)]) as folder:
-        result = analysis.analyse(
-            file,
-            thickness=thickness,
-            area=area,
-            start=start,
-            time_unit=time_unit,
-            current_unit=current_unit,
-            time_column=time_column,
-            current_column=current_column,
-            table=table,
-        )
+        result = analyse(file, thickness=thickness, area=area, start=start, **reader_options)
         saving.write(result, folder, plots=not no_plots, command=command_line())
     tell("\n".join(result.notes))
     say(f"{kinds.as_text(result, warnings=False)}\n")

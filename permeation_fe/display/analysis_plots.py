@@ -7,8 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from permeation_fe.analysis.result import Analysis
-from permeation_fe.analysis.transient import Transient
+from permeation_fe.analysis.result import Analysis, Transient
 from permeation_fe.arrays import Floats
 from permeation_fe.display import style
 from permeation_fe.display.report import thinned

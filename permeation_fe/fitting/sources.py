@@ -13,9 +13,7 @@ from permeation_fe.case.model import Case
 from permeation_fe.case.tree import Bounds
 from permeation_fe.errors import CaseError
 from permeation_fe.fitting.cases import measurement_of
-from permeation_fe.records import read_chosen
-from permeation_fe.records.choice import Choice
-from permeation_fe.records.in_memory import read_arrays
+from permeation_fe.records.reading import read
 from permeation_fe.records.record import Record
 
 CaseSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Case
@@ -70,15 +68,6 @@ def record_of(file: CaseFile, given: Data | None) -> Record:
     options, area = measurement_of(file), file.tree["specimen"]["area"]
     if isinstance(options.table, str) and not options.table.isdecimal():
         raise CaseError(f"{file.source}: measurement.table: give the number of a curve, from 1.")
-    choice = Choice(
-        options.time_unit,
-        options.current_unit,
-        None if isinstance(area, Bounds) else area,
-        options.time_column,
-        options.current_column,
-        None if options.table is None else int(options.table),
-    )
-    if given is None or isinstance(given, str | os.PathLike):
-        assert options.file is not None
-        return read_chosen(options.file, choice)
-    return read_arrays(given, choice)
+    source = options.file if given is None else given
+    assert source is not None
+    return read(source, options, None if isinstance(area, Bounds) else area)

@@ -1,10 +1,11 @@
 """Which of a file's curves is the record."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from permeation_fe.case.reader_options import ReaderOptions
 from permeation_fe.records.columns import column_pairs, label, other_currents
 from permeation_fe.records.curves import Curve, read_curves
 from permeation_fe.records.headings import understand
@@ -13,21 +14,8 @@ from permeation_fe.records.table import Table, Unreadable
 MOST_TABLES = 10_000
 
 
-@dataclass(frozen=True)
-class Choice:
-    """The options of `read_record`. `nominal_area`, in m2, serves a density that has no other."""
-
-    time_unit: str | None = None
-    current_unit: str | None = None
-    area: float | str | None = None
-    time_column: str | int | None = None
-    current_column: str | int | None = None
-    table: int | None = None
-    nominal_area: float | None = None
-
-
-def choose_curve(tables: Iterable[Table], choice: Choice) -> tuple[Curve, list[str]]:
-    """The chosen curve, and notes on the choice. A curve may run on through several tables."""
+def choose_curve(tables: Iterable[Table], options: ReaderOptions) -> tuple[Curve, list[str]]:
+    """The chosen curve, and notes on the options. A curve may run on through several tables."""
     runs: list[list[Curve]] = []
     seen: list[Table] = []
     unread = ""
@@ -35,12 +23,12 @@ def choose_curve(tables: Iterable[Table], choice: Choice) -> tuple[Curve, list[s
         seen.append(table)
         if len(seen) > MOST_TABLES:
             raise Unreadable(f"the file holds more than the limit of {MOST_TABLES:,} tables.")
-        pairs = column_pairs(table.headings, choice.time_column, choice.current_column)
-        for curve in read_curves(table, pairs, choice.time_unit) if pairs else ():
+        pairs = column_pairs(table.headings, options.time_column, options.current_column)
+        for curve in read_curves(table, pairs, options.time_unit) if pairs else ():
             if not (np.isfinite(curve.time) & np.isfinite(curve.current)).any():
                 unread = unread or curve.quoted(curve.lines)
                 continue
-            curve = _with_doubts(curve, pairs, choice)
+            curve = _with_doubts(curve, pairs, options)
             if runs and len(pairs) == 1 and _runs_on(runs[-1][-1], curve):
                 runs[-1].append(curve)
             else:
@@ -48,8 +36,10 @@ def choose_curve(tables: Iterable[Table], choice: Choice) -> tuple[Curve, list[s
     # Numbers among the settings above a table can look like a small table of their own.
     runs = [run for run in runs if _is_named(run[0])] or runs
     if not runs:
-        raise Unreadable(_what_is_missing(seen, choice) + unread)
-    number = 1 if choice.table is None else choice.table
+        raise Unreadable(_what_is_missing(seen, options) + unread)
+    number = 1 if options.table is None else options.table
+    if isinstance(number, str) and number.strip().isdecimal():
+        number = int(number)
     if number not in range(1, len(runs) + 1):
         raise Unreadable(f"there is no table {number}. Give --table from 1 to {len(runs)}.")
     run = runs[int(number) - 1]
@@ -58,7 +48,7 @@ def choose_curve(tables: Iterable[Table], choice: Choice) -> tuple[Curve, list[s
         notes.append(f"Joined {len(run)} tables, through which the time runs on.")
     if len(runs) > 1:
         taken = f"The file holds {len(runs)} curves, and number {number} was taken."
-        if choice.table is None:
+        if options.table is None:
             curve = replace(curve, warnings=(*curve.warnings, f"{taken} Choose with --table."))
         else:
             notes.append(taken)
@@ -73,9 +63,9 @@ def _is_named(curve: Curve) -> bool:
     return kinds == ["time", "current"]
 
 
-def _with_doubts(curve: Curve, pairs: list[tuple[int, int]], choice: Choice) -> Curve:
+def _with_doubts(curve: Curve, pairs: list[tuple[int, int]], options: ReaderOptions) -> Curve:
     headings, doubts = curve.table.headings, list(curve.warnings)
-    if choice.current_column is None:
+    if options.current_column is None:
         if others := other_currents(headings, pairs):
             names = ", ".join(label(headings, i) for i in others[:5])
             doubts.append(f"A current is also in {names}. Choose with --current-column.")
@@ -116,16 +106,16 @@ def _joined(run: list[Curve]) -> Curve:
     )
 
 
-def _what_is_missing(tables: list[Table], choice: Choice) -> str:
+def _what_is_missing(tables: list[Table], options: ReaderOptions) -> str:
     if not tables:
         return "found no rows with a time and a current. The file needs a column of each."
     kinds = [{understand(heading).kind for heading in table.headings} for table in tables]
     table, found = max(zip(tables, kinds, strict=True), key=lambda pair: "time" in pair[1])
     names = ", ".join(label(table.headings, i) for i in range(min(len(table.headings), 30)))
-    if column_pairs(table.headings, choice.time_column, choice.current_column):
+    if column_pairs(table.headings, options.time_column, options.current_column):
         return f"no row has a number for both the time and the current. It has {names}."
     chosen = [
-        repr(name) for name in (choice.time_column, choice.current_column) if name is not None
+        repr(name) for name in (options.time_column, options.current_column) if name is not None
     ]
     if chosen:
         return f"cannot take the time and the current with {' and '.join(chosen)}. It has {names}."

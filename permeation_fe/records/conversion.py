@@ -5,22 +5,27 @@ import math
 import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
-from permeation_fe.case.units import AREA
-from permeation_fe.records.choice import Choice
+from permeation_fe.case.reader_options import ReaderOptions
 from permeation_fe.records.columns import label
 from permeation_fe.records.curves import Curve
 from permeation_fe.records.headings import understand
-from permeation_fe.records.quantities import current_factor, size, time_factor
+from permeation_fe.records.quantities import current_factor, time_factor
 from permeation_fe.records.record import LARGEST, Record, backwards, first_step_back
 from permeation_fe.records.switches import switches_of
 from permeation_fe.records.table import Table, Unreadable
 
 
-def to_record(curve: Curve, choice: Choice, source: str, remarks: list[str]) -> Record:
+def to_record(
+    curve: Curve,
+    options: ReaderOptions,
+    source: str,
+    remarks: list[str],
+    area: float | None,
+    nominal_area: float | None,
+) -> Record:
     """The rows that have both numbers, with notes on what was taken and what was not."""
-    time_unit, current_unit = _units(curve, choice)
+    time_unit, current_unit = _units(curve, options)
     factor, is_density = current_factor(current_unit)
-    area = None if choice.area is None else size("area", choice.area, AREA)
     has_time, has_current = np.abs(curve.time) < LARGEST, np.abs(curve.current) < LARGEST
     kept = has_time & has_current
     if not kept.any():
@@ -39,7 +44,7 @@ def to_record(curve: Curve, choice: Choice, source: str, remarks: list[str]) -> 
     ]
     warnings = list(curve.warnings)
     if is_density:
-        area = _area_of_density(curve.table, area, choice.nominal_area, notes, warnings)
+        area = _area_of_density(curve.table, area, nominal_area, notes, warnings)
         current *= area
     if (halves := has_time != has_current).any():
         warnings.append(_left_out(curve, curve.lines[halves], "only one of a time and a current"))
@@ -59,8 +64,8 @@ def to_record(curve: Curve, choice: Choice, source: str, remarks: list[str]) -> 
     return Record(time, current, source, area, tuple(notes), tuple(warnings), switches)
 
 
-def _units(curve: Curve, choice: Choice) -> tuple[str, str]:
-    given = {"time": "s" if curve.clock else choice.time_unit, "current": choice.current_unit}
+def _units(curve: Curve, options: ReaderOptions) -> tuple[str, str]:
+    given = {"time": "s" if curve.clock else options.time_unit, "current": options.current_unit}
     units, missing = [], []
     for (kind, unit), index in zip(given.items(), curve.columns, strict=True):
         meaning = understand(curve.table.headings[index])

@@ -13,6 +13,7 @@ import numpy as np
 import tomli_w
 
 from permeation_fe.case import CaseFile, from_table, to_table
+from permeation_fe.case.reader_options import ReaderOptions
 from permeation_fe.errors import CaseError
 from permeation_fe.fitting.result import (
     Alternative,
@@ -22,13 +23,13 @@ from permeation_fe.fitting.result import (
     Parameter,
     RecordFit,
 )
-from permeation_fe.records import read_record
+from permeation_fe.records.reading import read_record
 from permeation_fe.storage.folder import AS_GIVEN, expanded
 from permeation_fe.storage.formats import cell_text, csv_text, json_text, read_json
 
 DATA, CURVES = "fit.json", "curves.csv"
 _COLUMNS = ["case", "time_s", "measured_A", "fitted_A"]
-_READER_OPTIONS = ("time_unit", "current_unit", "time_column", "current_column", "table")
+_READER_OPTIONS = [option.name for option in fields(ReaderOptions)]
 
 
 def case_name(name: str) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from permeation_fe.analysis import analyse
+from permeation_fe.analysis.analyse import analyse
 from permeation_fe.case.constants import FARADAY
 from permeation_fe.errors import CaseError
 from permeation_fe.physics.fick import fick_flux

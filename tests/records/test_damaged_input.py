@@ -10,10 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from instrument_samples import SAMPLES
 
-from permeation_fe.analysis import analyse
+from permeation_fe.analysis.analyse import analyse
 from permeation_fe.errors import CaseError
 from permeation_fe.physics.fick import fick_flux
-from permeation_fe.records import read_record
+from permeation_fe.records.reading import read_record
 
 pytestmark = pytest.mark.filterwarnings("error")
 seeded = settings(max_examples=60, derandomize=True, deadline=None, database=None)

@@ -11,9 +11,8 @@ import openpyxl
 import pytest
 from instrument_samples import CURRENT, SAMPLES, TIME, mpr, workbook
 
-from permeation_fe import records as readers
 from permeation_fe.errors import CaseError
-from permeation_fe.records import read_record
+from permeation_fe.records.reading import read_record
 
 WORKBOOKS = Path(__file__).parent / "workbooks"
 REAL = Path(__file__).parents[3] / "shared" / "measurements"
@@ -152,7 +151,7 @@ def test_a_workbook_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch
     openpyxl.Workbook().save(path)
     with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("padding", bytes(2_000_000))
-    monkeypatch.setattr(readers.workbook, "LARGEST_UNPACKED", 1_000_000)
+    monkeypatch.setattr("permeation_fe.records.workbook.LARGEST_UNPACKED", 1_000_000)
     with pytest.raises(CaseError, match="unpacks to more than the limit"):
         read_record(path)
 
@@ -160,7 +159,7 @@ def test_a_workbook_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch
 def test_a_file_or_a_line_past_the_limit_is_refused(read, monkeypatch):
     with pytest.raises(CaseError, match="line is longer than the limit"):
         read(b"1," * 600_000)
-    monkeypatch.setattr(readers, "LARGEST_FILE", 100)
+    monkeypatch.setattr("permeation_fe.records.reading.LARGEST_FILE", 100)
     with pytest.raises(CaseError, match="larger than the limit"):
         read(b"1,2\n" * 100)
 

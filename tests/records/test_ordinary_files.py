@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from permeation_fe.errors import CaseError
-from permeation_fe.records import read_record
+from permeation_fe.records.reading import read_record
 from permeation_fe.records.record import Record
 
 HEAD = "Time (s),Current (uA)\n"

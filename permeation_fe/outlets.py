@@ -41,6 +41,13 @@ class Presented:
         return as_figure(self, chart, *choices)
 
 
+def sweep_into(folder: str | os.PathLike[str], *arguments: Any) -> Any:
+    """Solve a sweep, with its rows kept in a folder as they come."""
+    from permeation_fe.display.saving import sweep_into
+
+    return sweep_into(folder, *arguments)
+
+
 def checkpoint(folder: Path, *arguments: Any) -> Any:
     """The observer of a run that keeps its checkpoint in a folder."""
     from permeation_fe.storage.checkpoint import Checkpoint

@@ -12,7 +12,7 @@ from permeation_fe.solver.parallel import launch_comm, on_root
 
 if TYPE_CHECKING:
     from permeation_fe.storage.folder import OutputFolder
-    from permeation_fe.storage.sweep_file import SweepFile
+    from permeation_fe.storage.sweep_files import SweepTable
     from permeation_fe.studies.plan import Plan
 
 VaryOption = Annotated[
@@ -57,34 +57,31 @@ def sweep(
     from permeation_fe.case import CaseFile
     from permeation_fe.display.saving import picture_files
     from permeation_fe.storage.folder import OutputFolder
-    from permeation_fe.storage.sweep_file import SweepFile
+    from permeation_fe.storage.sweep_files import SweepTable, mesh_files
     from permeation_fe.studies.plan import make_plan
-    from permeation_fe.studies.sweeping import fill, make_pool
 
     file = on_root(comm, lambda: CaseFile.read(case_file).with_values(values))
-    plan = make_plan(file, varied, engine.value, tolerance)
-    pool = make_pool(workers, comm)
+    plan = make_plan(file, varied, engine.value, tolerance, workers)
     path = out or options.default_folder(case_file, "sweep")
     pictures = picture_files("Sweep", not no_plots)
-    with OutputFolder(path, pictures, reads=plan.mesh_files, comm=comm) as folder:
-        rows = SweepFile(folder.path, plan)
-        on_root(comm, lambda: rows.take_up(insist=resume))
+    with OutputFolder(path, pictures, reads=mesh_files(plan), comm=comm) as folder:
+        rows = SweepTable(folder.path, plan, comm)
+        rows.take_up(insist=resume)
         on_root(comm, folder.commit)
         if rows.rows:
             tell(f"{rows.path} already holds {rows.rows:,} of the {len(plan.grid):,} cases.")
         with Progress(delay=1.0) as bar:
-            fill(rows, plan, pool, comm, lambda n, of: bar.update(n / of, f"{n:,} of {of:,} cases"))
+            rows.fill(lambda n, of: bar.update(n / of, f"{n:,} of {of:,} cases"))
         on_root(comm, lambda: _finish(plan, rows, folder, case_file, not no_plots))
 
 
 def _finish(
-    plan: "Plan", rows: "SweepFile", folder: "OutputFolder", case_file: Path, plots: bool
+    plan: "Plan", rows: "SweepTable", folder: "OutputFolder", case_file: Path, plots: bool
 ) -> None:
     from permeation_fe.display.saving import REPORT, write_pictures
     from permeation_fe.display.sweep_wording import summary_figures, warnings
-    from permeation_fe.studies.sweep_result import from_lines
 
-    result = from_lines(plan, rows.lines(), summary_figures(plan))
+    result = rows.read(summary_figures(plan))
     if plots:
         write_pictures(result, folder, case_file.name, command_line())
     warn(warnings(plan, result.columns))

@@ -2,21 +2,18 @@
 
 import os
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from permeation_fe.case.model import Case
 from permeation_fe.display.kinds import as_figure
-from permeation_fe.errors import CaseError
-from permeation_fe.results.result import Result
-from permeation_fe.solver.parallel import Comm, launch_comm, on_root
+from permeation_fe.solver.parallel import Comm, on_root
 from permeation_fe.storage import run_files as files
-from permeation_fe.storage.folder import OutputFolder, expanded, taking_turns
-from permeation_fe.storage.formats import csv_columns, read_json
+from permeation_fe.storage.folder import OutputFolder
+from permeation_fe.storage.formats import csv_columns
 from permeation_fe.storage.mesh_copy import as_stored, mesh_copies
+from permeation_fe.storage.store import data_files, store
 
 REPORT = "report.html"
 # Each figure of the paper, with the tables that it is drawn from.
@@ -54,36 +51,32 @@ def output_folder(
 
 def save(result: Any, path: str | os.PathLike[str], plots: bool) -> None:
     """Write a result to a folder of its own."""
-    kind = type(result).__name__
-    if kind == "Sweep":
-        from permeation_fe.storage.sweep_file import write_table
+    pictures = picture_files(type(result).__name__, plots)
+    store(result, path, pictures, partial(write_pictures, result))
 
-        with taking_turns(expanded(path)), OutputFolder(path, picture_files(kind, plots)) as folder:
-            write_table(result, folder.path)
-            if plots:
-                write_pictures(result, folder)
-        return
-    if kind != "Result":
-        with OutputFolder(path, [*_data_files(result), *picture_files(kind, plots)]) as folder:
-            write(result, folder, plots=plots)
-        return
-    folder = output_folder(path, result.case, plots)
-    if result.ranks == 1 and launch_comm() is None:
-        with folder:
-            write(result, folder, plots=plots)
-        return
-    # A script may call this on one rank or on all, so no rank can wait for a message from another.
-    with taking_turns(folder.path):
-        if not _holds(folder.path, result, plots):
-            with folder:
-                write(result, folder, plots=plots)
+
+def sweep_into(
+    path: str | os.PathLike[str], plan: Any, plots: bool, comm: Comm | None, progress: Any
+) -> Any:
+    """Solve the rows of a sweep that a folder lacks. Every rank gets the whole table."""
+    from permeation_fe.storage.sweep_files import SweepTable, mesh_files
+
+    pictures = picture_files("Sweep", plots)
+    with OutputFolder(path, pictures, reads=mesh_files(plan), comm=comm) as folder:
+        table = SweepTable(folder.path, plan, comm)
+        table.take_up()
+        table.fill(progress)
+        sweep = on_root(comm, lambda: table.read(plan.figures))
+        if plots:
+            on_root(comm, lambda: write_pictures(sweep, folder))
+    return sweep
 
 
 def write(
     result: Any, folder: OutputFolder, *, plots: bool, name: str = "", command: str = ""
 ) -> None:
     """Write a result's data files into an open folder, and with `plots` its pictures."""
-    for file, content in _data_files(result).items():
+    for file, content in data_files(result).items():
         folder.write(file, content)
     if plots:
         write_pictures(result, folder, name, command)
@@ -147,22 +140,3 @@ def _paper_pictures(data: Mapping[str, Any], name: str) -> tuple[bytes, bytes]:
     from permeation_fe.display import paper_look as look
 
     return look.files(getattr(figures, name)(*(data[table] for table in FIGURES[name])))
-
-
-def _data_files(result: Any) -> dict[str, str | bytes]:
-    if type(result).__name__ == "Result":
-        return files.data_files(result)
-    from permeation_fe.storage import analysis_files, fit_files
-
-    return (fit_files if type(result).__name__ == "Fit" else analysis_files).data_files(result)
-
-
-def _holds(path: Path, result: Result, plots: bool) -> bool:
-    """Whether another rank has already saved this result, whatever its own clock said."""
-    with suppress(OSError, CaseError, KeyError):
-        result = replace(result, wall_time=read_json(path / files.SUMMARY)["wall_time"])
-        return (path / REPORT).exists() >= plots and all(
-            (path / name).read_bytes() == (data.encode() if isinstance(data, str) else data)
-            for name, data in files.data_files(result).items()
-        )
-    return False

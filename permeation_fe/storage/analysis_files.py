@@ -1,19 +1,20 @@
 """The files of an analysis."""
 
-from dataclasses import asdict
 from pathlib import PurePath
 
 from permeation_fe.analysis.result import Analysis
 from permeation_fe.analysis.verdict import verdict
-from permeation_fe.storage.formats import json_text
+from permeation_fe.storage.formats import Files, json_text, to_json
 from permeation_fe.version import __version__
+
+VERSION = 1  # nothing reads this format back, so it has no migrations
 
 DATA = "analysis.json"
 
 
-def data_files(analysis: Analysis) -> dict[str, str | bytes]:
+def data_files(analysis: Analysis) -> Files:
     """The content of each file by name."""
-    transients = [asdict(t) | {"verdict": verdict(t)} for t in analysis.transients]
+    transients = [to_json(t) | {"verdict": verdict(t)} for t in analysis.transients]
     document = {
         "version": __version__,
         "source": PurePath(analysis.record.source).name,
@@ -24,4 +25,4 @@ def data_files(analysis: Analysis) -> dict[str, str | bytes]:
         "notes": analysis.notes,
         "warnings": analysis.warnings,
     }
-    return {DATA: json_text(document)}
+    return {DATA: json_text(document, VERSION)}

@@ -18,7 +18,7 @@ from filelock import BaseFileLock, FileLock, Timeout
 from permeation_fe.errors import CaseError
 from permeation_fe.solver.parallel import Comm, is_root, on_root
 from permeation_fe.storage.atomic import cause_of, replace_file, writing
-from permeation_fe.storage.formats import json_text, read_json
+from permeation_fe.storage.formats import encoded, json_text, read_json
 
 AS_GIVEN = "as-given"  # the sub-folder for copies of what a run has read
 
@@ -86,8 +86,7 @@ class OutputFolder:
         """Write a whole file or none of it. Text is stored as UTF-8."""
         if name not in self._files + self._growing:
             raise ValueError(f"{name} was not declared when the folder was opened")
-        data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
-        target = self.path / name
+        data, target = encoded(content), self.path / name
         self.commit()
         with writing(target):
             if name not in self._growing:
@@ -155,13 +154,8 @@ class OutputFolder:
         for name in set(wanted) - set(ours):
             faults.setdefault(name, "is not one of permeation-fe's results")
         if faults:
-            raise CaseError(
-                "\n".join(
-                    f"{self.path / name}: this {fault}, so it will not be overwritten. Move it, "
-                    "or choose another output folder."
-                    for name, fault in sorted(faults.items())
-                )
-            )
+            lines = (in_the_way(self.path / name, faults[name]) for name in sorted(faults))
+            raise CaseError("\n".join(lines))
         return ours
 
     def _remove_new_growth(self) -> None:
@@ -209,6 +203,12 @@ class OutputFolder:
         with replace_file(target, self._scratch / "partial") as partial:
             partial.write_bytes(data)
             target.parent.mkdir(parents=True, exist_ok=True)
+
+
+def in_the_way(file: Path, fault: str) -> str:
+    """The refusal to replace a file that is not, or is not only, ours."""
+    advice = "Move it, or choose another output folder."
+    return f"{file}: this {fault}, so it will not be overwritten. {advice}"
 
 
 def expanded(path: str | os.PathLike[str]) -> Path:

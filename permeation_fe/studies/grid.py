@@ -41,7 +41,10 @@ class Axis:
 
 @dataclass(frozen=True)
 class Grid:
-    """Every combination of the axes' values. The last axis changes fastest."""
+    """Every combination of the axes' values. The last axis changes fastest.
+
+    Its `repr`, with that of `Axis`, goes into the fingerprint by which a stored sweep resumes.
+    """
 
     axes: tuple[Axis, ...]
 

@@ -1,32 +1,37 @@
 """A sweep that has been checked and can start, and the row that each of its points gives."""
 
 import dataclasses
-import hashlib
 import logging
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from permeation_fe.case import CaseFile
 from permeation_fe.case.keys import CASE
-from permeation_fe.case.model import Case, MeshFile, Plate, Tube
+from permeation_fe.case.model import Case, Plate, Tube
 from permeation_fe.case.tree import mapped
 from permeation_fe.errors import CaseError, SolveError
 from permeation_fe.results.result import Result, StageResult
 from permeation_fe.simulation.simulate import check_tolerance, simulate
 from permeation_fe.simulation.stages import Progress
 from permeation_fe.solver.choice import choose_engine
-from permeation_fe.storage.formats import csv_text
-from permeation_fe.storage.mesh_copy import mesh_copies
 from permeation_fe.studies.grid import Grid, Value, make_grid
-from permeation_fe.version import __version__
 
 NOTES = ("warning", "error")
-_FIRST = (("t_lag", 1), ("t_lag", 3))
+_FIRST = (("t_lag", 1), ("t_lag", 3))  # the lags of the three-stage test lead the table
+_MOST_WORKERS = 1024  # more is a slip of the hand, and would swamp the machine
 _TRIES = 500  # points, spread over the grid, of which one has to be a valid case
+
+
+class Row(NamedTuple):
+    """What a point gives: a number for each of the plan's `figures`, if it exists, and `NOTES`."""
+
+    figures: Sequence[float | None]
+    warning: str = ""
+    error: str = ""
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,7 @@ class Plan:
     grid: Grid
     engine: str
     tolerance: float
+    workers: int | None
     samples: tuple[Case, ...]
 
     @cached_property
@@ -60,16 +66,6 @@ class Plan:
     def header(self) -> list[str]:
         return [*(axis.key for axis in self.grid.axes), *self.figures, *NOTES]
 
-    @property
-    def mesh_files(self) -> list[Path]:
-        """All the files that the cases' meshes are read from."""
-        return [
-            file
-            for case in self.samples
-            if isinstance(case.specimen, MeshFile)
-            for file in mesh_copies(case).values() or [Path(case.specimen.file)]
-        ]
-
     def case_text(self, in_full: bool = False) -> str:
         """The case as TOML. Its files go by their names alone, unless they are wanted `in_full`."""
 
@@ -80,31 +76,20 @@ class Plan:
 
         return dataclasses.replace(self.file, tree=mapped(named, self.file.tree, CASE)).to_toml()
 
-    def digest(self, in_full: bool = False) -> str:
-        """A fingerprint of all that the rows depend on. A mesh counts by its name and content."""
-        parts = (__version__, self.case_text(in_full), self.grid, self.engine, self.tolerance)
-        digest = hashlib.sha256(ascii(parts).encode())
-        for path in self.mesh_files:
-            with suppress(OSError), path.open("rb") as file:
-                digest.update(hashlib.file_digest(file, "sha256").digest())
-        return digest.hexdigest()
-
-    def row(self, index: int) -> str:
-        """Solve a point, and give its line of sweep.csv. No failure goes beyond its own row."""
-        point = self.grid.point(index)
+    def row(self, index: int) -> Row:
+        """Solve the point with this number. No failure goes beyond its own row."""
         try:
-            result = self._solve(self.file.with_values(point).build())
+            result = self._solve(self.file.with_values(self.grid.point(index)).build())
         except Exception as error:
             known = isinstance(error, CaseError | SolveError)
             cause = str(error) if known else f"{type(error).__name__}: {error}"
-            return line([*point.values(), *[None] * len(self.figures), "", cause])
+            return Row([None] * len(self.figures), error=" ".join(cause.splitlines()))
         stages = result.stages
         figures = (
             getattr(stages[number - 1], name) if number <= len(stages) else None
             for name, number in self.stage_figures.values()
         )
-        warning = " ".join(result.warnings)
-        return line([*point.values(), *figures, result.mass_balance_error, warning, ""])
+        return Row([*figures, result.mass_balance_error], warning=" ".join(result.warnings))
 
     def compile(self) -> None:
         """Take the first steps of a case, which puts its forms and kernels into their caches."""
@@ -127,9 +112,17 @@ class Plan:
             )
 
 
-def make_plan(file: CaseFile, vary: Mapping[str, Any], engine: str, tolerance: float) -> Plan:
+def make_plan(
+    file: CaseFile,
+    vary: Mapping[str, Any],
+    engine: str,
+    tolerance: float,
+    workers: int | None = None,
+) -> Plan:
     """Check the keys, the values and the options. Nothing is solved."""
     check_tolerance(tolerance)
+    if workers is not None and not (isinstance(workers, int) and 1 <= workers <= _MOST_WORKERS):
+        raise CaseError(f"workers: give a whole number from 1 to {_MOST_WORKERS}, not {workers!r}.")
     grid = make_grid(file, vary)
     point = _valid_point(file, grid)
     samples = [file.with_values(point).build()]
@@ -138,12 +131,8 @@ def make_plan(file: CaseFile, vary: Mapping[str, Any], engine: str, tolerance: f
             with suppress(CaseError):
                 samples.append(file.with_values(point | {axis.key: value}).build())
     _engine_for(samples[0], engine)
-    return Plan(dataclasses.replace(file, source=""), grid, engine, tolerance, tuple(samples))
-
-
-def line(cells: Iterable[object]) -> str:
-    """A row as exactly one line of CSV, so that a row which was cut short can be told."""
-    return csv_text([[" ".join(c.splitlines()) if isinstance(c, str) else c for c in cells]])
+    file = dataclasses.replace(file, source="")  # a row's error names no path of this machine
+    return Plan(file, grid, engine, tolerance, workers, tuple(samples))
 
 
 def is_wall(case: Case) -> bool:

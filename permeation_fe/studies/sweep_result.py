@@ -1,9 +1,7 @@
 """The result of a sweep: a table with a row for each case."""
 
-import csv
 import math
 import sys
-from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -12,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from permeation_fe.outlets import Presented
-from permeation_fe.storage.formats import cell_text
-from permeation_fe.studies.plan import NOTES, Plan, line
+from permeation_fe.studies.plan import NOTES, Plan, Row
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,27 +46,25 @@ class Sweep(Presented):
         """A figure of some columns against the first KEY, by default the lags."""
         return self._draw("sweep", *columns)
 
-    def _line(self, index: int) -> str:
-        cells = {name: self[name].item(index) for name in (*self._plan.figures, *NOTES)}
-        for name, value in cells.items():
-            if name.startswith(("steps", "iterations")) and math.isfinite(value):
-                cells[name] = int(value)
-        return line([*self._plan.grid.point(index).values(), *cells.values()])
+    def _rows(self) -> Iterator[Row]:
+        """The rows as they were solved, in which counts were whole numbers."""
+        for cells in self:
+            for name, value in cells.items():
+                if name.startswith(("steps_", "iterations_")) and math.isfinite(value):
+                    cells[name] = int(value)
+            figures = [cells[name] for name in self._plan.figures]
+            yield Row(figures, cells["warning"], cells["error"])
 
 
-def from_lines(plan: Plan, lines: Iterable[str], figures: Sequence[str]) -> Sweep:
-    """The table in the rows of sweep.csv, with only these of its figures."""
-    places = {name: place for place, name in enumerate(plan.header)}
-    numbers = {name: array("d") for name in figures}
-    notes: dict[str, list[str]] = {name: [] for name in NOTES}
-    for cells in csv.reader(lines):
-        for name, column in numbers.items():
-            column.append(float(cells[places[name]] or "nan"))
-        for name, texts in notes.items():
-            texts.append(sys.intern(cell_text(cells[places[name]])))
-    axes = plan.grid.axes
+def from_rows(plan: Plan, rows: Iterable[Row], figures: Sequence[str]) -> Sweep:
+    """The table of all the rows of a plan, with only these of its figures."""
+    count, axes = len(plan.grid), plan.grid.axes
+    places = [plan.figures.index(name) for name in figures]
+    numbers, notes = np.empty((len(figures), count)), np.empty((len(NOTES), count), dtype=object)
+    for index, row in zip(range(count), rows, strict=True):
+        numbers[:, index] = [row.figures[place] for place in places]  # None becomes NaN
+        notes[:, index] = sys.intern(row.warning), sys.intern(row.error)  # as most recur
     values = (np.array(axis.values, dtype=None if axis.numeric else object) for axis in axes)
-    spread = np.meshgrid(*values, indexing="ij")
-    columns = {axis.key: column.ravel() for axis, column in zip(axes, spread, strict=True)}
-    columns |= {name: np.array(column) for name, column in numbers.items()}
-    return Sweep(columns | {n: np.array(texts, dtype=object) for n, texts in notes.items()}, plan)
+    keys = [column.ravel() for column in np.meshgrid(*values, indexing="ij")]
+    names = [*(axis.key for axis in axes), *figures, *NOTES]
+    return Sweep(dict(zip(names, [*keys, *numbers, *notes], strict=True)), plan)

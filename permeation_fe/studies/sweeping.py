@@ -3,18 +3,16 @@
 import os
 from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
-from functools import partial
+from itertools import chain
 from typing import Any
 
+from permeation_fe import outlets
 from permeation_fe.case import CaseFile
 from permeation_fe.case.model import Case
-from permeation_fe.errors import CaseError, SolveError
 from permeation_fe.simulation.workers import Workers
-from permeation_fe.solver.parallel import Comm, launch_comm, on_root
-from permeation_fe.storage.folder import OutputFolder
-from permeation_fe.storage.sweep_file import SweepFile
-from permeation_fe.studies.plan import Plan, is_wall, make_plan
-from permeation_fe.studies.sweep_result import PICTURE_FILES, Sweep, from_lines, write_pictures
+from permeation_fe.solver.parallel import Comm, launch_comm
+from permeation_fe.studies.plan import Plan, Row, is_wall, make_plan
+from permeation_fe.studies.sweep_result import Sweep, from_rows
 
 Progress = Callable[[int, int], None]
 
@@ -44,56 +42,26 @@ def sweep(
     """
     comm = comm or launch_comm()
     file = CaseFile.of(case) if isinstance(case, Case) else CaseFile.read(case)
-    plan = make_plan(file, vary, engine, tolerance)
-    with make_pool(workers, comm) as pool:
-        if out is None:
-            lines = (line for batch in _solved(plan, 0, pool, progress) for line in batch)
-            return from_lines(plan, lines, plan.figures)
-        pictures = PICTURE_FILES if plots else ()
-        with OutputFolder(out, pictures, reads=plan.mesh_files, comm=comm) as folder:
-            rows = SweepFile(folder.path, plan)
-            on_root(comm, rows.take_up)
-            fill(rows, plan, pool, comm, progress)
-            result = on_root(comm, lambda: from_lines(plan, rows.lines(), plan.figures))
-            if plots:
-                on_root(comm, lambda: write_pictures(result, folder))
-            return result
+    plan = make_plan(file, vary, engine, tolerance, workers)
+    if out is not None:
+        stored: Sweep = outlets.sweep_into(out, plan, plots, comm, progress)
+        return stored
+    with closing(solve_rows(plan, 0, comm, progress)) as batches:
+        return from_rows(plan, chain.from_iterable(batches), plan.figures)
 
 
-def make_pool(workers: int | None, comm: Comm | None) -> Workers:
-    """The pool for a number of workers that a user gave."""
-    if workers is not None and not (isinstance(workers, int) and 1 <= workers <= 1024):
-        raise CaseError(f"workers: give a whole number from 1 to 1024, not {workers!r}.")
-    return Workers(workers, comm)
-
-
-def fill(
-    file: SweepFile, plan: Plan, pool: Workers, comm: Comm | None, progress: Progress | None
-) -> None:
-    """Solve the rows that the file lacks. Rank 0 writes them."""
-    try:
-        with pool, closing(_solved(plan, on_root(comm, lambda: file.rows), pool, progress)) as rows:
-            for batch in rows:
-                on_root(comm, partial(file.add, batch))
-    except (KeyboardInterrupt, SolveError, OSError) as error:
-        stop = KeyboardInterrupt() if isinstance(error, KeyboardInterrupt) else error
-        stop.add_note(
-            f"{file.path} holds {file.rows:,} of {len(plan.grid):,} cases. "
-            "Run the same again to go on from there."
-        )
-        raise stop from None
-
-
-def _solved(
-    plan: Plan, done: int, pool: Workers, progress: Progress | None
-) -> Generator[list[str], None, None]:
+def solve_rows(
+    plan: Plan, done: int, comm: Comm | None, progress: Progress | None
+) -> Generator[list[Row], None, None]:
+    """The rows after those that are `done`, in order, in lists as they come in."""
     total = len(plan.grid)
-    if not is_wall(plan.samples[0]) and min(pool.count, total - done) > 1:
-        plan.compile()  # these cases are too slow for the first to be solved alone
+    with Workers(plan.workers, comm) as pool:
         pool.count = min(pool.count, total - done)
-        pool.start()
-    for batch in pool.batches(plan.row, range(done, total)):
-        yield batch
-        done += len(batch)
-        if progress:
-            progress(done, total)
+        if pool.count > 1 and not is_wall(plan.samples[0]):
+            plan.compile()  # these cases are too slow for the first to be solved alone
+            pool.start()
+        for batch in pool.batches(plan.row, range(done, total)):
+            yield batch
+            done += len(batch)
+            if progress:
+                progress(done, total)

@@ -1,0 +1,77 @@
+"""Any kind of result as its data files, and into a folder of its own."""
+
+import importlib
+import os
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from permeation_fe.errors import CaseError
+from permeation_fe.results.result import Result
+from permeation_fe.solver.parallel import launch_comm
+from permeation_fe.storage.folder import OutputFolder, expanded, taking_turns
+from permeation_fe.storage.formats import Files, encoded, read_json
+from permeation_fe.storage.mesh_copy import mesh_copies
+from permeation_fe.storage.run_files import SUMMARY, VERSION
+
+# The module that has the `data_files` of each class. They go by name, so that saving a run loads
+# none of the libraries of a fit.
+_MODULES = {
+    "Result": "run_files",
+    "Sweep": "sweep_files",
+    "Analysis": "analysis_files",
+    "Fit": "fit_files",
+}
+
+
+def data_files(result: Any) -> Files:
+    """The content of each data file of a run, sweep, analysis or fit, by the file's name."""
+    module = importlib.import_module(f"{__package__}.{_MODULES[type(result).__name__]}")
+    files: Files = module.data_files(result)
+    return files
+
+
+def store(
+    result: Any,
+    path: str | os.PathLike[str],
+    pictures: Sequence[str],
+    draw: Callable[[OutputFolder], None],
+) -> None:
+    """Write a result's data files into a folder, and let `draw` add the `pictures`, if any.
+
+    A script may call this on one rank or on all, so no rank can wait for a message from another.
+    They take turns, and leave alone what the first has written.
+    """
+    path, is_sweep = expanded(path), type(result).__name__ == "Sweep"
+    files = {} if is_sweep else data_files(result)  # a sweep's stay out of the folder's ledger
+    meshes = mesh_copies(result.case).values() if isinstance(result, Result) else ()
+    with taking_turns(path):
+        if _is_shared(result) and _holds(path, result, pictures):
+            return
+        with OutputFolder(path, [*files, *pictures], reads=meshes) as folder:
+            for name, content in files.items():
+                folder.write(name, content)
+            if is_sweep:
+                from permeation_fe.storage.sweep_files import write_table
+
+                write_table(result, path)
+            if pictures:
+                draw(folder)
+
+
+def _is_shared(result: Any) -> bool:
+    return getattr(result, "ranks", 1) > 1 or launch_comm() is not None
+
+
+def _holds(path: Path, result: Any, pictures: Sequence[str]) -> bool:
+    """Whether another rank has already saved this result, whatever its own clock said."""
+    with suppress(OSError, CaseError, KeyError):
+        if isinstance(result, Result):
+            result = replace(result, wall_time=read_json(path / SUMMARY, VERSION)["wall_time"])
+        return all((path / name).exists() for name in pictures) and all(
+            (path / name).read_bytes() == encoded(content)
+            for name, content in data_files(result).items()
+        )
+    return False

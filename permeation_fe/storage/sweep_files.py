@@ -1,0 +1,198 @@
+"""sweep.csv as it grows, and sweep.json, which says whose rows those are.
+
+They stay out of the folder's ledger, because a file that was cut short has to be taken up again.
+"""
+
+import csv
+import hashlib
+import os
+from collections.abc import Iterable, Sequence
+from contextlib import closing, suppress
+from functools import partial
+from pathlib import Path
+
+from permeation_fe.case.model import MeshFile
+from permeation_fe.errors import CaseError, SolveError
+from permeation_fe.solver.parallel import Comm, on_root
+from permeation_fe.storage.atomic import replace_file, writing
+from permeation_fe.storage.folder import in_the_way
+from permeation_fe.storage.formats import (
+    Files,
+    Migration,
+    cell_text,
+    csv_text,
+    encoded,
+    json_text,
+    read_json,
+)
+from permeation_fe.storage.mesh_copy import mesh_copies
+from permeation_fe.studies.plan import Plan, Row
+from permeation_fe.studies.sweep_result import Sweep, from_rows
+from permeation_fe.studies.sweeping import Progress, solve_rows
+from permeation_fe.version import __version__
+
+VERSION = 1
+_MIGRATIONS: list[Migration] = []
+
+TABLE, INDEX = "sweep.csv", "sweep.json"
+
+
+def data_files(sweep: Sweep) -> Files:
+    """The content of each file by name."""
+    plan = sweep._plan
+    return {INDEX: _index(plan), TABLE: _line(plan.header) + _lines(plan, 0, sweep._rows())}
+
+
+def write_table(sweep: Sweep, folder: Path) -> None:
+    """Write a finished sweep into a folder that the caller holds."""
+    SweepTable(folder, sweep._plan).take_up()
+    with replace_file(folder / TABLE) as partial:
+        partial.write_bytes(encoded(data_files(sweep)[TABLE]))
+
+
+def mesh_files(plan: Plan) -> list[Path]:
+    """All the files that the cases' meshes are read from."""
+    return [
+        file
+        for case in plan.samples
+        if isinstance(case.specimen, MeshFile)
+        for file in mesh_copies(case).values() or [Path(case.specimen.file)]
+    ]
+
+
+class SweepTable:
+    """The sweep.csv of a plan, in a folder that the caller holds. `rows` counts those on disk.
+
+    With a `comm`, every rank calls `take_up` and `fill`, and rank 0 writes.
+    """
+
+    def __init__(self, folder: Path, plan: Plan, comm: Comm | None = None) -> None:
+        self.path, self._index = folder / TABLE, folder / INDEX
+        self._plan, self._comm = plan, comm
+        self.rows = 0
+
+    def take_up(self, insist: bool = False) -> None:
+        """Keep this plan's whole rows. Those of another are replaced, unless we `insist`."""
+        self.rows = on_root(self._comm, lambda: self._take_up(insist))
+
+    def fill(self, progress: Progress | None) -> None:
+        """Solve the rows that the file lacks, and add them as they come."""
+        try:
+            with closing(solve_rows(self._plan, self.rows, self._comm, progress)) as batches:
+                for batch in batches:
+                    on_root(self._comm, partial(self._add, batch))
+                    self.rows += len(batch)
+        except (KeyboardInterrupt, SolveError, OSError) as error:
+            stop = KeyboardInterrupt() if isinstance(error, KeyboardInterrupt) else error
+            stop.add_note(
+                f"{self.path} holds {self.rows:,} of {len(self._plan.grid):,} cases. "
+                "Run the same again to go on from there."
+            )
+            raise stop from None
+
+    def read(self, figures: Sequence[str]) -> Sweep:
+        """The filled table. It holds only these `figures`, as a long one may not fit in memory."""
+        with self.path.open(encoding="utf-8", errors="replace", newline="\n") as lines:
+            next(lines)
+            return from_rows(self._plan, map(self._row, lines), figures)
+
+    def _take_up(self, insist: bool) -> int:
+        earlier = (
+            read_json(self._index, VERSION, _MIGRATIONS) if os.path.lexists(self._index) else {}
+        )
+        if os.path.lexists(self.path):
+            if not self._starts_with(encoded(str(earlier.get("header", "")))):
+                raise CaseError(in_the_way(self.path, "is not the table of an earlier sweep"))
+            # Version 0.1.0 also wrote fingerprints of full paths.
+            if earlier.get("digest") in (_digest(self._plan), _digest(self._plan, in_full=True)):
+                return self._keep_whole_rows()
+            if insist:
+                raise CaseError(
+                    f"{self.path}: these rows are of another case, grid, engine, tolerance or "
+                    "version. Leave out --resume to replace them, or choose another output folder."
+                )
+            with writing(self.path):
+                self.path.unlink()  # first, so that no kill leaves it with a new index
+        with replace_file(self._index) as partial:
+            partial.write_bytes(encoded(_index(self._plan)))
+        self._append(_line(self._plan.header))
+        return 0
+
+    def _starts_with(self, header: bytes) -> bool:
+        if not header or self.path.is_symlink() or not self.path.is_file():
+            return False
+        with writing(self.path), self.path.open("rb") as file:
+            return header.startswith(file.readline(len(header)).replace(b"\r\n", b"\n"))
+
+    def _keep_whole_rows(self) -> int:
+        size = rows = 0
+        with writing(self.path), self.path.open("rb+") as file:
+            for number, line in enumerate(file):
+                if not line.endswith(b"\n") or b"\0" in line:  # as a kill or a power cut leaves it
+                    break
+                if number and not self._is_row(number - 1, line):
+                    raise CaseError(in_the_way(self.path, f"has been changed at line {number + 1}"))
+                size, rows = size + len(line), number
+            file.truncate(size)
+        if not size:
+            self._append(_line(self._plan.header))
+        return rows
+
+    def _is_row(self, index: int, line: bytes) -> bool:
+        """Whether a line starts with the keys of this point, and goes on with a whole row."""
+        grid = self._plan.grid
+        keys = _line([*grid.point(index).values(), ""]).removesuffix("\n")
+        if index >= len(grid) or not line.startswith(encoded(keys)):
+            return False
+        try:
+            return len(self._row(line.decode(errors="replace")).figures) == len(self._plan.figures)
+        except (ValueError, csv.Error):
+            return False
+
+    def _row(self, line: str) -> Row:
+        *figures, warning, error = next(csv.reader([line]))[len(self._plan.grid.axes) :]
+        numbers = [float(cell or "nan") for cell in figures]
+        return Row(numbers, cell_text(warning), cell_text(error))
+
+    def _add(self, rows: list[Row]) -> None:
+        self._append(_lines(self._plan, self.rows, rows))
+
+    def _append(self, text: str) -> None:
+        """Put lines at the end: all of them, or none if the disk is full."""
+        with writing(self.path):
+            size = self.path.stat().st_size if self.path.exists() else 0
+            try:
+                with self.path.open("ab") as file:
+                    file.write(encoded(text))
+            except OSError:
+                with suppress(OSError):
+                    os.truncate(self.path, size)
+                raise
+
+
+def _index(plan: Plan) -> str:
+    index = {"version": __version__, "digest": _digest(plan), "header": _line(plan.header)}
+    return json_text(index, VERSION)
+
+
+def _digest(plan: Plan, in_full: bool = False) -> str:
+    """A fingerprint of all that the rows depend on. A mesh counts by its name and content."""
+    parts = (__version__, plan.case_text(in_full), plan.grid, plan.engine, plan.tolerance)
+    digest = hashlib.sha256(ascii(parts).encode())
+    for path in mesh_files(plan):
+        with suppress(OSError), path.open("rb") as file:
+            digest.update(hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()
+
+
+def _lines(plan: Plan, first: int, rows: Iterable[Row]) -> str:
+    """Rows from the one with the number `first`, each after the keys of its point."""
+    return "".join(
+        _line([*plan.grid.point(index).values(), *row.figures, row.warning, row.error])
+        for index, row in enumerate(rows, first)
+    )
+
+
+def _line(cells: Iterable[object]) -> str:
+    """Exactly one line of CSV, so that a row which was cut short can be told."""
+    return csv_text([[" ".join(c.splitlines()) if isinstance(c, str) else c for c in cells]])

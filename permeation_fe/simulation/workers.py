@@ -1,6 +1,12 @@
-"""Independent jobs on every core, or on every rank under mpiexec, with their results in order."""
+"""Independent jobs on every core, or on every rank under mpiexec, with their results in order.
+
+loky counts the cores and starts the processes, but the libraries' pools do not serve. loky's
+restarts any worker that grows by 300 MB, as one does on a large mesh, and a killed script leaves
+warnings about its semaphores. That of mpi4py.futures keeps one rank from working.
+"""
 
 import itertools
+import math
 import multiprocessing
 import os
 import pickle
@@ -21,6 +27,8 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _BATCH_TIME = 0.1  # seconds: long beside the cost of a message, and short for a person who waits
+_ROUND_TIME = 0.4  # seconds: longer, as ranks wait for each other at the end of each round
+_GROWTH = 4  # of a batch over the last at most, as a few quick jobs may mislead
 _LEAD = 50  # batches a worker that may be finished while an earlier one is still at work
 # The seconds of work that repay starting the workers.
 _WORTH_FORKING, _WORTH_SPAWNING = 0.1, 3.0
@@ -36,9 +44,11 @@ class Workers:
     """
 
     def __init__(self, count: int | None = None, comm: Comm | None = None) -> None:
+        import loky  # its count heeds this process's affinity and its container's quota
+
         self._comm = comm if comm is not None and comm.size > 1 else None
         alone = self._comm is not None or multiprocessing.current_process().daemon
-        self.count = 1 if alone else count or usable_cores()
+        self.count = 1 if alone else count or int(loky.cpu_count())
         self._processes: dict[Any, Any] = {}  # by the connection to each
         self._jobs_here, self._time_here = 0, 0.0
 
@@ -50,8 +60,7 @@ class Workers:
 
     def map(self, function: Callable[[T], R], jobs: Sequence[T]) -> Iterator[R]:
         """`function(job)` for each job in turn. An error in a job is raised here."""
-        for batch in self.batches(function, jobs):
-            yield from batch
+        return itertools.chain.from_iterable(self.batches(function, jobs))
 
     def batches(self, function: Callable[[T], R], jobs: Sequence[T]) -> Iterator[list[R]]:
         """The results of `map`, in lists as they come in."""
@@ -123,7 +132,7 @@ class Workers:
                 for connection in self._processes.keys() - busy.keys():
                     if given < len(jobs) and len(finished) < _LEAD * self.count:
                         # Batches shrink towards the end, so that all workers finish together.
-                        end = given + min(size, -(-(len(jobs) - given) // (2 * self.count)))
+                        end = given + min(size, math.ceil((len(jobs) - given) / (2 * self.count)))
                         with _worker_alive():
                             connection.send((unsent.pop(connection, b""), jobs[given:end]))
                         busy[connection], given = given, end
@@ -139,17 +148,10 @@ class Workers:
                     if error is not None:
                         raise error
                     finished[busy.pop(connection)] = batch
-                    size = _next_size(len(batch), seconds)
+                    size = _next_size(len(batch), seconds, _BATCH_TIME)
         finally:
             if done < len(jobs):
                 self.close()
-
-
-def usable_cores() -> int:
-    """The cores that this process may use, within its affinity and its container's quota."""
-    import loky
-
-    return int(loky.cpu_count())
 
 
 def _can_fork() -> bool:
@@ -187,8 +189,9 @@ def _worker_alive() -> Iterator[None]:
         raise SolveError("A worker process was killed, perhaps for lack of memory.") from None
 
 
-def _next_size(size: int, seconds: float) -> int:
-    return max(1, min(4 * size, int(size * _BATCH_TIME / max(seconds, 1e-9))))
+def _next_size(size: int, seconds: float, wanted: float) -> int:
+    """The jobs that take the time `wanted`, if `size` of them took these `seconds`."""
+    return max(1, min(_GROWTH * size, int(size * wanted / max(seconds, 1e-9))))
 
 
 def _attempt(function: Callable[[T], R], jobs: Sequence[T]) -> tuple[list[R], float, Any]:
@@ -215,6 +218,7 @@ def _serve(connection: Any, inherited: list[Any]) -> None:
     messages: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
     def listen() -> None:
+        """In a thread of its own, so that a busy worker too ends with its parent."""
         try:
             while True:
                 messages.put(connection.recv_bytes())
@@ -249,7 +253,7 @@ def _among_ranks(comm: Comm, function: Callable[[T], R], jobs: Sequence[T]) -> I
             shares, seconds, errors = zip(*comm.allgather(outcome), strict=True)
             for error in filter(None, errors):
                 raise error
-            done, size = done + len(dealt), _next_size(size, max(seconds) / 4)
+            done, size = done + len(dealt), _next_size(size, max(seconds), _ROUND_TIME)
             in_order = itertools.chain.from_iterable(itertools.zip_longest(*shares))
             yield list(in_order)[: len(dealt)]
 

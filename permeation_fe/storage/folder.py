@@ -30,6 +30,7 @@ _SCRATCH = ".permeation-fe.tmp"
 _GROWN_KINDS = (".json", ".npz", ".partial", ".pvd", ".vtu")
 # In place of a digest: the entry was growing when its run was last heard of.
 _GROWING = "growing"
+_PATIENCE = 600  # seconds that a rank waits for its turn, which outlasts any drawing of plots
 
 
 class OutputFolder:
@@ -56,7 +57,7 @@ class OutputFolder:
     ) -> None:
         self.path = expanded(path)
         self._files, self._growing = tuple(files), tuple(growing)
-        self._reads, self._resume, self._comm = tuple(reads), resume, comm
+        self._reads, self._resume, self._comm = set(map(os.path.realpath, reads)), resume, comm
         self._scratch = self.path / _SCRATCH
         self._ledger: dict[str, list[str]] = {}
         self._earlier: dict[str, list[str]] = {}
@@ -74,8 +75,7 @@ class OutputFolder:
         try:
             with suppress(OSError):
                 if isinstance(error, CaseError) and not self._committed:
-                    self._remove_new_growth()
-                    self._put_back()
+                    self._undo()
                 else:
                     self.commit()
                     self._seal()
@@ -117,24 +117,21 @@ class OutputFolder:
                 raise
 
     def _take_over(self) -> None:
+        """Set the earlier run's files aside, but for those that this run goes on with or reads."""
         self._earlier = _read_ledger(self.path / _LEDGER)
         ours = self._earlier_files()
         self._empty_scratch()
-        kept = self._growing if self._resume else ()
         copies = [name for name in ours if name.startswith(f"{AS_GIVEN}/")]
-        read = set(map(os.path.realpath, self._reads))
-        if not any(os.path.realpath(self.path / name) in read for name in copies):
+        if self._reads.isdisjoint(os.path.realpath(self.path / name) for name in copies):
             copies = []
-        kept += tuple(copies)
+        kept = [*copies, *self._growing] if self._resume else copies
+        self._ledger = {name: [_GROWING] for name in self._growing}
+        self._ledger |= {name: [*self._earlier[name]] for name in copies}
         try:
             for name in ours:
                 if not any(PurePosixPath(name).is_relative_to(entry) for entry in kept):
-                    (self.path / name).rename(self._scratch / str(len(self._set_aside)))
+                    os.renames(self.path / name, self._scratch / "earlier" / name)
                     self._set_aside.append(name)
-            for name in self._set_aside:
-                _remove_empty_parents(self.path, name)
-            self._ledger = {name: [_GROWING] for name in self._growing}
-            self._ledger |= {name: [*self._earlier[name]] for name in copies}
             self._save_ledger(self._ledger)
         except BaseException:
             self._move_back()
@@ -158,13 +155,11 @@ class OutputFolder:
             raise CaseError("\n".join(lines))
         return ours
 
-    def _remove_new_growth(self) -> None:
+    def _undo(self) -> None:
+        """Leave the folder as it was found."""
         for entry in () if self._resume else self._growing:
             for name in _files_at(self.path, entry):
-                (self.path / name).unlink()
-                _remove_empty_parents(self.path, name)
-
-    def _put_back(self) -> None:
+                os.renames(self.path / name, self._scratch / "refused" / name)
         if self._earlier:
             self._save_ledger(self._earlier)
         else:
@@ -172,9 +167,8 @@ class OutputFolder:
         self._move_back()
 
     def _move_back(self) -> None:
-        for number, name in enumerate(self._set_aside):
-            (self.path / name).parent.mkdir(parents=True, exist_ok=True)
-            (self._scratch / str(number)).rename(self.path / name)
+        for name in self._set_aside:
+            os.renames(self._scratch / "earlier" / name, self.path / name)
 
     def _seal(self) -> None:
         """Record what has grown, so that a later edit or addition is known for the user's."""
@@ -220,7 +214,7 @@ def expanded(path: str | os.PathLike[str]) -> Path:
 def taking_turns(path: Path) -> Iterator[None]:
     """Let the ranks of one run into a folder one after another."""
     with _usable(path):
-        lock = _locked(path / _QUEUE, patience=600)
+        lock = _locked(path / _QUEUE, _PATIENCE)
     try:
         yield
     finally:
@@ -273,12 +267,6 @@ def _files_at(folder: Path, entry: str) -> list[str]:
         return [entry]
     inside = sorted(path.iterdir()) if path.is_dir() else []
     return [f"{entry}/{file.name}" for file in inside if file.suffix in _GROWN_KINDS]
-
-
-def _remove_empty_parents(folder: Path, name: str) -> None:
-    with suppress(OSError):
-        for parent in PurePosixPath(name).parents[:-1]:
-            (folder / parent).rmdir()
 
 
 def _is_ours(path: Path, digests: list[str]) -> bool:

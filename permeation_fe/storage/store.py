@@ -47,8 +47,9 @@ def store(
     path, is_sweep = expanded(path), type(result).__name__ == "Sweep"
     files = {} if is_sweep else data_files(result)  # a sweep's stay out of the folder's ledger
     meshes = mesh_copies(result.case).values() if isinstance(result, Result) else ()
+    is_shared = getattr(result, "ranks", 1) > 1 or launch_comm() is not None
     with taking_turns(path):
-        if _is_shared(result) and _holds(path, result, pictures):
+        if is_shared and _holds(path, result, pictures):
             return
         with OutputFolder(path, [*files, *pictures], reads=meshes) as folder:
             for name, content in files.items():
@@ -59,10 +60,6 @@ def store(
                 write_table(result, path)
             if pictures:
                 draw(folder)
-
-
-def _is_shared(result: Any) -> bool:
-    return getattr(result, "ranks", 1) > 1 or launch_comm() is not None
 
 
 def _holds(path: Path, result: Any, pictures: Sequence[str]) -> bool:

@@ -16,7 +16,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 import baseline
 
 import permeation_fe as pf
-from permeation_fe.display import style
+from permeation_fe.display import charts, figures, style
 
 TARGETS = {"petsc": 3, "compiled": 100}
 USUAL = {"baseline": 100, "petsc": 1e-3, "compiled": 1e-3}
@@ -78,17 +78,24 @@ def compare() -> bool:
 
 
 def draw(file: Path) -> None:
-    figure, (axes,) = style.new_figure()
+    lines = []
     for number, solver in enumerate(("compiled", "petsc", "baseline")):
         settings = BASELINE_CELLS if solver == "baseline" else TOLERANCES
         runs = [[timed(name, solver, setting) for name in baseline.CASES] for setting in settings]
         errors = [max(error for _, error in run) for run in runs]
         times = [1e3 * geometric_mean(seconds for seconds, _ in run) for run in runs]
-        axes.loglog(errors, times, marker="os^"[number], label=solver, **style.line_style(number))
-    axes.set_xlabel("Worst relative error of a lag, over the six cases")
-    axes.set_ylabel("Time of a three-stage test (ms)")
-    axes.legend()
-    file.write_bytes(style.render(figure, "png"))
+        look = charts.Look(
+            charts.COLOURS[number], charts.DASHES[number], marker=charts.MARKERS[number], size=6
+        )
+        lines.append(charts.Line(errors, times, look, solver))
+    panel = charts.Panel(
+        layers=lines,
+        x=charts.Axis("Worst relative error of a lag, over the six cases", log=True),
+        y=charts.Axis("Time of a three-stage test (ms)", log=True),
+        legend=charts.Legend(),
+        height=3.6,
+    )
+    file.write_bytes(style.file_bytes(figures.draw(charts.Chart(rows=[[panel]])), "png", 150))
 
 
 if __name__ == "__main__":

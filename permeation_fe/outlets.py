@@ -25,20 +25,20 @@ class Presented:
         save(self, folder, plots)
 
     def __repr__(self) -> str:
-        from permeation_fe.display.kinds import as_text
+        from permeation_fe.display import kinds, text
 
-        return as_text(self)
+        return text.summary_text(kinds.summary_of(self))
 
     def _repr_html_(self) -> str:
-        from permeation_fe.display.kinds import as_html
+        from permeation_fe.display import kinds, text
 
-        return as_html(self)
+        return text.summary_html(kinds.summary_of(self))
 
     def _draw(self, chart: str, *choices: str) -> "Figure":
         """One of the result's charts, by name. Each kind's `plot` says which it has."""
-        from permeation_fe.display.kinds import as_figure
+        from permeation_fe.display import figures, kinds
 
-        return as_figure(self, chart, *choices)
+        return figures.draw(kinds.chart_of(self, chart, *choices))
 
 
 def sweep_into(folder: str | os.PathLike[str], *arguments: Any) -> Any:

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from permeation_fe.cli import convert, options
-from permeation_fe.cli.console import command_line, say, tell, warn
+from permeation_fe.cli.console import command_line, present
 
 ThicknessOption = Annotated[
     str, typer.Option(metavar="LENGTH", help='The thickness of the specimen, as "0.8 mm".')
@@ -31,15 +31,13 @@ def analyse(
 ) -> None:
     """Find each rise and decay in a record, and its effective diffusivity."""
     from permeation_fe.analysis.analyse import analyse
-    from permeation_fe.display import kinds, saving
+    from permeation_fe.analysis.result import Analysis
+    from permeation_fe.display import saving
     from permeation_fe.storage.analysis_files import DATA
     from permeation_fe.storage.folder import OutputFolder
 
     path = out or options.default_folder(file, "analysis")
-    with OutputFolder(path, [DATA, *saving.picture_files("Analysis", not no_plots)]) as folder:
+    with OutputFolder(path, [DATA, *saving.picture_files(Analysis, not no_plots)]) as folder:
         result = analyse(file, thickness=thickness, area=area, start=start, **reader_options)
         saving.write(result, folder, plots=not no_plots, command=command_line())
-    tell("\n".join(result.notes))
-    say(f"{kinds.as_text(result, warnings=False)}\n")
-    warn(result.warnings)
-    say(f"Results are in {folder.path}" + ("" if no_plots else f": open {saving.REPORT}"))
+    present(result, folder.path, report=not no_plots)

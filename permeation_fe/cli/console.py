@@ -10,6 +10,7 @@ import sys
 import time
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Self, TextIO
 
@@ -25,6 +26,21 @@ def tell(text: str, end: str = "\n") -> None:
         print(text, end=end, file=sys.stderr, flush=True)
     except OSError:
         silence(sys.stderr)
+
+
+def present(result: object, folder: Path, report: bool) -> None:
+    """Print what a result says of itself, and where its files are."""
+    from permeation_fe.display.kinds import summary_of
+    from permeation_fe.display.saving import REPORT
+    from permeation_fe.display.text import summary_text, table_text
+
+    summary = summary_of(result)
+    for note in summary.notes:
+        tell(note)
+    for text in (summary_text(replace(summary, warnings=())), *map(table_text, summary.checks)):
+        say(f"{text}\n")
+    warn(summary.warnings)
+    say(f"Results are in {folder}" + f": open {REPORT}" * report)
 
 
 def warn(warnings: Iterable[str]) -> None:
@@ -63,7 +79,8 @@ def command_line() -> str:
 class Progress:
     """Progress on standard error, as a context manager. Quick work shows none.
 
-    A terminal gets one line that is redrawn. A log gets a new line at growing intervals.
+    A terminal gets one line that is redrawn. A log gets a new line at growing intervals, which
+    is the half that a library's progress bar lacks.
     """
 
     def __init__(self, delay: float = 2.0) -> None:

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from permeation_fe.cli import options
-from permeation_fe.cli.console import Progress, say
-from permeation_fe.solver.parallel import launch_comm
+from permeation_fe.cli.console import Progress, present
+from permeation_fe.solver.parallel import launch_comm, on_root
 
 _FOLDER = Path("paper-results")
 
@@ -23,15 +23,15 @@ def paper(
     no_plots: NoPlotsOption = False,
 ) -> None:
     """Compute and draw every result of the paper on the three-stage test, each with its CSV."""
-    from permeation_fe.display import kinds, saving
+    from permeation_fe.display import saving
     from permeation_fe.simulation.simulate import check_tolerance
     from permeation_fe.simulation.workers import Workers
     from permeation_fe.storage.folder import OutputFolder
-    from permeation_fe.studies.paper import TABLES, compute_paper
+    from permeation_fe.studies.paper import TABLES, Paper, compute_paper
 
     check_tolerance(tolerance)
     comm, plots = launch_comm(), not no_plots
-    files = [*(f"{table}.csv" for table in TABLES), *saving.picture_files("Paper", plots)]
+    files = [*(f"{table}.csv" for table in TABLES), *saving.picture_files(Paper, plots)]
     with (
         OutputFolder(out, files, comm=comm) as folder,
         Workers(comm=comm) as pool,
@@ -41,12 +41,13 @@ def paper(
         result = compute_paper(
             tolerance, pool, lambda n, of: bar.update(share * n / of, f"{n:,} of {of:,} cases")
         )
-        saving.write_paper(
-            result,
-            folder,
-            plots,
-            pool,
-            comm,
-            lambda n, of: bar.update((1 + n / of) / 2, f"{n} of {of} figures"),
-        )
-    say(f"{kinds.as_text(result)}\n\nResults are in {out}")
+        on_root(comm, lambda: saving.write(result, folder, plots=False))
+        if plots:
+            saving.write_pictures(
+                result,
+                folder,
+                pool=pool,
+                comm=comm,
+                progress=lambda n, of: bar.update((1 + n / of) / 2, f"{n} of {of} figures"),
+            )
+    present(result, out, report=False)

@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from permeation_fe.cli import options
-from permeation_fe.cli.console import Progress, command_line, say, tell, warn
+from permeation_fe.cli.console import Progress, command_line, present, tell
 from permeation_fe.errors import CaseError, Interrupted, SolveError
 from permeation_fe.solver.parallel import is_root, launch_comm, on_root
 
 if TYPE_CHECKING:
     from permeation_fe.case.model import Case
-    from permeation_fe.results.result import Result
     from permeation_fe.storage.folder import OutputFolder
 
 _CHECKPOINT, _FIELDS = "checkpoint", "fields"
@@ -56,20 +55,25 @@ def run(
 
     case = on_root(comm, lambda: CaseFile.read(case_file).with_values(values).build())
 
-    from permeation_fe.display import run_wording as wording
     from permeation_fe.display import saving
+    from permeation_fe.results.result import Result
     from permeation_fe.simulation.simulate import simulate
-    from permeation_fe.storage.folder import expanded
+    from permeation_fe.storage import run_files
+    from permeation_fe.storage.folder import OutputFolder, expanded
+    from permeation_fe.storage.mesh_copy import mesh_copies
 
     path = expanded(out or options.default_folder(case_file))
     checkpoints = resume or not isinstance(case.specimen, Plate | Tube)
     resume = resume and on_root(comm, lambda: _has_checkpoint(path, case))
     growing = [_CHECKPOINT] * checkpoints + [_FIELDS] * (fields or resume)
-    output = saving.output_folder(
-        path, case, plots=not no_plots, growing=growing, resume=resume, comm=comm
+    copies = mesh_copies(case)
+    files = [run_files.SUMMARY, run_files.FLUX, run_files.PROFILES, run_files.SECTIONS, *copies]
+    files += saving.picture_files(Result, not no_plots)
+    output = OutputFolder(
+        path, files, reads=copies.values(), growing=growing, resume=resume, comm=comm
     )
 
-    def keep(result: "Result") -> None:
+    def keep(result: Result) -> None:
         saving.write(
             result, folder, plots=not no_plots, name=case_file.name, command=command_line()
         )
@@ -99,9 +103,7 @@ def run(
             raise
         on_root(comm, lambda: keep(result))
 
-    say(f"{wording.overview(result)}\n\n{wording.check_table(result, brief=True).text()}\n")
-    warn(result.warnings)
-    say(f"Results are in {folder.path}" + ("" if no_plots else f": open {saving.REPORT}"))
+    present(result, folder.path, report=not no_plots)
 
 
 def _has_checkpoint(path: Path, case: "Case") -> bool:

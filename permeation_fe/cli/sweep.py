@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from permeation_fe.cli import options
-from permeation_fe.cli.console import Progress, command_line, say, tell, warn
+from permeation_fe.cli.console import Progress, command_line, present, tell, warn
 from permeation_fe.errors import CaseError, SolveError
 from permeation_fe.solver.parallel import launch_comm, on_root
 
@@ -59,11 +59,12 @@ def sweep(
     from permeation_fe.storage.folder import OutputFolder
     from permeation_fe.storage.sweep_files import SweepTable, mesh_files
     from permeation_fe.studies.plan import make_plan
+    from permeation_fe.studies.sweep_result import Sweep
 
     file = on_root(comm, lambda: CaseFile.read(case_file).with_values(values))
     plan = make_plan(file, varied, engine.value, tolerance, workers)
     path = out or options.default_folder(case_file, "sweep")
-    pictures = picture_files("Sweep", not no_plots)
+    pictures = picture_files(Sweep, not no_plots)
     with OutputFolder(path, pictures, reads=mesh_files(plan), comm=comm) as folder:
         rows = SweepTable(folder.path, plan, comm)
         rows.take_up(insist=resume)
@@ -78,13 +79,13 @@ def sweep(
 def _finish(
     plan: "Plan", rows: "SweepTable", folder: "OutputFolder", case_file: Path, plots: bool
 ) -> None:
-    from permeation_fe.display.saving import REPORT, write_pictures
-    from permeation_fe.display.sweep_wording import summary_figures, warnings
+    from permeation_fe.display.kinds.sweep import needed_figures, summary
+    from permeation_fe.display.saving import write_pictures
 
-    result = rows.read(summary_figures(plan))
+    result = rows.read(needed_figures(plan))
     if plots:
-        write_pictures(result, folder, case_file.name, command_line())
-    warn(warnings(plan, result.columns))
+        write_pictures(result, folder, name=case_file.name, command=command_line())
     if all(result["error"]):
+        warn(summary(result).warnings)
         raise SolveError(f"Every case failed. The causes are in {rows.path}.")
-    say(f"{result!r}\n\nResults are in {folder.path}" + f": open {REPORT}" * plots)
+    present(result, folder.path, report=plots)

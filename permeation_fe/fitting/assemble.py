@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from permeation_fe.display.fit_wording import quantity
 from permeation_fe.fitting.combinations import combinations
 from permeation_fe.fitting.experiments import START, Lags, Recording
 from permeation_fe.fitting.findings import findings
@@ -17,6 +16,7 @@ from permeation_fe.fitting.objective import LAG_ERROR, Objective
 from permeation_fe.fitting.profiles import THRESHOLD
 from permeation_fe.fitting.records import Rows
 from permeation_fe.fitting.result import Alternative, Curve, Fit, Parameter, RecordFit
+from permeation_fe.fitting.units import quantity
 from permeation_fe.version import __version__
 
 _CHUNK = 500_000  # rows

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from permeation_fe.display.fit_wording import quantity
 from permeation_fe.fitting.result import Combination, Parameter
+from permeation_fe.fitting.units import quantity
 
 _HARDER = (
     "Add a test at a charging level ten or more times higher, or at a lower temperature, so that "

@@ -3,9 +3,9 @@
 import numpy as np
 
 from permeation_fe.arrays import Floats
-from permeation_fe.display.fit_wording import quantity
 from permeation_fe.fitting.noise import Noise, estimate
 from permeation_fe.fitting.samples import Samples
+from permeation_fe.fitting.units import quantity
 
 _DEVIATE = 5.3  # noise passes it in about one record of a thousand
 _NEGLIGIBLE = 2e-3  # of the record's range

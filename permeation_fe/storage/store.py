@@ -23,11 +23,12 @@ _MODULES = {
     "Sweep": "sweep_files",
     "Analysis": "analysis_files",
     "Fit": "fit_files",
+    "Paper": "paper_files",
 }
 
 
 def data_files(result: Any) -> Files:
-    """The content of each data file of a run, sweep, analysis or fit, by the file's name."""
+    """The content of each data file of any kind of result, by the file's name."""
     module = importlib.import_module(f"{__package__}.{_MODULES[type(result).__name__]}")
     files: Files = module.data_files(result)
     return files

@@ -1,4 +1,5 @@
 import dataclasses
+import subprocess
 import sys
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import numpy as np
 import pytest
 
 from permeation_fe import load_case, simulate
-from permeation_fe.display import style
+from permeation_fe.display import charts, figures, style
 from permeation_fe.errors import CaseError
 from permeation_fe.physics.fick import fick_flux, fick_time
 
@@ -103,13 +104,43 @@ def test_cross_sections_share_a_colour_scale_between_stages(fick_result):
 
 @pytest.mark.parametrize("text", [r"$\nonsense$", r"\$1 $ $", "_first", "钢\x00\ud800"])
 def test_any_text_is_drawn_literally(text):
-    figure, (axes,) = style.new_figure(size=(2, 1), title=text)
-    axes.plot([0, 1], label=style.literal(text))
-    style.legend(axes)
-    assert style.render(figure).startswith(b"\x89PNG")
-    assert style.render(figure, "pdf").startswith(b"%PDF")
+    text = charts.shortened(text)
+    axis = charts.Axis(text, ticks={0: text})
+    layers = [charts.Line([0, 1], [0, 1], label=text), charts.Note(0, 0, text)]
+    panel = charts.Panel(
+        layers=layers, x=axis, y=axis, heading=text, legend=charts.Legend("beside", text)
+    )
+    figure = figures.draw(charts.Chart(rows=[[panel]], title=text, key={text: charts.Look()}))
+    (axes,) = figure.axes
+    assert style.file_bytes(figure, "png", 50).startswith(b"\x89PNG")
+    assert style.file_bytes(figure, "pdf", 50).startswith(b"%PDF")
     (label,) = axes.get_legend().get_texts()
     assert not matplotlib.cbook.is_math_text(label.get_text())
+
+
+@pytest.mark.parametrize("place", ["beside", "above"])
+def test_long_labels_stay_inside_the_figure_and_off_each_other(place):
+    line = charts.Line([0.80001, 0.80009], [-1.234561e-7, -1.234569e-7], label="a long name " * 2)
+    family = charts.Family([(line.x, line.y)], np.array([1.0]))
+    legend, colour = charts.Legend(place), charts.Axis("two\nlines", (0, 12345))
+    panels = [
+        charts.Panel(layers=[layer], x=charts.Axis("x"), y=charts.Axis("y"), **extra)
+        for layer, extra in [(line, {"legend": legend}), (family, {"colour": colour})] * 3
+    ]
+    chart = charts.Chart(rows=charts.in_rows(panels, 3), panel_width=2.5, title="A title")
+    figure = figures.draw(chart)
+    figure.draw_without_rendering()
+    boxes = [part.get_tightbbox() for part in (*figure.axes, *figure.texts)]
+    assert all(figure.bbox.count_contains(box.corners()) == 4 for box in boxes)
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 7
+
+
+def test_describing_a_result_does_not_load_matplotlib():
+    script = """if True:
+        import sys
+        from permeation_fe.display.kinds import analysis, fit, paper, run, sweep
+        sys.exit("matplotlib" in sys.modules)"""
+    subprocess.run([sys.executable, "-c", script], check=True)
 
 
 def test_plotting_leaves_matplotlibs_settings_alone(fick_result):

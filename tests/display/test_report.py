@@ -10,9 +10,10 @@ import subprocess
 import numpy as np
 import pytest
 
-from permeation_fe.display.report import Curves, Plot, Report, thinned
-from permeation_fe.display.style import new_figure, render
-from permeation_fe.display.tables import Table
+from permeation_fe.display.charts import Axis, Line, Panel, Spans, thinned
+from permeation_fe.display.description import Details, Summary, Table
+from permeation_fe.display.report import report_html
+from permeation_fe.display.style import Picture, file_bytes
 
 AWKWARD = "</script><script>window.ran = 1</script> \"a\" 'b' $x^2$ &amp; {{ 1 }} µ"
 
@@ -60,25 +61,15 @@ def chromium(folder, *arguments):
 @pytest.fixture(scope="module")
 def page():
     time = np.linspace(0, 100, 101)
-    curves = Curves(
-        caption=AWKWARD,
-        x_label=AWKWARD,
-        y_label=AWKWARD,
-        lines={AWKWARD: (time, np.tanh(time / 10))},
-        spans={AWKWARD: (9.5, 20.5)},
+    layers = [Line(time, np.tanh(time / 10), label=AWKWARD), Spans({AWKWARD: (9.5, 20.5)})]
+    curve = Panel(layers=layers, x=Axis(AWKWARD), y=Axis(AWKWARD), heading=AWKWARD)
+    tables, texts = [Table([AWKWARD, "x"], [[AWKWARD, 1.5]], AWKWARD)], [AWKWARD]
+    return report_html(
+        Summary(title=AWKWARD, sentence=AWKWARD, tables=tables, findings=texts, warnings=texts),
+        Details(curves=[curve], inputs=tables, checks=tables, repeat={AWKWARD: AWKWARD}),
+        pictures=[(AWKWARD, file_bytes(Picture(figsize=(2, 1)), "png", dpi=100))],
+        command=AWKWARD,
     )
-    table = Table([AWKWARD, "x"], [[AWKWARD, 1.5]], AWKWARD)
-    return Report(
-        title=AWKWARD,
-        sentence=AWKWARD,
-        warnings=[AWKWARD],
-        tables=[table],
-        plots=[Plot(render(new_figure(size=(2, 1))[0], dpi=100), AWKWARD)],
-        curves=[curves],
-        inputs=[table],
-        checks=[table],
-        repeat={AWKWARD: AWKWARD},
-    ).html()
 
 
 @pytest.fixture(scope="module")

@@ -1,7 +1,8 @@
 import dataclasses
 
-from permeation_fe.display import run_wording as wording
-from permeation_fe.display.run_report import input_tables
+from permeation_fe.display.kinds import run
+from permeation_fe.display.kinds.inputs import input_tables
+from permeation_fe.display.text import table_text
 
 
 def test_a_result_prints_as_a_table_of_its_lags(fick_result):
@@ -23,14 +24,14 @@ def test_a_notebook_gets_a_table_with_the_users_text_escaped(fick_result):
 
 
 def test_the_sentence_gives_the_first_and_last_lag(fick_result):
-    assert "0.17087 s in stage 1 and 0.15995 s in stage 3" in wording.sentence(fick_result())
+    assert "0.17087 s in stage 1 and 0.15995 s in stage 3" in run.summary(fick_result()).sentence
 
 
 def test_the_checks_show_how_far_a_lag_is_from_its_exact_value(fick_result):
     result = fick_result([1.0])
     wrong = dataclasses.replace(result.stages[0], integral_lag=1.02 / 6)
-    checks = wording.check_table(dataclasses.replace(result, stages=(wrong,)))
-    assert "off by 2.0e-02" in checks.text()
+    checks = run.check_table(dataclasses.replace(result, stages=(wrong,)))
+    assert "off by 2.0e-02" in table_text(checks)
 
 
 def test_the_inputs_are_listed_with_their_units(fick_result):

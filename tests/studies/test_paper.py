@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from permeation_fe.display.saving import FIGURES
+from permeation_fe.display.kinds.paper import PRESENTATION
 
 
 def read(path):
@@ -26,7 +26,7 @@ def folder(tmp_path_factory):
 
 
 def test_every_figure_has_a_png_a_pdf_and_a_table(folder):
-    for name in FIGURES:
+    for name in PRESENTATION.charts:
         assert (folder / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         assert (folder / f"{name}.pdf").read_bytes().startswith(b"%PDF")
         assert len(read(folder / f"{name}.csv")) > 40

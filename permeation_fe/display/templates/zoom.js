@@ -1,5 +1,6 @@
 "use strict";
 // Draws each chart of the report as SVG. Dragging picks a range of x, and y follows what is in it.
+// It is our own because a library would add from 0.3 MB (mpld3) to 4.8 MB (plotly) to every report.
 const LEFT = 90, RIGHT = 870, TOP = 30, BOTTOM = 310;
 
 function add(parent, tag, attributes, text = "") {
@@ -66,7 +67,7 @@ function draw(svg, chart, xRange) {
   add(svg, "text", { transform: upright, ...middle }, chart.yLabel);
   const legend = add(svg, "text", { x: LEFT, y: 16 });
   lines.forEach((points, i) => {
-    const stroke = chart.colours[i % chart.colours.length];
+    const stroke = chart.lines[i].colour;
     const path = points.map(([x, y]) => `${across(x).toFixed(1)},${up(y).toFixed(1)}`);
     add(svg, "polyline", { points: path.join(" "), stroke, fill: "none", "stroke-width": 1.6 });
     add(legend, "tspan", { fill: stroke, dx: i ? 18 : 0 }, `\u2014 ${chart.lines[i].name}`);
@@ -102,8 +103,8 @@ for (const figure of document.querySelectorAll(".chart")) {
   });
   svg.addEventListener("dblclick", () => show(whole));
   figure.querySelector("button").addEventListener("click", () => show(whole));
-  figure.querySelector("select")?.addEventListener("change", event => {
-    show(chart.spans[event.target.value] ?? whole);
+  figure.querySelector("select").addEventListener("change", event => {
+    show(chart.spans[event.target.value]?.range ?? whole);
   });
   show(whole);
 }

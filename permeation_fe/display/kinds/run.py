@@ -1,9 +1,14 @@
-"""A result in words and small tables, for the terminal, a notebook and the report."""
+"""A run, in words, tables and charts."""
 
+from permeation_fe.case import CaseFile
 from permeation_fe.case.constants import FARADAY
-from permeation_fe.display.tables import Cell, Table, notebook_html, shown
+from permeation_fe.display.description import Cell, Details, Presentation, Summary, Table, shown
+from permeation_fe.display.kinds.flux import flux_chart, whole_run
+from permeation_fe.display.kinds.inputs import input_tables
+from permeation_fe.display.kinds.occupancy import occupancy_chart
 from permeation_fe.results.result import Result, StageResult
 from permeation_fe.results.units import units
+from permeation_fe.storage.mesh_copy import as_stored
 
 # Each figure of a stage: its heading, and the kind of its unit.
 _COLUMNS = {
@@ -17,61 +22,46 @@ _COLUMNS = {
     "effective_diffusivity": ("effective D", "diffusivity"),
 }
 _LEFT_OUT_OF_BRIEF = ("t_breakthrough", "final_flux")
-_MOST_BRIEF_STAGES = 12
+_MOST_BRIEF_STAGES = 10
+_SCALES = Table(
+    ("symbol", "meaning"),
+    [
+        ("L", "the thickness"),
+        ("D", "the lattice diffusivity"),
+        ("C0", "the lattice concentration at the largest entry occupancy"),
+    ],
+    "The case is dimensionless",
+)
 
 
-def overview(result: Result) -> str:
-    """The title, the table of stages, and what kind of run it was."""
-    lines = [result.case.title] if result.case.title else []
-    if not result.complete:
-        lines.append(_unfinished(result))
-    if result.stages:
-        lines.append(stage_table(result, brief=True).text())
-    if result.regime == "mixed":
-        lines.append("In stage 1 the traps lie in different regimes.")
-    elif result.regime:
-        lines.append(f"Stage 1 is in regime {result.regime}.")
-    return "\n".join([*lines, effort(result)])
-
-
-def overview_html(result: Result) -> str:
-    """The result as a notebook shows it."""
-    words = f"{result.case.title}: " * bool(result.case.title) + sentence(result)
-    return notebook_html(words, [stage_table(result, brief=True)], result.warnings)
-
-
-def sentence(result: Result) -> str:
-    """The main finding."""
-    if not result.complete:
-        return _unfinished(result)
-    unit = units(result.case)
-    lags = [(n, s) for n, s in enumerate(result.stages, 1) if s.t_lag is not None]
-    if not lags:
-        return (
-            f"After {_with_unit(result.time[-1], unit['time'])} the exit flux is "
-            f"{_with_unit(result.exit_flux[-1], unit['flux'])}. No stage has a time lag."
-        )
-    times = (
-        f"{_with_unit(s.t_lag, unit['time'])} in stage {n}" for n, s in lags[:1] + lags[1:][-1:]
+def summary(result: Result) -> Summary:
+    """The lags of each stage, and what kind of run it was."""
+    return Summary(
+        title=result.case.title,
+        sentence=_sentence(result) if result.complete else _unfinished(result),
+        tables=[stage_table(result, brief=True)],
+        findings=[_regime(result) + _effort(result)],
+        warnings=result.warnings,
+        checks=[check_table(result, brief=True)],
     )
-    number, first = lags[0]
-    text = f"The time lag is {' and '.join(times)}. Stage {number} has a steady flux of "
-    text += _with_unit(first.steady_flux, unit["flux"])
-    if first.effective_diffusivity is not None:
-        diffusivity = _with_unit(first.effective_diffusivity, unit["diffusivity"])
-        text += f" and an effective diffusivity of {diffusivity}"
-    named = result.regime not in (None, "mixed") and number == 1
-    return text + (f", in regime {result.regime}." if named else ".")
 
 
-def effort(result: Result) -> str:
-    """How the result was computed."""
-    ranks = f" on {result.ranks} ranks" if result.ranks > 1 else ""
-    steps = sum(stage.steps for stage in result.stages)
-    return (
-        f"The {result.engine} engine{ranks} took {steps} steps with {result.dofs} unknowns in "
-        f"{shown(result.wall_time, 3)} s, at a tolerance of {result.tolerance:g}."
+def details(result: Result) -> Details:
+    """Every figure of every stage, and the case."""
+    case = as_stored(result.case)
+    options = f"--engine {result.engine} --tolerance {result.tolerance!r}"
+    return Details(
+        tables=[stage_table(result), *[_SCALES] * case.dimensionless],
+        curves=[whole_run(result)] if len(result.time) else [],
+        inputs=input_tables(case),
+        checks=[check_table(result)],
+        repeat={f"Save this as case.toml, and run it with {options}:": CaseFile.of(case).to_toml()},
     )
+
+
+PRESENTATION = Presentation(
+    summary=summary, details=details, charts={"flux": flux_chart, "occupancy": occupancy_chart}
+)
 
 
 def stage_table(result: Result, *, brief: bool = False) -> Table:
@@ -119,12 +109,47 @@ def _numbered(result: Result, brief: bool) -> list[tuple[int, StageResult]]:
     return stages[:half] + stages[half:][-half:] if brief else stages
 
 
+def _sentence(result: Result) -> str:
+    unit = units(result.case)
+    lags = [(n, s) for n, s in enumerate(result.stages, 1) if s.t_lag is not None]
+    if not lags:
+        return (
+            f"After {_with_unit(result.time[-1], unit['time'])} the exit flux is "
+            f"{_with_unit(result.exit_flux[-1], unit['flux'])}. No stage has a time lag."
+        )
+    times = (
+        f"{_with_unit(s.t_lag, unit['time'])} in stage {n}" for n, s in lags[:1] + lags[1:][-1:]
+    )
+    number, first = lags[0]
+    text = f"The time lag is {' and '.join(times)}. Stage {number} has a steady flux of "
+    text += _with_unit(first.steady_flux, unit["flux"])
+    if first.effective_diffusivity is not None:
+        diffusivity = _with_unit(first.effective_diffusivity, unit["diffusivity"])
+        text += f" and an effective diffusivity of {diffusivity}"
+    return text + "."
+
+
 def _unfinished(result: Result) -> str:
     if not len(result.time):
         return "This run is incomplete: it stopped before its first step."
     stage = f"stage {result.stage[-1]} of {len(result.case.stages)}"
     time = _with_unit(result.time[-1], units(result.case)["time"])
     return f"This run is incomplete: it stopped in {stage}, at time {time}."
+
+
+def _regime(result: Result) -> str:
+    if result.regime == "mixed":
+        return "In stage 1 the traps lie in different regimes. "
+    return f"Stage 1 is in regime {result.regime}. " if result.regime else ""
+
+
+def _effort(result: Result) -> str:
+    ranks = f" on {result.ranks} ranks" if result.ranks > 1 else ""
+    steps = sum(stage.steps for stage in result.stages)
+    return (
+        f"The {result.engine} engine{ranks} took {steps} steps with {result.dofs} unknowns in "
+        f"{shown(result.wall_time, 3)} s, at a tolerance of {result.tolerance:g}."
+    )
 
 
 def _with_unit(value: float | None, unit: str, digits: int = 5) -> str:

@@ -1,0 +1,71 @@
+"""What a result says of itself, as plain data. All text is shown as it is given."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from permeation_fe.display.charts import Chart, Panel
+
+Cell = str | float | None
+
+
+@dataclass(frozen=True)
+class Table:
+    """`rows` under a `header` and its `units`."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    caption: str = ""
+    units: Sequence[str] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    """What fits on a screen. `sentence` is the main result, and `findings` follow the tables.
+
+    Only a command prints the `checks`, and the `notes` on how the input was read.
+    """
+
+    title: str = ""
+    sentence: str
+    tables: Sequence[Table]
+    findings: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    checks: Sequence[Table] = ()
+    notes: Sequence[str] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Details:
+    """What the report adds. Its `tables`, if any, are those of the summary in full.
+
+    `curves` are panels to zoom into, and `repeat` has blocks of text, such as a case, by caption.
+    """
+
+    tables: Sequence[Table] = ()
+    curves: Sequence[Panel] = ()
+    inputs: Sequence[Table]
+    checks: Sequence[Table]
+    repeat: Mapping[str, str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Presentation:
+    """The functions that describe one kind of result, and the files that its charts go into.
+
+    Each of the `charts` is saved under its name. A kind with no `details` has no report.
+    """
+
+    summary: Callable[[Any], Summary]
+    details: Callable[[Any], Details] | None = None
+    charts: Mapping[str, Callable[..., Chart]]
+    formats: tuple[Literal["png", "pdf"], ...] = ("png",)
+    dpi: int = 150
+
+
+def shown(value: Cell, digits: int = 5) -> str:
+    """A cell as it is read: a number to so many digits, and a dash for one that does not exist."""
+    if isinstance(value, str | int):
+        return str(value)
+    return "-" if value is None or math.isnan(value) else f"{value:.{digits}g}"

@@ -1,0 +1,37 @@
+"""The description of each kind of result, in a module that ends in its `PRESENTATION`."""
+
+import importlib
+
+from permeation_fe.display.charts import Chart
+from permeation_fe.display.description import Presentation, Summary
+from permeation_fe.errors import CaseError
+
+# By the name of the result's class, so that a run never imports what a fit needs.
+_MODULES = {
+    "Result": "run",
+    "Sweep": "sweep",
+    "Analysis": "analysis",
+    "Fit": "fit",
+    "Paper": "paper",
+}
+
+
+def presentation_of(kind: type) -> Presentation:
+    """How results of this class describe themselves."""
+    module = next(_MODULES[base.__name__] for base in kind.__mro__ if base.__name__ in _MODULES)
+    presentation: Presentation = importlib.import_module(f"{__name__}.{module}").PRESENTATION
+    return presentation
+
+
+def summary_of(result: object) -> Summary:
+    """What a result says of itself in brief."""
+    return presentation_of(type(result)).summary(result)
+
+
+def chart_of(result: object, name: str, *choices: str) -> Chart:
+    """One of a result's charts. `choices` are for a chart that takes any, such as of columns."""
+    charts = presentation_of(type(result)).charts
+    if name not in charts:
+        names = " or ".join(map(repr, charts))
+        raise CaseError(f"There is no plot called {name!r}. Choose {names}.")
+    return charts[name](result, *choices)

@@ -1,0 +1,142 @@
+"""Where the hydrogen is at each stage's end: profiles in 1D, and cross-sections in 2D and 3D."""
+
+from collections.abc import Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from permeation_fe.arrays import Floats
+from permeation_fe.case.names import layers_of
+from permeation_fe.display import charts
+from permeation_fe.display.charts import Axis, Chart, Layer, Legend, Line, Look, Panel, shortened
+from permeation_fe.results.result import Profile, Result, Section
+from permeation_fe.results.units import prefixed_unit
+
+_MOST_PROFILE_TRAPS, _MOST_SECTION_TRAPS = 11, 3
+_MOST_SECTIONS, _MOST_LAYERS = 6, 6
+# Pale before dark, since a later stage is often drawn right over an earlier one.
+_STAGE_COLOURS = (charts.SKY, charts.RED, charts.BLACK, charts.GREEN, charts.PINK, charts.BLUE)
+_CAPTION = "Where the hydrogen is at the end of each stage."
+
+
+class _Quantity(NamedTuple):
+    """What one panel shows: a `heading`, the `label` of its scale, and values for each stage."""
+
+    heading: str
+    label: str
+    stages: list[Floats]
+
+
+def occupancy_chart(result: Result) -> Chart:
+    """The occupancy of each trap, and the lattice concentration, at the end of each stage."""
+    if result.sections:
+        return _sections(result)
+    if result.profiles:
+        return _profiles(result)
+    return Chart(title=result.case.title, caption="No stage has ended.")
+
+
+def _profiles(result: Result) -> Chart:
+    quantities = _traps(result.profiles, _MOST_PROFILE_TRAPS) + _lattice_by_layer(result)
+    columns = min(len(quantities), 2 if len(quantities) == 4 else 3)
+    width, height = {1: (4.8, 3.2), 2: (3.0, 2.6)}.get(columns, (2.4, 2.2))
+    scale, unit = prefixed_unit(result.case, "length", float(result.profiles[0].position.max()))
+    depths, count = [profile.position / scale for profile in result.profiles], len(result.profiles)
+    numbers = Axis("End of stage", (1, count)) if count > len(_STAGE_COLOURS) else None
+    panels = [
+        Panel(
+            layers=_stage_curves(list(zip(depths, stages, strict=True))),
+            x=Axis(f"Depth from the entry, {unit}"),
+            y=Axis(label, charts.padded(0.0, _highest(stages))),
+            colour=numbers,
+            heading=heading,
+            legend=Legend("beside", "End of stage") if place == columns else None,
+            height=height,
+        )
+        for place, (heading, label, stages) in enumerate(quantities, 1)
+    ]
+    title = _title(result, result.profiles, _MOST_PROFILE_TRAPS)
+    rows = charts.in_rows(panels, columns)
+    return Chart(rows=rows, panel_width=width, title=title, caption=_CAPTION)
+
+
+def _stage_curves(curves: list[tuple[Floats, Floats]]) -> list[Layer]:
+    """The earlier a stage, the wider its line, so that it shows from under the later ones."""
+    if len(curves) > len(_STAGE_COLOURS):
+        return [charts.Family(curves, np.arange(1.0, len(curves) + 1))]
+    lines: list[Layer] = []
+    for index, (x, y) in enumerate(curves):
+        width = 1.5 + 0.7 * (len(curves) - 1 - index) ** 0.7
+        look = Look(_STAGE_COLOURS[index], charts.DASHES[index % len(charts.DASHES)], width)
+        lines.append(Line(x, y, look, str(index + 1)))
+    return lines
+
+
+def _sections(result: Result) -> Chart:
+    lattice = _lattice(result, "Lattice", [section.concentration for section in result.sections])
+    quantities = [*_traps(result.sections, _MOST_SECTION_TRAPS), lattice]
+    sections, half = list(enumerate(result.sections)), _MOST_SECTIONS // 2
+    points, (across, up) = result.sections[0].points, result.sections[0].axes
+    scale, unit = prefixed_unit(result.case, "length", float(np.abs(points).max()))
+    x, y = points.T / scale
+    # True to shape, unless the specimen would then be too thin to see into.
+    shape = float(np.clip(np.ptp(y) / np.ptp(x), 0.25, 2.0))
+    width = min(4.2, 2.8 / shape)
+    rows = [
+        [
+            Panel(
+                layers=[charts.Field(section.points / scale, section.triangles, stages[index])],
+                x=Axis(f"{across}, {unit}", (x.min(), x.max()), grid=False),
+                y=Axis(f"{up}, {unit}", (y.min(), y.max()), grid=False),
+                colour=Axis(label.replace(", ", ",\n"), (0.0, _highest(stages))),
+                heading=f"{heading}, end of stage {index + 1}",
+                height=width * shape,
+            )
+            for heading, label, stages in quantities
+        ]
+        for index, section in sections[:half] + sections[half:][-half:]
+    ]
+    title = _title(result, result.sections, _MOST_SECTION_TRAPS)
+    return Chart(rows=rows, panel_width=width, title=title, caption=_CAPTION)
+
+
+def _traps(states: Sequence[Profile | Section], most: int) -> list[_Quantity]:
+    return [
+        _Quantity(shortened(name, 30), "Trap occupancy", [s.occupancy[name] for s in states])
+        for name in list(states[0].occupancy)[:most]
+    ]
+
+
+def _lattice_by_layer(result: Result) -> list[_Quantity]:
+    """A coat may be far thinner and far fuller than its sheet, so each has a panel."""
+    stages = [profile.concentration for profile in result.profiles]
+    layer = np.r_[0, np.cumsum(np.diff(result.profiles[0].position) == 0)]
+    # Neighbouring layers of one material have no interface between them.
+    names = [name for name, _ in groupby(each.material for each in layers_of(result.case))]
+    if not 1 < layer[-1] + 1 == len(names) <= _MOST_LAYERS:
+        return [_lattice(result, "Lattice", stages)]
+    return [
+        _lattice(
+            result,
+            f"Lattice of {shortened(name, 20)}",
+            [np.where(layer == index, values, np.nan) for values in stages],
+        )
+        for index, name in enumerate(names)
+    ]
+
+
+def _lattice(result: Result, heading: str, stages: list[Floats]) -> _Quantity:
+    scale, unit = prefixed_unit(result.case, "concentration", _highest(stages))
+    return _Quantity(heading, f"Concentration, {unit}", [values / scale for values in stages])
+
+
+def _title(result: Result, states: Sequence[Profile | Section], most_traps: int) -> str:
+    count = len(states[0].occupancy)
+    note = f" (the first {most_traps} of {count} traps)" if count > most_traps else ""
+    return result.case.title + note + " (incomplete run)" * (not result.complete)
+
+
+def _highest(stages: list[Floats]) -> float:
+    highest = max(float(values.max(initial=0, where=np.isfinite(values))) for values in stages)
+    return highest if highest > 1e-200 else 1.0

@@ -1,0 +1,70 @@
+"""A summary as a terminal's text, and as a notebook's HTML."""
+
+from collections.abc import Sequence
+from html import escape
+from itertools import zip_longest
+
+from permeation_fe.display.description import Cell, Summary, Table, shown
+
+
+def summary_text(summary: Summary) -> str:
+    """Plain paragraphs and columns, never wrapped. The warnings come last."""
+    warnings = [f"Warning: {warning}" for warning in summary.warnings]
+    paragraphs = [
+        f"{summary.title}\n{summary.sentence}" if summary.title else summary.sentence,
+        *(table_text(table) for table in summary.tables if table.rows),
+        "\n".join([*summary.findings, *warnings]),
+    ]
+    return "\n\n".join(filter(None, paragraphs))
+
+
+def summary_html(summary: Summary) -> str:
+    """A fragment of a page, with all of its text escaped."""
+    title = f"<b>{escape(summary.title)}</b><br>" if summary.title else ""
+    parts = [
+        f"<p>{title}{escape(summary.sentence)}</p>",
+        *(table_html(table) for table in summary.tables if table.rows),
+        *(f"<p>{escape(finding)}</p>" for finding in summary.findings),
+        *(f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in summary.warnings),
+    ]
+    # These classes keep a notebook's MathJax away from a user's dollar signs.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def table_text(table: Table) -> str:
+    """Columns that are set off by spaces."""
+    lines = [*_headings(table), *([shown(cell) for cell in row] for row in table.rows)]
+    widths = [max(map(len, column)) for column in zip_longest(*lines, fillvalue="")]
+    pads = [str.rjust if side == "right" else str.ljust for side in _sides(table)]
+    body = [
+        "  ".join(pad(cell, width) for cell, width, pad in zip(line, widths, pads, strict=False))
+        for line in lines
+    ]
+    return "\n".join(line.rstrip() for line in [table.caption, *body] if line)
+
+
+def table_html(table: Table) -> str:
+    """A <table>, with all of its text escaped."""
+    sides = _sides(table)
+
+    def line(tag: str, cells: Sequence[Cell]) -> str:
+        inner = (
+            f'<{tag} style="text-align:{side}">{escape(shown(cell))}</{tag}>'
+            for cell, side in zip(cells, sides, strict=False)
+        )
+        return f"<tr>{''.join(inner)}</tr>"
+
+    caption = f"<caption>{escape(table.caption)}</caption>" if table.caption else ""
+    head = "".join(line("th", row) for row in _headings(table))
+    body = "\n".join(line("td", row) for row in table.rows)
+    return f"<table>{caption}<thead>{head}</thead><tbody>\n{body}\n</tbody></table>"
+
+
+def _headings(table: Table) -> list[Sequence[str]]:
+    return [row for row in (table.header, table.units) if any(row)]
+
+
+def _sides(table: Table) -> list[str]:
+    """A column with no text in it is set to the right."""
+    columns = zip_longest(*table.rows)
+    return ["left" if any(isinstance(c, str) for c in column) else "right" for column in columns]

@@ -22,7 +22,7 @@ class Table:
 
 @dataclass(frozen=True, kw_only=True)
 class Summary:
-    """What fits on a screen. `sentence` is the main result, and `findings` follow the tables.
+    """What fits on a screen. `sentence` is the main result, and `findings` add to it.
 
     Only a command prints the `checks`, and the `notes` on how the input was read.
     """

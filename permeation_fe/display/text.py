@@ -8,14 +8,11 @@ from permeation_fe.display.description import Cell, Summary, Table, shown
 
 
 def summary_text(summary: Summary) -> str:
-    """Plain paragraphs and columns, never wrapped. The warnings come last."""
-    warnings = [f"Warning: {warning}" for warning in summary.warnings]
-    paragraphs = [
-        f"{summary.title}\n{summary.sentence}" if summary.title else summary.sentence,
-        *(table_text(table) for table in summary.tables if table.rows),
-        "\n".join([*summary.findings, *warnings]),
-    ]
-    return "\n\n".join(filter(None, paragraphs))
+    """Plain columns and lines, never wrapped. What matters most comes last, next to the prompt."""
+    tables = "\n\n".join(table_text(table) for table in summary.tables if table.rows)
+    warnings = (f"Warning: {warning}" for warning in summary.warnings)
+    words = "\n".join([summary.sentence, *summary.findings, *warnings])
+    return f"{summary.title}\n{tables}\n\n{words}".lstrip("\n")
 
 
 def summary_html(summary: Summary) -> str:

@@ -34,8 +34,8 @@ def summary(paper: Paper) -> Summary:
     """The lags of tests A, B and C."""
     tests = paper.tables["tests_abc_lags"]
     rows = list(zip(*(column.tolist() for column in tests.values()), strict=True))
-    sentence = "Tests A, B and C have these lags, in L2/D."
-    return Summary(sentence=sentence, tables=[Table(list(tests), rows)])
+    table = Table(list(tests), rows, "Tests A, B and C, with times in L2/D")
+    return Summary(sentence="Each figure's numbers are in a CSV file of its name.", tables=[table])
 
 
 def protocol(paper: Paper) -> Chart:

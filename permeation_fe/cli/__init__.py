@@ -1,4 +1,4 @@
-"""The command line: one small module a command."""
+"""The command line. `commands` has one function for each, and `shell` starts and ends them."""
 
 import atexit
 import gc
@@ -15,7 +15,7 @@ def main() -> None:
     gc.set_threshold(20_000)
     atexit.register(gc.freeze)
     try:
-        from permeation_fe.cli.app import app
+        from permeation_fe.cli.commands import app
         from permeation_fe.cli.shell import launch
 
         launch(app)

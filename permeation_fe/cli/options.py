@@ -1,52 +1,125 @@
-"""Options that several commands share."""
+"""The arguments and options of the commands, each with its help."""
 
-from collections.abc import Iterable
+import inspect
+from collections.abc import Callable, Iterable
+from dataclasses import fields
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from permeation_fe.case.reader_options import ReaderOptions
 from permeation_fe.errors import CaseError
 
 
-class Engine(StrEnum):
+class EngineName(StrEnum):
     auto = "auto"
     petsc = "petsc"
     compiled = "compiled"
 
 
-CaseArgument = Annotated[Path, typer.Argument(metavar="CASE", help="The case file (TOML).")]
-OutOption = Annotated[
+def _option(usage: str, meaning: str) -> Any:
+    """An option from its line in the help, such as "--out DIR"."""
+    flag, _, value = usage.partition(" ")
+    return typer.Option(flag, metavar=value or None, help=meaning)
+
+
+# Several commands
+Case = Annotated[Path, typer.Argument(metavar="CASE", help="The case file (TOML).")]
+Out = Annotated[
     Path | None,
-    typer.Option(
-        "--out",
-        metavar="DIR",
-        help="The folder for the results. By default it is named after the input file.",
+    _option(
+        "--out DIR", "The folder for the results. By default it is named after the input file."
     ),
 ]
-NoPlotsOption = Annotated[bool, typer.Option("--no-plots", help="Skip the plots and report.html.")]
-EngineOption = Annotated[
-    Engine,
+NoPlots = Annotated[bool, _option("--no-plots", "Skip the plots and report.html.")]
+Engine = Annotated[
+    EngineName,
     typer.Option("--engine", case_sensitive=False, help="The solver. `compiled` is 1D only."),
 ]
-ToleranceOption = Annotated[
-    float,
-    typer.Option(
-        "--tolerance", metavar="NUMBER", help="The relative error allowed in the lags and the flux."
-    ),
+Tolerance = Annotated[
+    float, _option("--tolerance NUMBER", "The relative error allowed in the lags and the flux.")
 ]
-SetOption = Annotated[
+Changes = Annotated[
     list[str] | None,
-    typer.Option(
-        "--set",
-        metavar="KEY=VALUE",
-        help="Change a value of the case, as in material.traps.1.K=1e7. May be repeated.",
+    _option(
+        "--set KEY=VALUE",
+        "Change a value of the case, as in material.traps.1.K=1e7. May be repeated.",
     ),
 ]
 
+# example
+ExampleName = Annotated[str | None, typer.Argument(metavar="[NAME]", help="The case to print.")]
 
-def default_folder(source: Path, kind: str = "results") -> Path:
+# run
+Fields = Annotated[bool, _option("--fields", "Also write the fields over time, for ParaView.")]
+ResumeRun = Annotated[bool, _option("--resume", "Go on from the checkpoint in the output folder.")]
+Petsc = Annotated[
+    list[str] | None,
+    _option(
+        "--petsc OPTION=VALUE", "Pass an option to PETSc, as in pc_type=gamg. May be repeated."
+    ),
+]
+
+# sweep
+Vary = Annotated[
+    list[str],
+    _option(
+        "--vary KEY=VALUES",
+        "A list V1,V2,... or a range LOW..HIGH:COUNT, which is logarithmic unless :linear "
+        "follows. Each value has its unit. May be repeated.",
+    ),
+]
+ResumeSweep = Annotated[
+    bool,
+    _option(
+        "--resume",
+        "Refuse to replace the rows of another sweep. The same sweep goes on without this.",
+    ),
+]
+Workers = Annotated[
+    int | None, _option("--workers COUNT", "The processes to use. By default one a core.")
+]
+
+# paper
+PaperOut = Annotated[Path, _option("--out DIR", "The folder for the results.")]
+NoFigures = Annotated[bool, _option("--no-plots", "Write only the CSV files.")]
+
+# convert and analyse
+RecordFile = Annotated[Path, typer.Argument(metavar="FILE", help="The instrument's file.")]
+Area = Annotated[str | None, _option("--area AREA", 'The area of the exit, as "1 cm2".')]
+Thickness = Annotated[
+    str, _option("--thickness LENGTH", 'The thickness of the specimen, as "0.8 mm".')
+]
+Starts = Annotated[
+    list[str] | None,
+    _option(
+        "--start TIME",
+        'When charging was switched, as "20 min" on the record\'s clock. May be repeated.',
+    ),
+]
+
+# fit
+Cases = Annotated[
+    list[Path],
+    typer.Argument(metavar="CASE...", help="Case files with unknowns. They share their material."),
+]
+
+
+def with_reader_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer a flag for each field of `ReaderOptions`, in place of a command's last `**`."""
+    *parameters, _ = inspect.signature(command).parameters.values()
+    for option in fields(ReaderOptions):
+        words = option.name.split("_")
+        flag = _option(f"--{'-'.join(words)} {words[-1].upper()}", option.metadata["meaning"])
+        parameter = inspect.Parameter(option.name, inspect.Parameter.KEYWORD_ONLY, default=None)
+        parameters.append(parameter.replace(annotation=Annotated[str | None, flag]))
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return command
+
+
+def default_folder(source: Path, kind: str) -> Path:
     """The folder used without --out: steel-results in the working folder, for steel.toml."""
     return Path(f"{source.stem}-{kind}")
 

@@ -93,15 +93,12 @@ def sweep_into(
     progress: Progress | None,
 ) -> "Sweep":
     """Solve the rows of a sweep that a folder lacks. Every rank gets the whole table."""
-    from permeation_fe.storage.sweep_files import SweepTable, mesh_files
+    from permeation_fe.storage.sweep_files import open_table
     from permeation_fe.studies.sweep_result import Sweep
 
-    pictures = picture_files(Sweep, plots)
-    with OutputFolder(path, pictures, reads=mesh_files(plan), comm=comm) as folder:
-        table = SweepTable(folder.path, plan, comm)
-        table.take_up()
+    with open_table(path, plan, picture_files(Sweep, plots), comm) as table:
         table.fill(progress)
         sweep = on_root(comm, lambda: table.read(plan.figures))
         if plots:
-            on_root(comm, lambda: write_pictures(sweep, folder))
+            on_root(comm, lambda: write_pictures(sweep, table.folder))
     return sweep

@@ -65,6 +65,11 @@ def _summary_json(result: Result) -> str:
     return json_text(summary, VERSION)
 
 
+def read_summary(folder: Path) -> dict[str, Any]:
+    """A folder's summary.json, in today's format."""
+    return read_json(folder / SUMMARY, VERSION, _MIGRATIONS)
+
+
 def load_result(folder: str | os.PathLike[str]) -> Result:
     """The result that `run` or `Result.save` wrote to a folder."""
     path = expanded(folder)
@@ -72,7 +77,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         path = path.parent
     if not os.path.lexists(path / SUMMARY):
         raise CaseError(f"{path}: there is no {SUMMARY} here. Give the folder that a run wrote.")
-    summary = read_json(path / SUMMARY, VERSION, _MIGRATIONS)
+    summary = read_summary(path)
     with reading(path / SUMMARY, _REMEDY):
         rows, sections = summary["rows"], summary["sections"]
         return from_json(
@@ -108,7 +113,8 @@ def _read_flux(path: Path, rows: int) -> dict[str, Any]:
 def _profiles_csv(profiles: tuple[Profile, ...]) -> str:
     stages = [
         {"stage": np.full(len(profile.position), number), "position": profile.position}
-        | _state(profile)
+        | {"concentration": profile.concentration}
+        | {_OCCUPANCY + name: values for name, values in profile.occupancy.items()}
         for number, profile in enumerate(profiles, 1)
     ]
     return csv_columns({name: np.concatenate([s[name] for s in stages]) for name in stages[0]})
@@ -162,11 +168,6 @@ def _read_sections(path: Path, count: int) -> tuple[Section, ...]:
             )
             for lattice, trapped in zip(stored["concentration"], stored["occupancy"], strict=True)
         )
-
-
-def _state(profile: Profile) -> dict[str, Floats]:
-    traps = {_OCCUPANCY + name: values for name, values in profile.occupancy.items()}
-    return {"concentration": profile.concentration, **traps}
 
 
 def _by_trap(columns: Mapping[str, Floats], prefix: str) -> dict[str, Floats]:

@@ -12,9 +12,9 @@ from permeation_fe.errors import CaseError
 from permeation_fe.results.result import Result
 from permeation_fe.solver.parallel import launch_comm
 from permeation_fe.storage.folder import OutputFolder, expanded, taking_turns
-from permeation_fe.storage.formats import Files, encoded, read_json
+from permeation_fe.storage.formats import Files, encoded
 from permeation_fe.storage.mesh_copy import mesh_copies
-from permeation_fe.storage.run_files import SUMMARY, VERSION
+from permeation_fe.storage.run_files import read_summary
 
 # The module that has the `data_files` of each class. They go by name, so that saving a run loads
 # none of the libraries of a fit.
@@ -58,7 +58,7 @@ def store(
             if is_sweep:
                 from permeation_fe.storage.sweep_files import write_table
 
-                write_table(result, path)
+                write_table(result, folder)
             if pictures:
                 draw(folder)
 
@@ -67,7 +67,7 @@ def _holds(path: Path, result: Any, pictures: Sequence[str]) -> bool:
     """Whether another rank has already saved this result, whatever its own clock said."""
     with suppress(OSError, CaseError, KeyError):
         if isinstance(result, Result):
-            result = replace(result, wall_time=read_json(path / SUMMARY, VERSION)["wall_time"])
+            result = replace(result, wall_time=read_summary(path)["wall_time"])
         return all((path / name).exists() for name in pictures) and all(
             (path / name).read_bytes() == encoded(content)
             for name, content in data_files(result).items()

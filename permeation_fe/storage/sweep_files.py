@@ -6,8 +6,8 @@ They stay out of the folder's ledger, because a file that was cut short has to b
 import csv
 import hashlib
 import os
-from collections.abc import Iterable, Sequence
-from contextlib import closing, suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from permeation_fe.case.model import MeshFile
 from permeation_fe.errors import CaseError, SolveError
 from permeation_fe.solver.parallel import Comm, on_root
 from permeation_fe.storage.atomic import replace_file, writing
-from permeation_fe.storage.folder import in_the_way
+from permeation_fe.storage.folder import OutputFolder, in_the_way
 from permeation_fe.storage.formats import (
     Files,
     Migration,
@@ -43,37 +43,41 @@ def data_files(sweep: Sweep) -> Files:
     return {INDEX: _index(plan), TABLE: _line(plan.header) + _lines(plan, 0, sweep._rows())}
 
 
-def write_table(sweep: Sweep, folder: Path) -> None:
-    """Write a finished sweep into a folder that the caller holds."""
-    SweepTable(folder, sweep._plan).take_up()
-    with replace_file(folder / TABLE) as partial:
+def write_table(sweep: Sweep, folder: OutputFolder) -> None:
+    """Write a finished sweep into an open folder."""
+    table = SweepTable(folder, sweep._plan)
+    with replace_file(table.path) as partial:
         partial.write_bytes(encoded(data_files(sweep)[TABLE]))
 
 
-def mesh_files(plan: Plan) -> list[Path]:
-    """All the files that the cases' meshes are read from."""
-    return [
-        file
-        for case in plan.samples
-        if isinstance(case.specimen, MeshFile)
-        for file in mesh_copies(case).values() or [Path(case.specimen.file)]
-    ]
+@contextmanager
+def open_table(
+    path: str | os.PathLike[str],
+    plan: Plan,
+    pictures: Sequence[str],
+    comm: Comm | None,
+    insist: bool = False,
+) -> Iterator["SweepTable"]:
+    """Hold a folder for the table of a plan and for its `pictures`."""
+    with OutputFolder(path, pictures, reads=_mesh_files(plan), comm=comm) as folder:
+        table = SweepTable(folder, plan, comm, insist)
+        on_root(comm, folder.commit)
+        yield table
 
 
 class SweepTable:
-    """The sweep.csv of a plan, in a folder that the caller holds. `rows` counts those on disk.
+    """The sweep.csv of a plan in an open `folder`. `rows` counts those on disk.
 
-    With a `comm`, every rank calls `take_up` and `fill`, and rank 0 writes.
+    The plan's whole rows from an earlier run are kept. Those of another plan are replaced, unless
+    we `insist` on going on. With a `comm`, every rank makes and fills it, and rank 0 writes.
     """
 
-    def __init__(self, folder: Path, plan: Plan, comm: Comm | None = None) -> None:
-        self.path, self._index = folder / TABLE, folder / INDEX
+    def __init__(
+        self, folder: OutputFolder, plan: Plan, comm: Comm | None = None, insist: bool = False
+    ) -> None:
+        self.folder, self.path, self._index = folder, folder.path / TABLE, folder.path / INDEX
         self._plan, self._comm = plan, comm
-        self.rows = 0
-
-    def take_up(self, insist: bool = False) -> None:
-        """Keep this plan's whole rows. Those of another are replaced, unless we `insist`."""
-        self.rows = on_root(self._comm, lambda: self._take_up(insist))
+        self.rows = on_root(comm, lambda: self._take_up(insist))
 
     def fill(self, progress: Progress | None) -> None:
         """Solve the rows that the file lacks, and add them as they come."""
@@ -179,10 +183,20 @@ def _digest(plan: Plan, in_full: bool = False) -> str:
     """A fingerprint of all that the rows depend on. A mesh counts by its name and content."""
     parts = (__version__, plan.case_text(in_full), plan.grid, plan.engine, plan.tolerance)
     digest = hashlib.sha256(ascii(parts).encode())
-    for path in mesh_files(plan):
+    for path in _mesh_files(plan):
         with suppress(OSError), path.open("rb") as file:
             digest.update(hashlib.file_digest(file, "sha256").digest())
     return digest.hexdigest()
+
+
+def _mesh_files(plan: Plan) -> list[Path]:
+    """All the files that the cases' meshes are read from."""
+    return [
+        file
+        for case in plan.samples
+        if isinstance(case.specimen, MeshFile)
+        for file in mesh_copies(case).values() or [Path(case.specimen.file)]
+    ]
 
 
 def _lines(plan: Plan, first: int, rows: Iterable[Row]) -> str:

@@ -11,8 +11,7 @@ from permeation_fe.display import charts
 from permeation_fe.display.charts import BLACK, Axis, Chart, Layer, Line, Look, Note, Panel, Rule
 from permeation_fe.display.description import Presentation, Summary, Table
 from permeation_fe.physics.fick import LAG_FRACTION
-from permeation_fe.studies.paper import Paper
-from permeation_fe.studies.paper.tables import PROTOCOL, Columns
+from permeation_fe.studies.paper import PROTOCOL, Columns, Paper
 
 N, THETA0, LAG = r"\bar{N}", r"\theta_L^0", r"\bar{t}_\mathrm{lag}"
 _FLUX_LABEL = r"Exit flux, $\bar{J} = J/J_\mathrm{ss}$"

@@ -1,6 +1,11 @@
-"""The numbers behind each of the paper's figures. Times are over L^2/D, and fluxes over Js."""
+"""The results of Raina, Deshpande, Martínez-Pañeda and Fleck on the three-stage test.
 
-from collections.abc import Iterable, Mapping
+Times are over L^2/D, and fluxes over Js.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -11,6 +16,7 @@ from permeation_fe.case import three_stage
 from permeation_fe.physics.regimes import ASYMPTOTES, integral_lag, regime, regime_lag
 from permeation_fe.results.result import Result
 from permeation_fe.simulation.simulate import simulate
+from permeation_fe.simulation.workers import Workers
 
 Columns = dict[str, NDArray[Any]]
 Groups = tuple[float, float, float]
@@ -53,22 +59,39 @@ _MAPS: dict[str, list[tuple[float, ...]]] = {
     "case_study": list(product([1e10, 1e8, 1e6, 1e4], _DENSITIES, _ENTRIES)),
     "eta_effect": list(product([1e10, 1e6], _DENSITIES, _ENTRIES, [0.1, 0.05, 0.001])),
 }
+TABLES = (
+    *_MAPS,
+    *("protocol", "protocol_lags", "tests_abc", "tests_abc_occupancy", "tests_abc_lags"),
+)
 
 
-def map_points() -> list[Point]:
-    """One test for each value of the groups that the maps need."""
+@dataclass(frozen=True, eq=False)
+class Paper:
+    """The numbers behind the paper's figures: the columns of each of `TABLES`."""
+
+    tables: dict[str, Columns]
+
+
+def compute_paper(tolerance: float, pool: Workers, progress: Callable[[int, int], None]) -> Paper:
+    """Solve every case of the paper. `progress` hears how many are done, and of how many."""
     points = (Point(*values) for table in _MAPS.values() for values in table)
-    return list({point.groups: point for point in points}.values())
+    distinct = {point.groups: point for point in points}  # one test for each value of the groups
+    solved = pool.map(partial(_lags_at, tolerance=tolerance), list(distinct.values()))
+    lags: dict[Groups, Lags] = {}
+    for groups, pair in zip(distinct, solved, strict=True):
+        lags[groups] = pair
+        progress(len(lags), len(distinct))
+    return Paper(_maps(lags) | _protocol(tolerance) | _tests_abc(tolerance))
 
 
-def lags_at(point: Point, tolerance: float) -> Lags:
+def _lags_at(point: Point, tolerance: float) -> Lags:
     """The lags of stages 1 and 3."""
     stages = _solve(point, tolerance).stages
     return stages[0].t_lag, stages[2].t_lag
 
 
-def maps(lags: Mapping[Groups, Lags]) -> dict[str, Columns]:
-    """The table of each map, from the lags at all of `map_points`."""
+def _maps(lags: Mapping[Groups, Lags]) -> dict[str, Columns]:
+    """The table of each map, from the lags for each value of the groups."""
     rows = {
         name: [_lag_row(Point(*values), lags[Point(*values).groups]) for values in points]
         for name, points in _MAPS.items()
@@ -82,7 +105,7 @@ def maps(lags: Mapping[Groups, Lags]) -> dict[str, Columns]:
     return {name: _columns(table) for name, table in rows.items()}
 
 
-def protocol(tolerance: float) -> dict[str, Columns]:
+def _protocol(tolerance: float) -> dict[str, Columns]:
     """The entry value, over theta0, and the exit flux of one test, with its lags."""
     result = _solve(PROTOCOL, tolerance, _PROTOCOL_DURATIONS)
     entry = np.where(result.stage == 2, PROTOCOL.eta, 1.0)
@@ -94,7 +117,7 @@ def protocol(tolerance: float) -> dict[str, Columns]:
     return {"protocol": curve | {"exit_flux": result.exit_flux}, "protocol_lags": _columns(lags)}
 
 
-def tests_abc(tolerance: float) -> dict[str, Columns]:
+def _tests_abc(tolerance: float) -> dict[str, Columns]:
     """The flux of tests A, B and C, their traps at the end of stages 1 and 2, and their lags."""
     flux, traps, lags = [], [], []
     for test, point in TESTS.items():

@@ -1,0 +1,258 @@
+"""The commands. Each is a plain function, and imports its heavy parts when it is called."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from permeation_fe.cli import options
+from permeation_fe.cli.console import Progress, command_line, present, say, tell, warn
+from permeation_fe.cli.doctor import doctor
+from permeation_fe.cli.shell import guarded
+from permeation_fe.errors import CaseError, SolveError
+from permeation_fe.solver.parallel import launch_comm, on_root
+from permeation_fe.version import __version__
+
+if TYPE_CHECKING:
+    from permeation_fe.case import CaseFile
+    from permeation_fe.storage.folder import OutputFolder
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        say(f"permeation-fe {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Simulate hydrogen permeation tests, and evaluate measured ones.
+
+    To begin, save a case from `permeation-fe example`, and give it to `permeation-fe run`.
+    """
+
+
+def example(name: options.ExampleName = None) -> None:
+    """List the shipped cases, or print one to start from."""
+    from permeation_fe import examples
+
+    if name is not None:
+        say(examples.text(name).rstrip("\n"))
+        return
+    names = examples.names()
+    width = max(map(len, names))
+    say("\n".join(f"{each:{width}}  {examples.describe(each)}" for each in names))
+    tell("\nTo start from one: permeation-fe example NAME > my_case.toml")
+
+
+def run(
+    case_file: options.Case,
+    out: options.Out = None,
+    engine: options.Engine = options.EngineName.auto,
+    tolerance: options.Tolerance = 1e-3,
+    changes: options.Changes = None,
+    no_plots: options.NoPlots = False,
+    fields: options.Fields = False,
+    resume: options.ResumeRun = False,
+    petsc: options.Petsc = None,
+) -> None:
+    """Solve a case, and write its flux curve, lags, plots and report."""
+    comm, plots = launch_comm(), not no_plots
+    petsc_options = {k.lstrip("-"): v for k, v in options.pairs("--petsc", petsc).items()}
+    case = on_root(comm, lambda: _changed(case_file, changes).build())
+
+    from permeation_fe.display.saving import picture_files
+    from permeation_fe.results.result import Result
+    from permeation_fe.simulation.simulate import simulate
+    from permeation_fe.storage.run_folder import RunFolder
+
+    path = out or options.default_folder(case_file, "results")
+    folder = RunFolder(path, case, picture_files(Result, plots), fields, resume, comm)
+    if resume and not folder.resumes:
+        tell(f"There is no checkpoint in {folder.path}, so this run starts from the beginning.")
+    write = partial(_write, folder=folder, plots=plots, name=case_file.name)
+
+    def advance(stage: int, stages: int, time: float, part: float) -> None:
+        folder.commit()  # The case is accepted, and the new files may need the old ones' space.
+        bar.update((stage - 1 + part) / stages, f"stage {stage} of {stages}, t = {time:.4g}")
+
+    with folder, folder.keeping_unfinished(write), Progress() as bar:
+        result = simulate(
+            case,
+            engine=engine.value,
+            tolerance=tolerance,
+            comm=comm,
+            progress=advance,
+            fields=folder.fields,
+            checkpoint=folder.checkpoint,
+            resume=folder.resumes,
+            petsc_options=petsc_options or None,
+        )
+        on_root(comm, partial(write, result))
+    present(result, folder.path, report=plots)
+
+
+def sweep(
+    case_file: options.Case,
+    vary: options.Vary,
+    out: options.Out = None,
+    engine: options.Engine = options.EngineName.auto,
+    tolerance: options.Tolerance = 1e-3,
+    changes: options.Changes = None,
+    no_plots: options.NoPlots = False,
+    resume: options.ResumeSweep = False,
+    workers: options.Workers = None,
+) -> None:
+    """Solve a case at every combination of some of its values, and plot the lags."""
+    comm, plots, varied = launch_comm(), not no_plots, options.pairs("--vary", vary)
+    for key in varied.keys() & options.pairs("--set", changes).keys():
+        raise CaseError(f"{key}: this is given to both --set and --vary. Keep one of them.")
+    file = on_root(comm, lambda: _changed(case_file, changes))
+
+    from permeation_fe.display.kinds.sweep import needed_figures, summary
+    from permeation_fe.display.saving import picture_files, write_pictures
+    from permeation_fe.storage.sweep_files import open_table
+    from permeation_fe.studies.plan import make_plan
+    from permeation_fe.studies.sweep_result import Sweep
+
+    def finish() -> None:
+        result = table.read(needed_figures(plan))
+        if plots:
+            write_pictures(result, table.folder, name=case_file.name, command=command_line())
+        if all(result["error"]):
+            warn(summary(result).warnings)
+            raise SolveError(f"Every case failed. The causes are in {table.path}.")
+        present(result, table.folder.path, report=plots)
+
+    plan = make_plan(file, varied, engine.value, tolerance, workers)
+    path = out or options.default_folder(case_file, "sweep")
+    with open_table(path, plan, picture_files(Sweep, plots), comm, insist=resume) as table:
+        if table.rows:
+            tell(f"{table.path} already holds {table.rows:,} of the {len(plan.grid):,} cases.")
+        with Progress(delay=1.0) as bar:
+            table.fill(_counter(bar, "cases"))
+        on_root(comm, finish)
+
+
+def paper(
+    out: options.PaperOut = Path("paper-results"),
+    tolerance: options.Tolerance = 1e-3,
+    no_plots: options.NoFigures = False,
+) -> None:
+    """Compute and draw every result of the paper on the three-stage test, each with its CSV."""
+    from permeation_fe.display.saving import picture_files, write_pictures
+    from permeation_fe.simulation.simulate import check_tolerance
+    from permeation_fe.simulation.workers import Workers
+    from permeation_fe.storage.folder import OutputFolder
+    from permeation_fe.storage.paper_files import FILES
+    from permeation_fe.studies.paper import Paper, compute_paper
+
+    check_tolerance(tolerance)
+    comm, plots = launch_comm(), not no_plots
+    folder = OutputFolder(out, [*FILES, *picture_files(Paper, plots)], comm=comm)
+    solving = 0.5 if plots else 1.0  # its share of the time
+    with folder, Workers(comm=comm) as pool, Progress(delay=1.0) as bar:
+        result = compute_paper(tolerance, pool, _counter(bar, "cases", end=solving))
+        on_root(comm, lambda: _write(result, folder, plots=False))
+        if plots:
+            drawn = _counter(bar, "figures", start=solving)
+            write_pictures(result, folder, pool=pool, comm=comm, progress=drawn)
+    present(result, folder.path, report=False)
+
+
+@options.with_reader_flags
+def convert(file: options.RecordFile, area: options.Area = None, **reader_options: Any) -> None:
+    """Print an instrument's file as CSV, in seconds and amperes."""
+    from permeation_fe.records.reading import read_record
+
+    record = read_record(file, area=area, **reader_options)
+    tell("\n".join(record.notes))
+    warn(record.warnings)
+    for lines in record.csv():
+        say(lines.removesuffix("\n"))
+
+
+@options.with_reader_flags
+def analyse(
+    file: options.RecordFile,
+    thickness: options.Thickness,
+    start: options.Starts = None,
+    out: options.Out = None,
+    no_plots: options.NoPlots = False,
+    area: options.Area = None,
+    **reader_options: Any,
+) -> None:
+    """Find each rise and decay in a record, and its effective diffusivity."""
+    from permeation_fe.analysis.analyse import analyse
+    from permeation_fe.analysis.result import Analysis
+    from permeation_fe.display.saving import picture_files
+    from permeation_fe.storage.analysis_files import DATA
+    from permeation_fe.storage.folder import OutputFolder
+
+    path, plots = out or options.default_folder(file, "analysis"), not no_plots
+    with OutputFolder(path, [DATA, *picture_files(Analysis, plots)]) as folder:
+        result = analyse(file, thickness=thickness, area=area, start=start, **reader_options)
+        _write(result, folder, plots)
+    present(result, folder.path, report=plots)
+
+
+def fit(cases: options.Cases, out: options.Out = None, no_plots: options.NoPlots = False) -> None:
+    """Fit the unknowns of cases to their measurements, with 95 % intervals."""
+    from permeation_fe.display.saving import picture_files
+    from permeation_fe.fitting import fit
+    from permeation_fe.fitting.result import Fit
+    from permeation_fe.fitting.sources import names_of
+    from permeation_fe.storage.fit_files import file_names
+    from permeation_fe.storage.folder import OutputFolder
+
+    path, plots = out or options.default_folder(cases[0], "fit"), not no_plots
+    files = [*file_names(names_of(cases)), *picture_files(Fit, plots)]
+    with OutputFolder(path, files, reads=cases) as folder, Progress() as bar:
+        result = fit(cases, progress=bar.update)
+        _write(result, folder, plots)
+    present(result, folder.path, report=plots)
+
+
+def _changed(case_file: Path, changes: list[str] | None) -> "CaseFile":
+    """A case file with the values of --set."""
+    from permeation_fe.case import CaseFile
+
+    values = options.pairs("--set", changes)
+    return CaseFile.read(case_file).with_values(values)
+
+
+def _write(result: object, folder: "OutputFolder", plots: bool, name: str = "") -> None:
+    from permeation_fe.display.saving import write
+
+    write(result, folder, plots=plots, name=name, command=command_line())
+
+
+def _counter(
+    bar: Progress, things: str, start: float = 0.0, end: float = 1.0
+) -> Callable[[int, int], None]:
+    """Show how many things are done, and of how many, on the bar between `start` and `end`."""
+
+    def count(done: int, total: int) -> None:
+        bar.update(start + (end - start) * done / total, f"{done:,} of {total:,} {things}")
+
+    return count
+
+
+_PARALLEL = (run, sweep, paper)  # these share their work among the ranks of mpiexec
+for _command in (example, run, sweep, paper, convert, analyse, fit, doctor):
+    app.command()(guarded(_command, parallel=_command in _PARALLEL))

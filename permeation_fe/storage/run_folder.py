@@ -1,0 +1,76 @@
+"""The folder of the `run` command, which may also hold a checkpoint and fields."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from permeation_fe.case import to_table
+from permeation_fe.case.model import Case, Plate, Tube
+from permeation_fe.errors import CaseError, Interrupted, SolveError
+from permeation_fe.results.result import Result
+from permeation_fe.solver.parallel import Comm, is_root, on_root
+from permeation_fe.storage.folder import OutputFolder, expanded
+from permeation_fe.storage.mesh_copy import as_stored, mesh_copies
+from permeation_fe.storage.run_files import FLUX, PROFILES, SECTIONS, SUMMARY, read_summary
+
+_CHECKPOINT, _FIELDS = "checkpoint", "fields"
+
+
+class RunFolder(OutputFolder):
+    """An output folder with the sub-folders for `simulate`: `checkpoint` and `fields`, or None.
+
+    It `resumes` if that was asked for and there is a checkpoint. A 1D run is too quick to need
+    one, and keeps it only on request.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        case: Case,
+        pictures: Sequence[str],
+        fields: bool,
+        resume: bool,
+        comm: Comm | None,
+    ) -> None:
+        path, copies = expanded(path), mesh_copies(case)
+        checkpoints = resume or not isinstance(case.specimen, Plate | Tube)
+        self.resumes = resume and on_root(comm, lambda: _has_checkpoint(path, case))
+        self.checkpoint = path / _CHECKPOINT if checkpoints else None
+        self.fields = path / _FIELDS if fields else None
+        files = [SUMMARY, FLUX, PROFILES, SECTIONS, *copies, *pictures]
+        growing = [_CHECKPOINT] * checkpoints + [_FIELDS] * (fields or self.resumes)
+        super().__init__(
+            path, files, growing=growing, reads=copies.values(), resume=self.resumes, comm=comm
+        )
+
+    @contextmanager
+    def keeping_unfinished(self, write: Callable[[Result], None]) -> Iterator[None]:
+        """If a solve fails or is interrupted, `write` the results so far, and say where."""
+        try:
+            yield
+        except (SolveError, Interrupted) as stop:
+            # The other ranks may not all have come this way, so none is waited for.
+            if stop.result is not None and is_root(self._comm):
+                try:
+                    write(stop.result)
+                    stop.add_note(f"The results so far are in {self.path}, marked as incomplete.")
+                except OSError as error:
+                    stop.add_note(str(error))
+            raise
+
+
+def _has_checkpoint(path: Path, case: Case) -> bool:
+    """Whether there is one. A run that left only its results must still be of this case."""
+    from permeation_fe.storage.checkpoint import INDEX
+
+    if os.path.lexists(path / _CHECKPOINT / INDEX):
+        return True
+    table = to_table(as_stored(case))
+    stored = read_summary(path).get("case", table) if os.path.lexists(path / SUMMARY) else table
+    if stored not in (table, to_table(case)):  # without a copy, a mesh is named in full
+        raise CaseError(
+            f"{path / SUMMARY}: the case has changed since this run. Undo the change, or start "
+            "afresh without --resume."
+        )
+    return False

@@ -10,7 +10,7 @@ from permeation_fe.analysis.sequence import evaluate_record
 from permeation_fe.case.reader_options import ReaderOptions
 from permeation_fe.case.units import AREA, LENGTH, TIME
 from permeation_fe.errors import CaseError
-from permeation_fe.records.quantities import quantity, size
+from permeation_fe.records.conversion import quantity, size
 from permeation_fe.records.reading import Source, read
 from permeation_fe.records.record import Record
 

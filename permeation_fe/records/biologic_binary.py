@@ -9,13 +9,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from permeation_fe.records.file import File
 from permeation_fe.records.table import Table, Unreadable
-from permeation_fe.records.text_file import TextFile
 
 _FIRST_MODULE = 52
 _EXPORT = "Export it as text (.mpt) from EC-Lab."
+_CUT_SHORT = "the file is cut short before its data begin."
 _READ = {4: "time/s", 8: "I/mA", 11: "<I>/mA", 20: "control/mA", 76: "<I>/mA"}
-_SIGNALS = {6: "Ewe/V", 19: "control/V", 131: "Ns"}  # read where their place is known
+_SWITCHES = {6: "Ewe/V", 19: "control/V", 131: "Ns"}  # read where their place is known
 _FLAGS = {1, 2, 3, 21, 31, 65}  # these share one byte
 _IDS_BY_WIDTH = {
     1: [509],
@@ -32,17 +33,14 @@ _IDS_BY_WIDTH = {
 _WIDTHS = {column: width for width, columns in _IDS_BY_WIDTH.items() for column in columns}
 
 
-def recognises(file: TextFile) -> bool:
-    return file.magic.startswith(b"BIO-LOGIC MODULAR FILE")
-
-
-def tables(file: TextFile) -> Iterator[Table]:
+def tables(file: File) -> Iterator[Table]:
+    """The file's one table, as far as its rows are whole."""
     data = memoryview(file.path.read_bytes())
     try:
         start, length, version, is_new = _data_module(data)
         count, ids, skip = _columns(data[start:], version, is_new)
     except struct.error:
-        raise Unreadable("the file is cut short before its data begin.") from None
+        raise Unreadable(_CUT_SHORT) from None
     if not count:
         raise Unreadable("the file holds no rows of data.")
     stride, spare = divmod(length - skip, count)
@@ -51,7 +49,7 @@ def tables(file: TextFile) -> Iterator[Table]:
     body = data[start + skip : start + length]
     rows = len(body) // stride
     if not rows:
-        raise Unreadable("the file is cut short before its data begin.")
+        raise Unreadable(_CUT_SHORT)
     arrays = {}
     for index, offset in _offsets(ids, stride).items():
         code = {2: "<u2", 4: "<f4", 8: "<f8"}[_WIDTHS[ids[index]]]
@@ -59,9 +57,8 @@ def tables(file: TextFile) -> Iterator[Table]:
         with np.errstate(invalid="ignore"):
             arrays[index] = packed.astype(float)
     yield Table(
-        format="BioLogic EC-Lab binary",
         place="the data module",
-        headings=tuple((_READ | _SIGNALS).get(column, f"id {column}") for column in ids),
+        headings=tuple((_READ | _SWITCHES).get(column, f"id {column}") for column in ids),
         arrays=arrays,
         announced=count,
     )
@@ -103,7 +100,7 @@ def _offsets(ids: tuple[int, ...], stride: int) -> dict[int, int]:
     if not 0 <= stride - sum(known) <= 8 * len(unknown):
         raise Unreadable(f"its columns do not add up to its rows of {stride} bytes. {_EXPORT}")
     offsets = {}
-    for index in (i for i, column in enumerate(ids) if column in _READ | _SIGNALS):
+    for index in (i for i, column in enumerate(ids) if column in _READ | _SWITCHES):
         if not unknown or index < unknown[0]:
             offsets[index] = sum(known[:index])
         elif index > unknown[-1]:

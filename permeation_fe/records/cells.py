@@ -1,4 +1,4 @@
-"""Numbers as people and spreadsheets write them, with either decimal mark."""
+"""Numbers, dates and clock times as people and spreadsheets write them."""
 
 import math
 import re
@@ -7,7 +7,6 @@ from collections.abc import Iterable
 import numpy as np
 
 from permeation_fe.arrays import Floats
-from permeation_fe.records.clock import is_clock
 
 _PLAIN = str.maketrans("−–—‒‐‑－﹣▲△", "-" * 10, "\u00a0\u202f\u2009\u200b\ufeff'’")
 _PLAIN |= str.maketrans("．，＋Ｅｅ（）", ".,+Ee()")
@@ -19,8 +18,17 @@ _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([, ]\d{3})+(\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}([. ]\d{3})+(,\d*)?"),
 }
-_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_LONGEST = 80
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # its mark may be decimal, or for thousands
+_LONGEST = 80  # characters
+
+DATE = (
+    r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[- ][a-z]{3,9}[- ]\d{2,4}|[a-z]{3,9} \d{1,2},? \d{4}"
+)
+CLOCK = re.compile(
+    rf"(?:({DATE})(?:T|,?\s+|_))?(\d{{1,6}}):([0-5]?\d)(?::([0-6]?\d))?([.,]\d{{1,12}})?"
+    r"\s?(?:([ap])\.?m\.?)?\s?(?:Z|UTC|GMT|([-+]\d\d):?(\d\d)?)?|" + f"({DATE})",
+    re.IGNORECASE,
+)
 
 
 def number(cell: str, mark: str | None = None) -> float:
@@ -65,6 +73,16 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 def is_value(cell: str) -> bool:
     """Whether a cell holds a number or a clock time."""
     return not math.isnan(number(cell)) or is_clock(cell)
+
+
+def is_clock(cell: str) -> bool:
+    """Whether a cell holds a time of day or a stopwatch's reading, perhaps after a date."""
+    return ":" in cell and CLOCK.fullmatch(cell.strip()) is not None
+
+
+def is_date(cell: str) -> bool:
+    """Whether a cell holds a date alone."""
+    return re.fullmatch(DATE, cell.strip().removesuffix("T00:00:00"), re.IGNORECASE) is not None
 
 
 def _plain(cell: str) -> str:

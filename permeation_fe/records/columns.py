@@ -1,74 +1,175 @@
-"""Which columns of a table are its times and its currents."""
+"""A column's cells as an array, read block by block: numbers, labels or clock times."""
 
+import math
+import re
+import zlib
+from collections.abc import Sequence
+from datetime import datetime
 from itertools import pairwise
+from typing import TypeAlias
 
-from permeation_fe.errors import CaseError
-from permeation_fe.records.headings import understand
-from permeation_fe.records.layout import MOST_COLUMNS
+import numpy as np
+
+from permeation_fe.arrays import Floats
+from permeation_fe.records.cells import (
+    CLOCK,
+    decimal_mark,
+    is_clock,
+    is_date,
+    is_value,
+    number,
+    numbers,
+)
+from permeation_fe.records.record import is_number
+from permeation_fe.records.table import Unreadable
+
+Rows: TypeAlias = Sequence[list[str]]
+
+SAMPLE = 50  # rows, by which the habits of a table are judged
+_MOST_QUOTED = 10  # different texts in a column
+_DATE_LAYOUTS = (
+    *("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%y %m %d"),
+    *("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y"),
+)
+_DAY = 86400.0
 
 
-def column_pairs(
-    headings: tuple[str, ...], time: str | int | None, current: str | int | None
-) -> list[tuple[int, int]]:
-    """The indices of the time and the current of each curve that stands in the table.
+class Column:
+    """The numbers at an `index` of the rows, with NaN for each cell that holds none.
 
-    `time` and `current` are the user's choices: headings, or numbers from 1.
+    `unread` has the first line of each such text. `in_doubt` is a cell such as "1,234", if nothing
+    around it showed the decimal `mark`.
     """
-    times = _best(headings, "time") if time is None else _matching(headings, time)
-    currents = _ranked(headings, "current") if current is None else _matching(headings, current)
-    if not any(headings) or len(headings) == 2:
-        # With no names to go by, the order of the columns is all that there is.
-        free = [
-            i
-            for i, heading in enumerate(headings)
-            if understand(heading).kind == "unknown" and i not in times + currents
-        ]
-        if not times and time is None and free:
-            times = [free.pop(0)]
-        if not currents and current is None and free:
-            currents = [next((i for i in free if times and i > times[0]), free[0])]
-    currents = [i for i in currents if i not in times]
-    if not times or not currents:
-        return []
-    # Curves side by side each begin with a time of their own.
-    groups = pairwise([*times, len(headings)])
-    pairs = [(t, own[0]) for t, end in groups if (own := [i for i in currents if t < i < end])]
-    if len(pairs) > 1 and min(currents) > times[0]:
-        return pairs
-    if len(times) == len(currents) > 1 and len({headings[i] for i in times}) == 1:
-        return list(zip(times, sorted(currents), strict=True))
-    return [pairs[0] if current is not None and pairs else (times[0], currents[0])]
+
+    def __init__(self, index: int) -> None:
+        self.index = index
+        self.unread: dict[str, int] = {}
+        self.mark: str | None = None
+        self.in_doubt = ""
+        self._blocks: list[Floats] = []
+
+    def add(self, lines: Sequence[int], rows: Rows) -> None:
+        """Read the next block of rows."""
+        cells = cells_at(self.index, rows)
+        self._blocks.append(self._read(cells, rows))
+        for row in np.flatnonzero(~is_number(self._blocks[-1])):
+            if len(self.unread) < _MOST_QUOTED and (text := cells[row].strip()[:40]):
+                self.unread.setdefault(text, lines[row])
+
+    def values(self) -> Floats:
+        """All that has been read."""
+        self._blocks = [np.concatenate(self._blocks)]
+        return self._blocks[0]
+
+    def _read(self, cells: list[str], rows: Rows) -> Floats:
+        self.mark = self.mark or decimal_mark(cells)
+        mark = self.mark
+        if mark is None and (doubtful := [c for c in cells if "," in c or "." in c]):
+            mark = decimal_mark(cell for row in rows[:SAMPLE] for cell in row)
+            if mark is None and "," in doubtful[0] and is_value(doubtful[0]):
+                self.in_doubt = doubtful[0].strip()
+        return numbers(cells, mark)
 
 
-def other_currents(headings: tuple[str, ...], pairs: list[tuple[int, int]]) -> list[int]:
-    """The columns that might as well have been taken for the current."""
-    taken = {current for _, current in pairs}
-    return [i for i in _ranked(headings, "current") if i not in taken]
+class Labels(Column):
+    """A column in which a text, such as "charge", gets a number that stands for it."""
+
+    def _read(self, cells: list[str], rows: Rows) -> Floats:
+        codes = {cell: number(cell) for cell in set(cells)}
+        for cell, code in codes.items():
+            if cell.strip() and math.isnan(code):
+                codes[cell] = zlib.crc32(cell.strip().encode())
+        return np.array([codes[cell] for cell in cells], dtype=float)
 
 
-def label(headings: tuple[str, ...], index: int) -> str:
-    """A column as messages name it."""
-    name = headings[index][:60] if index < len(headings) else ""
-    return f"column {index + 1}" + (f" {name!r}" if name else "")
+class Clock(Column):
+    """Clock times, as seconds from the first. Only all of them show whether days or months lead.
+
+    `unit` is that of the first field of a bare "12:30", and `dates_at` another column of dates.
+    """
+
+    def __init__(self, index: int, unit: str | None, dates_at: int | None) -> None:
+        super().__init__(index)
+        self._unit, self._dates_at = unit, dates_at
+        self._dates: list[tuple[int, str]] = []  # each with the row where it begins
+        self._rows = 0
+
+    def values(self) -> Floats:
+        seconds = super().values()
+        known = ~np.isnan(seconds)
+        if not known.any():
+            return seconds
+        time: Floats = seconds - seconds[known.argmax()]
+        if self._dates:
+            rows, dates = zip(*self._dates, strict=True)
+            time[rows[0] :] += _DAY * np.repeat(_days(dates), np.diff([*rows, len(time)]))
+        elif seconds[known].max() < _DAY:
+            past_midnight = np.diff(time[known], prepend=0) < -_DAY / 2
+            time[known] += _DAY * past_midnight.cumsum()
+        return time.round(9)
+
+    def _read(self, cells: list[str], rows: Rows) -> Floats:
+        if self._dates_at is not None:
+            dates = (d.strip().removesuffix("T00:00:00") for d in cells_at(self._dates_at, rows))
+            cells = [f"{d} {c.strip()}" if c else "" for d, c in zip(dates, cells, strict=True)]
+        return np.array([self._seconds(cell) for cell in cells], dtype=float)
+
+    def _seconds(self, cell: str) -> float:
+        """The seconds into its day of the next cell, or NaN."""
+        self._rows += 1
+        match = CLOCK.fullmatch(cell.strip())
+        if match is None:
+            return math.nan
+        date, first, second, third, fraction, half, zone, zone_minutes, midnight = match.groups()
+        date = date or midnight
+        if date and (not self._dates or self._dates[-1][1] != date):
+            self._dates.append((self._rows - 1, date))
+        if midnight:
+            return 0.0
+        part = float(fraction.replace(",", ".")) if fraction else 0.0
+        if not (third or date or half):
+            if fraction or self._unit == "min":
+                return 60 * int(first) + int(second) + part
+            if self._unit != "h":
+                raise Unreadable(
+                    f"the time {cell.strip()} may be hours or minutes. Give the unit of its "
+                    "first field: --time-unit h or --time-unit min."
+                )
+        hours = int(first) % 12 + 12 * (half.lower() == "p") if half else int(first)
+        minutes = int(second)
+        if zone:
+            hours, minutes = hours - int(zone), minutes - int(zone[0] + (zone_minutes or "0"))
+        return 3600 * hours + 60 * minutes + int(third or 0) + part
 
 
-def _ranked(headings: tuple[str, ...], kind: str) -> list[int]:
-    found = [i for i, name in enumerate(headings[:MOST_COLUMNS]) if understand(name).kind == kind]
-    return sorted(found, key=lambda i: -understand(headings[i]).rank)
+def time_column(index: int, sample: Rows, unit: str | None) -> Column:
+    """A column of times, which is a `Clock` if most of its first cells are clock times."""
+    cells = cells_at(index, sample)
+    clocks = [row for row, cell in zip(sample, cells, strict=True) if is_clock(cell)]
+    if 2 * len(clocks) <= sum(map(is_value, cells)):
+        return Column(index)
+    dates = [i for i in range(index) if is_date(clocks[0][i])]
+    is_undated = re.match(r"\s*\d+:", clocks[0][index])
+    return Clock(index, unit, dates[-1] if dates and is_undated else None)
 
 
-def _best(headings: tuple[str, ...], kind: str) -> list[int]:
-    found = _ranked(headings, kind)
-    return [i for i in found if understand(headings[i]).rank == understand(headings[found[0]]).rank]
+def cells_at(index: int, rows: Rows) -> list[str]:
+    """One cell of each row, which is empty where the row is too short."""
+    try:
+        return [row[index] for row in rows]
+    except IndexError:
+        return [row[index] if index < len(row) else "" for row in rows]
 
 
-def _matching(headings: tuple[str, ...], choice: str | int) -> list[int]:
-    wanted = str(choice).strip().casefold()
-    if not wanted:
-        raise CaseError("A column is chosen by its heading, or by its number from 1.")
-    if wanted.isdecimal() and len(wanted) < 9:
-        return [int(wanted) - 1] if 0 < int(wanted) <= len(headings) else []
-    names = [heading.casefold() for heading in headings]
-    exact = [i for i, name in enumerate(names) if name == wanted]
-    stems = tuple(wanted + mark for mark in (" (", "(", " [", "[", " /", "/"))
-    return exact or [i for i, name in enumerate(names) if name.startswith(stems)]
+def _days(dates: tuple[str, ...]) -> list[int]:
+    """Days from the first date, in the order of day and month that makes the record shortest."""
+    readings = []
+    for layout in _DATE_LAYOUTS:
+        try:
+            days = [datetime.strptime(re.sub(r"\W+", " ", d), layout).toordinal() for d in dates]
+        except ValueError:
+            continue
+        readings.append([day - days[0] for day in days])
+    if not readings:
+        raise Unreadable(f"cannot read the dates from {dates[0]} on. Write them as 2024-12-31.")
+    return min(readings, key=lambda days: sum(abs(b - a) for a, b in pairwise(days)))

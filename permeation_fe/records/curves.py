@@ -1,43 +1,47 @@
 """From a table's cells to curves of numbers, with an account of every row that was left out."""
 
-import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from itertools import islice
 
 import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
-from permeation_fe.records.cells import decimal_mark, is_value, numbers
-from permeation_fe.records.clock import Clock, is_clock, is_date
+from permeation_fe.records.cells import is_value
+from permeation_fe.records.columns import SAMPLE, Clock, Column, Labels, cells_at, time_column
 from permeation_fe.records.headings import understand
-from permeation_fe.records.record import LARGEST
-from permeation_fe.records.switches import labels, signal_columns
+from permeation_fe.records.switches import holds_labels, switch_columns
 from permeation_fe.records.table import Row, Table, Unfinished, Unreadable
 
-_BLOCK = 1000
-_SAMPLE = 50
-_MOST_QUOTED = 10  # different texts in a column
-_LEADING_FIELD = {"h": 3600.0, "min": 60.0}
+_BLOCK = 1000  # rows
+_FIXED_DIGITS = 15  # more rows than this with the same decimals show a fixed format
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(eq=False)
 class Curve:
-    """Two `columns` of a table in the file's own units, with NaN for each cell without a number.
+    """A time and a signal, from a `pair` of a table's columns, on these `lines` of its file.
 
-    A `clock` has already been turned into seconds. `unread` has the first line of each text that
-    is no number, and `signals` the other columns that may show when charging was switched.
+    `values` are by column, in the file's own units, with NaN for each cell without a number. Those
+    beyond the pair may show when charging was switched. A clock is already in seconds. `unread`
+    has the first line of each text that is no number. Each stage adds its `notes` and `warnings`.
     """
 
     table: Table
-    columns: tuple[int, int]
+    pair: tuple[int, int]
     lines: Ints
-    time: Floats
-    current: Floats
-    clock: bool = False
-    warnings: tuple[str, ...] = ()
+    values: dict[int, Floats]
+    is_clock: bool = False
     unread: dict[str, int] = field(default_factory=dict)
-    signals: dict[int, Floats] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def time(self) -> Floats:
+        return self.values[self.pair[0]]
+
+    @property
+    def signal(self) -> Floats:
+        return self.values[self.pair[1]]
 
     def quoted(self, lines: Ints) -> str:
         """A sentence that quotes the unread cells of these lines, if they have any."""
@@ -46,101 +50,55 @@ class Curve:
         return f" Not read as a number: {listed}." if cells else ""
 
 
-@dataclass
-class _Column:
-    """Gathers one column's numbers, block by block."""
-
-    index: int
-    clock: Clock | None = None
-    date_index: int | None = None
-    mark: str | None = None
-    in_doubt: str = ""
-    is_label: bool = False
-    blocks: list[Floats] = field(default_factory=list)
-    unread: dict[str, int] = field(default_factory=dict)
-
-    def add(self, lines: tuple[int, ...], rows: list[list[str]]) -> None:
-        cells = _cells(rows, self.index)
-        self.blocks.append(labels(cells) if self.is_label else self._read(cells, rows))
-        for row in np.flatnonzero(~(np.abs(self.blocks[-1]) < LARGEST)):
-            if len(self.unread) < _MOST_QUOTED and (text := cells[row].strip()[:40]):
-                self.unread.setdefault(text, lines[row])
-
-    def _read(self, cells: list[str], rows: list[list[str]]) -> Floats:
-        if self.clock is None:
-            self.mark = self.mark or decimal_mark(cells)
-            mark = self.mark
-            if mark is None and (doubtful := [c for c in cells if "," in c or "." in c]):
-                mark = decimal_mark(cell for row in rows[:_SAMPLE] for cell in row)
-                if mark is None and "," in doubtful[0] and is_value(doubtful[0]):
-                    self.in_doubt = doubtful[0].strip()
-            return numbers(cells, mark)
-        if self.date_index is not None:
-            dates = (
-                date.strip().removesuffix("T00:00:00") for date in _cells(rows, self.date_index)
-            )
-            cells = [f"{d} {c.strip()}" if c else "" for d, c in zip(dates, cells, strict=True)]
-        return self.clock.read(cells)
-
-    def values(self) -> Floats:
-        values = np.concatenate(self.blocks)
-        self.blocks = [values]
-        return self.clock.elapsed(values) if self.clock else values
-
-
 def read_curves(table: Table, pairs: list[tuple[int, int]], time_unit: str | None) -> list[Curve]:
     """The curve of each pair of columns. `time_unit` tells hours from minutes in "12:30"."""
-    # Among curves side by side, it is not known whose a signal is.
-    signals = signal_columns(table.headings, pairs[0]) if len(pairs) == 1 else {}
+    # Among curves side by side, it is not known whose a switch is.
+    switches = switch_columns(table.headings, pairs[0]) if len(pairs) == 1 else []
     if table.arrays:
-        return [_stored_curve(table, pair, signals) for pair in pairs]
-    columns: dict[int, _Column] = {}
-    lines, warnings = [], []
+        return [_stored_curve(table, pair, switches) for pair in pairs]
+    columns = {i: Labels(i) if holds_labels(table.headings[i]) else Column(i) for i in switches}
+    columns |= {signal: Column(signal) for _, signal in pairs}
+    lines: list[Ints] = []
+    warnings = []
     for block in _blocks(table):
         if doubt := _cut_short(block, max(map(max, pairs))):
             warnings.append(doubt)
-        if not block:
-            continue
-        numbered, rows = zip(*block, strict=True)
         _check_width(table, block)
-        if not columns:
-            columns = {i: _Column(i, is_label=is_label) for i, is_label in signals.items()}
-            columns |= {i: _Column(i) for _, i in pairs}
-            columns |= {i: _time_column(table, i, rows[:_SAMPLE], time_unit) for i, _ in pairs}
+        numbered, rows = zip(*block, strict=True)
+        if not lines:  # the first rows show which times are clocks
+            for time, _ in pairs:
+                unit = time_unit or understand(table.headings[time]).unit
+                columns[time] = time_column(time, rows[:SAMPLE], unit)
         lines.append(np.array(numbered))
         for column in columns.values():
-            column.add(numbered, list(rows))
+            column.add(numbered, rows)
     if not lines:
         return []
     warnings += [
         f"The comma in {column.in_doubt} was taken for a decimal mark, not for thousands."
         for column in columns.values()
-        if column.in_doubt and column.mark != "," and column.index not in signals
+        if column.in_doubt and column.mark != "," and column.index not in switches
     ]
     all_lines = np.concatenate(lines)
     return [
         Curve(
-            table=replace(table, rows=()),
-            columns=(time, current),
-            lines=all_lines,
-            time=columns[time].values(),
-            current=columns[current].values(),
-            clock=columns[time].clock is not None,
-            warnings=tuple(warnings),
-            unread=columns[current].unread | columns[time].unread,
-            signals={i: columns[i].values() for i in signals},
+            table,
+            (time, signal),
+            all_lines,
+            values={i: columns[i].values() for i in (time, signal, *switches)},
+            is_clock=isinstance(columns[time], Clock),
+            unread=columns[signal].unread | columns[time].unread,
+            warnings=list(warnings),
         )
-        for time, current in pairs
+        for time, signal in pairs
     ]
 
 
-def _stored_curve(table: Table, pair: tuple[int, int], signals: Iterable[int]) -> Curve:
+def _stored_curve(table: Table, pair: tuple[int, int], switches: list[int]) -> Curve:
     if not set(pair) <= set(table.arrays):
         raise Unreadable("that column cannot be read from this file. Export the data as text.")
-    time, current = (table.arrays[i] for i in pair)
-    lines = np.arange(1, len(time) + 1)
-    stored = {i: table.arrays[i] for i in signals if i in table.arrays}
-    return Curve(table=table, columns=pair, lines=lines, time=time, current=current, signals=stored)
+    values = {i: table.arrays[i] for i in (*pair, *switches) if i in table.arrays}
+    return Curve(table, pair, np.arange(1, len(values[pair[0]]) + 1), values)
 
 
 def _blocks(table: Table) -> Iterator[list[Row]]:
@@ -152,26 +110,6 @@ def _blocks(table: Table) -> Iterator[list[Row]]:
         block = following
     if block:
         yield block + following
-
-
-def _cells(rows: list[list[str]], index: int) -> list[str]:
-    try:
-        return [row[index] for row in rows]
-    except IndexError:
-        return [row[index] if index < len(row) else "" for row in rows]
-
-
-def _time_column(
-    table: Table, index: int, sample: tuple[list[str], ...], unit: str | None
-) -> _Column:
-    cells = [cell for cell in _cells(list(sample), index) if is_value(cell)]
-    if 2 * sum(map(is_clock, cells)) <= len(cells):
-        return _Column(index)
-    clock = Clock(_LEADING_FIELD.get(unit or understand(table.headings[index]).unit or ""))
-    row = next(row for row in sample if index < len(row) and is_clock(row[index]))
-    dates = [i for i in range(index) if is_date(row[i])]
-    undated = re.match(r"\s*\d+:", row[index])
-    return _Column(index, clock, dates[-1] if dates and undated else None)
 
 
 def _check_width(table: Table, block: list[Row]) -> None:
@@ -190,16 +128,16 @@ def _cut_short(block: list[Row], last_needed: int) -> str:
     line, cells = block[-1]
     if not isinstance(cells, Unfinished) or not any(map(is_value, cells)) or len(block) < 2:
         return ""
-    earlier = [row for _, row in block[-_SAMPLE:-1]]
+    earlier = [row for _, row in block[-SAMPLE:-1]]
     if len(cells) >= min(map(len, earlier)):
         if len(cells) > last_needed + 1:
             return ""
-        shapes = {_shape(cell) for cell in _cells(earlier, len(cells) - 1)}
+        shapes = {_shape(cell) for cell in cells_at(len(cells) - 1, earlier)}
         own = _shape(cells[-1])
         if own in shapes and is_value(cells[-1]):
             return ""
         lost_exponent = all(exponent > own[1] for _, exponent in shapes)
-        lost_digits = len(shapes) == 1 and len(earlier) > 15 and own < min(shapes)
+        lost_digits = len(shapes) == 1 and len(earlier) > _FIXED_DIGITS and own < min(shapes)
         if is_value(cells[-1]) and not (lost_exponent or lost_digits):
             return f"The last line, {line}, has no line end. Check that it was not cut short."
     block.pop()

@@ -4,7 +4,9 @@ import functools
 import re
 import unicodedata
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeAlias
+
+Kind: TypeAlias = Literal["time", "current", "other", "unknown"]
 
 # The micro sign of other code pages, as it looks when read as Windows-1252.
 _MICRO = re.compile(r"(?:Âµ|Î¼|ƒÊ|¦Ì|¥ì|£g|æ|ì|µ|μ|Μ|micro-?)(?=a|s)", re.IGNORECASE)
@@ -39,6 +41,7 @@ _OTHER_QUANTITY = re.compile(
     r"potential|volt|temperature|charge|freq|^(e|ewe|u|v|q|z|id \d+)\b"
     r"|(^|[\s(\[/_])(m?v|hz|ohm|°?c|k)\b"
 )
+_UNKNOWN_UNIT = re.compile(r"[(\[][^(\[]*$|/.*")  # a last bracket, or all after a slash
 _SCALED = re.compile(r"10\s?[-^*]|1e|[x×*/]\s?10")
 
 
@@ -46,7 +49,7 @@ _SCALED = re.compile(r"10\s?[-^*]|1e|[x×*/]\s?10")
 class Heading:
     """A column of `kind`, in `unit` if the file says. The highest `rank` is the likeliest."""
 
-    kind: Literal["time", "current", "other", "unknown"]
+    kind: Kind
     unit: str | None = None
     rank: int = 0
 
@@ -57,11 +60,12 @@ def understand(heading: str) -> Heading:
     text = _MICRO.sub("u", heading[:200]).replace("Â²", "2").replace("ý", "2")
     text = unicodedata.normalize("NFKC", text).lower().replace("−", "-").strip(" \t\"'#")
     name, kind, unit = _split_unit(text)
-    words = " ".join(re.findall(r"[^\W\d_]+", name))
+    words = _words(name)
     if re.search(rf"\b({_NEVER})\b", words) or "|" in name:
         return Heading("other")
-    named = _named(words if unit else " ".join(re.findall(r"[^\W\d_]+", _bare(name))))
+    named = _named(words if unit else _words(_UNKNOWN_UNIT.sub("", name)))
     if unit and named in (kind, None) and not _OTHER_QUANTITY.search(words):
+        # From the surest: a name with its unit, a name alone, a unit alone, a unit after any name.
         rank = 20 if named else 10 if not words else 5
     elif named and not _OTHER_QUANTITY.search(text):
         kind, unit, rank = named, None, 15
@@ -72,7 +76,14 @@ def understand(heading: str) -> Heading:
     return Heading(kind, unit, rank - ("/" in (unit or "")))
 
 
-def _split_unit(text: str) -> tuple[str, Literal["time", "current"], str | None]:
+def columns_of(headings: tuple[str, ...], kind: str) -> list[int]:
+    """The columns of one kind, the likeliest first."""
+    found = [i for i, heading in enumerate(headings) if understand(heading).kind == kind]
+    return sorted(found, key=lambda i: -understand(headings[i]).rank)
+
+
+def _split_unit(text: str) -> tuple[str, Kind, str | None]:
+    """A heading's name, and the kind and the spelling of the unit that ends it, if one does."""
     match = _UNIT.search(text)
     name = text[: match.start()] if match else text
     spaced = not re.search(r"[(\[{/_,:]\s*$|^$", name)
@@ -80,7 +91,7 @@ def _split_unit(text: str) -> tuple[str, Literal["time", "current"], str | None]
     # The unit may be only the end of something else: "(V/s)", "(1e-6 A)" or "Sample A".
     inside = sum(map(name.count, "([")) > sum(map(name.count, ")]"))
     if not match or inside or _SCALED.search(name) or (spaced and not _named(name.strip())):
-        return text, "time", None
+        return text, "unknown", None
     for unit in _TIME_UNITS:
         if match[unit]:
             return name, "time", unit
@@ -88,12 +99,11 @@ def _split_unit(text: str) -> tuple[str, Literal["time", "current"], str | None]
     return name, "current", f"{prefix}A" + (f"/{match['length']}2" if match["length"] else "")
 
 
-def _bare(name: str) -> str:
-    """A name without a last bracket or slash, which holds a unit that we do not know."""
-    return re.sub(r"[(\[][^(\[]*$|/.*", "", name)
+def _words(name: str) -> str:
+    return " ".join(re.findall(r"[^\W\d_]+", name))
 
 
-def _named(words: str) -> Literal["time", "current"] | None:
+def _named(words: str) -> Kind | None:
     if re.search(rf"\b({_CURRENT})\b", words) and not re.search(r"\bcurrent time\b", words):
         return "current"
     return "time" if re.search(rf"\b({_TIME})\b", words) else None

@@ -5,24 +5,22 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import zip_longest
 
-from permeation_fe.records.cells import is_value, number
-from permeation_fe.records.clock import is_date
+from permeation_fe.records.cells import is_date, is_value, number
 from permeation_fe.records.headings import understand
-from permeation_fe.records.table import Row, Table, Unreadable
+from permeation_fe.records.table import MOST_COLUMNS, Row, Table
 
-MOST_COLUMNS = 1000
 _LOOK_BACK = 12  # rows of text above a table, in which its headings are sought
 _looks_numeric = re.compile(r" *[-+−]?[\d.,][-+−\d.,:/eET ]*").fullmatch
 
 
-def find_tables(rows: Iterable[Row], format: str, place: str = "") -> Iterator[Table]:
+def find_tables(rows: Iterable[Row], place: str = "") -> Iterator[Table]:
     """The tables in turn. Text among or after a table's rows stays with them, to be reported."""
     scanner = _Scanner(iter(rows))
     while start := scanner.next_start():
         headings, first_rows = start
         body = scanner.body(first_rows, len(headings))
         line = first_rows[0][0]
-        yield Table(format=format, place=f"{place}line {line}", headings=headings, rows=body)
+        yield Table(place=f"{place}line {line}", headings=headings, rows=body)
         deque(body, maxlen=0)
 
 
@@ -94,8 +92,6 @@ def _census(cells: list[str]) -> tuple[int, int]:
 def _headings(above: list[Row], cells: list[str]) -> tuple[tuple[str, ...], int, int]:
     """The headings of a row of values, and the range of the rows `above` that they come from."""
     width = max(i for i, cell in enumerate(cells) if cell.strip()) + 1
-    if width > MOST_COLUMNS:
-        raise Unreadable(f"a table has more than the limit of {MOST_COLUMNS} columns.")
     choices = []
     for last in reversed(range(len(above))):
         lower = _trimmed(above[last][1])

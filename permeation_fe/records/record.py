@@ -1,14 +1,15 @@
 """A measured current against time, and how it was read."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from permeation_fe.arrays import Floats
 from permeation_fe.errors import CaseError
 
-LARGEST = 1e30  # no measurement comes near it, and its square is still a number
+_LARGEST = 1e30  # no measurement comes near it, and its square is still a number
 _CSV_BLOCK = 20_000
 
 
@@ -33,12 +34,11 @@ class Record:
     def __post_init__(self) -> None:
         columns = as_columns(self.time, self.current, self.source)
         for name, values in zip(("time", "current"), columns, strict=True):
-            if not (usable := np.abs(values) < LARGEST).all():
+            if not (usable := is_number(values)).all():
                 bad = int(usable.argmin())
                 raise CaseError(f"{self.source}: the {name} of row {bad + 1} is {values[bad]}.")
             object.__setattr__(self, name, values)
-        if row := first_step_back(self.time):
-            raise backwards(f"{self.source}, row {row + 1}", self.time[row - 1], self.time[row])
+        check_order(self.time, lambda row: f"{self.source}, row {row + 1}")
 
     def csv(self) -> Iterator[str]:
         """The record as CSV at full precision, in pieces of whole lines."""
@@ -74,15 +74,16 @@ def _as_series(values: object, where: str) -> Floats:
     return series
 
 
-def first_step_back(time: Floats) -> int | None:
-    """The index of the first time that is earlier than the one before it."""
-    back = time[1:] < time[:-1]
-    return int(back.argmax()) + 1 if back.any() else None
+def is_number(values: Floats) -> NDArray[np.bool_]:
+    """Which values could have been measured: not NaN, nor an instrument's 9.9e37 for overload."""
+    return np.abs(values) < _LARGEST
 
 
-def backwards(where: str, before: float, after: float) -> CaseError:
-    """The refusal of a time that falls."""
-    return CaseError(
-        f"{where}: time runs backwards, from {before:.10g} s to {after:.10g} s. Put the rows in "
-        "order, or save each run in a file of its own."
-    )
+def check_order(time: Floats, place_of: Callable[[int], str]) -> None:
+    """Refuse a time that falls, and name the place of its row."""
+    if (falls := time[1:] < time[:-1]).any():
+        row = int(falls.argmax()) + 1
+        raise CaseError(
+            f"{place_of(row)}: time runs backwards, from {time[row - 1]:.10g} s to "
+            f"{time[row]:.10g} s. Put the rows in order, or save each run in a file of its own."
+        )

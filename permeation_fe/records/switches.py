@@ -1,15 +1,12 @@
 """The columns that show when charging was switched, and the rows at which they change."""
 
-import math
 import re
-import zlib
 
 import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
-from permeation_fe.records.cells import number
 from permeation_fe.records.headings import understand
-from permeation_fe.records.record import LARGEST
+from permeation_fe.records.record import is_number
 
 # The whole heading, since "Step time" and "half cycle" count other things.
 _COUNTER = r"(?i)\W*({})[\W_]*(number|no|nr|index|id|name|type)?\W*"
@@ -19,53 +16,45 @@ _STEP = re.compile(
 _CYCLE = re.compile(_COUNTER.format("cycle|loop|zyklus"))
 _CHARGING = re.compile(r"(?i)(?<![a-z])(charging|cathodic|entry)(?![a-z])")
 _POTENTIAL = re.compile(r"(?i)potential|volt|spannung|^<?(e|ewe|u|vf)\b|[(\[/_]m?v\b")
-# A jump is at least these shares of a signal's range and of its size. Less is a flicker.
+# A jump is at least these shares of a column's range and of its size. Less is a flicker.
 _OF_RANGE, _OF_SIZE = 0.03, 0.01
 _ABRUPT = 6  # times the changes in the rows before it, and 1.5 times more against the usual one
 _NEAR = 5  # rows
 
 
-def signal_columns(headings: tuple[str, ...], taken: tuple[int, int]) -> dict[int, bool]:
-    """The index of each such column, the likeliest first, and whether it holds labels."""
+def switch_columns(headings: tuple[str, ...], taken: tuple[int, int]) -> list[int]:
+    """The index of each such column, the likeliest first."""
     others = {i: name[:200] for i, name in enumerate(headings) if i not in taken}
     currents = [i for i, name in others.items() if understand(name).kind == "current"]
     found = [i for i in currents if _CHARGING.search(others[i])]
     found += [i for kind in (_STEP, _CYCLE) for i, name in others.items() if kind.fullmatch(name)]
     found += [i for kind in (_CHARGING, _POTENTIAL) for i, s in others.items() if kind.search(s)]
-    return {i: _is_counter(others[i]) for i in found + currents}
+    return list(dict.fromkeys(found + currents))
 
 
-def labels(cells: list[str]) -> Floats:
-    """Each cell's number, or one that stands for its text, or NaN for an empty cell."""
-    codes = {cell: number(cell) for cell in set(cells)}
-    codes |= {
-        c: zlib.crc32(c.strip().encode()) for c in codes if c.strip() and math.isnan(codes[c])
-    }
-    return np.array([codes[cell] for cell in cells], dtype=float)
-
-
-def switches_of(time: Floats, signal: Floats, heading: str) -> Floats:
+def switches_of(time: Floats, values: Floats, heading: str) -> Floats:
     """The times of the rows before and after each change of a label, or jump of a level."""
-    rows = np.flatnonzero(np.abs(signal) < LARGEST)
-    if _is_counter(heading):
+    rows = np.flatnonzero(is_number(values))
+    if holds_labels(heading):
         # A label that is written only once holds until the next.
-        after = rows[1:][np.diff(signal[rows]) != 0]
+        after = rows[1:][np.diff(values[rows]) != 0]
         return np.column_stack([time[after - 1], time[after]])
-    jumps = _jumps(signal[rows]) if len(rows) > _NEAR else rows[:0]
+    jumps = _jumps(values[rows]) if len(rows) > _NEAR else rows[:0]
     return np.column_stack([time[rows[jumps]], time[rows[jumps + 1]]])
 
 
-def _is_counter(heading: str) -> bool:
+def holds_labels(heading: str) -> bool:
+    """Whether a column counts or names the steps, rather than measuring a level."""
     return bool(_STEP.fullmatch(heading) or _CYCLE.fullmatch(heading))
 
 
-def _jumps(signal: Floats) -> Ints:
+def _jumps(values: Floats) -> Ints:
     """The rows after which a level jumps, and stays away. It may go on to creep."""
     from scipy.ndimage import maximum_filter1d, median_filter
 
-    level = median_filter(signal, _NEAR, mode="nearest")
+    level = median_filter(values, _NEAR, mode="nearest")
     change = np.abs(np.diff(level))
-    usual = np.median(np.abs(np.diff(signal)))
+    usual = np.median(np.abs(np.diff(values)))
     least = max(_OF_RANGE * np.ptp(level), _OF_SIZE * np.abs(level).max(), 1.5 * _ABRUPT * usual)
     rows = np.flatnonzero((change > least) & (change == maximum_filter1d(change, 2 * _NEAR + 1)))
     # The row just before may hold a part of the jump.

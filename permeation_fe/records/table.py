@@ -1,4 +1,4 @@
-"""What every reader returns: tables of cells, with nothing yet chosen or converted."""
+"""What every format is read into: tables of cells, with nothing yet chosen or converted."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -8,6 +8,8 @@ from permeation_fe.arrays import Floats
 
 # The number of a line in its file or sheet, and its cells.
 Row: TypeAlias = tuple[int, list[str]]
+
+MOST_COLUMNS = 1000
 
 
 class Unfinished(list[str]):
@@ -27,10 +29,18 @@ class Table:
     instrument divided the current by, and `announced` the number of rows that the file promises.
     """
 
-    format: str
     place: str
     headings: tuple[str, ...]
     rows: Iterable[Row] = ()
     arrays: Mapping[int, Floats] = field(default_factory=dict)
     area: float | None = None
     announced: int | None = None
+
+    def __post_init__(self) -> None:
+        if len(self.headings) > MOST_COLUMNS:
+            raise Unreadable(f"a table has more than the limit of {MOST_COLUMNS} columns.")
+
+    def label(self, column: int) -> str:
+        """A column as messages name it."""
+        name = self.headings[column][:60]
+        return f"column {column + 1}" + (f" {name!r}" if name else "")

@@ -8,29 +8,26 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import BinaryIO, TypeAlias
 
+from permeation_fe.records.file import File
 from permeation_fe.records.layout import find_tables
 from permeation_fe.records.table import Row, Table, Unreadable
-from permeation_fe.records.text_file import TextFile
 
 LARGEST_UNPACKED = 1_000_000_000  # bytes
 MOST_CELLS = 50_000_000
 _MOST_ROWS = 1_048_576  # Excel's own limit
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+ARCHIVE, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # the first bytes of a workbook
 _DURATION = re.compile(r"PT(\d+)H(\d+)M([\d.]+)S")  # as .ods stores a time of 24 h or more
 _Values: TypeAlias = Iterable[Sequence[object]]
 
 
-def recognises(file: TextFile) -> bool:
-    return file.magic.startswith((b"PK\x03\x04", _OLD_EXCEL))
-
-
-def tables(file: TextFile) -> Iterator[Table]:
+def tables(file: File) -> Iterator[Table]:
+    """The tables of each sheet in turn."""
     # Given a path, both libraries would go by its ending.
     with file.path.open("rb") as stream:
         with _damage_reported():
-            sheets = list(_sheets(stream, is_archive=not file.magic.startswith(_OLD_EXCEL)))
+            sheets = list(_sheets(stream, is_archive=file.magic.startswith(ARCHIVE)))
         for name, rows in sheets:
-            yield from find_tables(_rows(rows), "a workbook", f"sheet {name!r}, ")
+            yield from find_tables(_rows(rows), f"sheet {name!r}, ")
 
 
 def _sheets(stream: BinaryIO, is_archive: bool) -> Iterator[tuple[str, _Values]]:

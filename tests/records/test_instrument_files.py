@@ -159,7 +159,7 @@ def test_a_workbook_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch
 def test_a_file_or_a_line_past_the_limit_is_refused(read, monkeypatch):
     with pytest.raises(CaseError, match="line is longer than the limit"):
         read(b"1," * 600_000)
-    monkeypatch.setattr("permeation_fe.records.reading.LARGEST_FILE", 100)
+    monkeypatch.setattr("permeation_fe.records.file.LARGEST_FILE", 100)
     with pytest.raises(CaseError, match="larger than the limit"):
         read(b"1,2\n" * 100)
 

@@ -1,26 +1,29 @@
-"""A text file of any size, as numbered lines or as rows of cells."""
+"""A file of any size, as its head or as rows of cells."""
 
 import csv
 import re
+import stat
+import tempfile
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
 from permeation_fe.case.text import detect_encoding
-from permeation_fe.records.cells import is_value
-from permeation_fe.records.clock import DATE
+from permeation_fe.records.cells import DATE, is_value
 from permeation_fe.records.table import Row, Unfinished, Unreadable
 
-LONGEST_LINE = 1_000_000
-_HEAD = 1 << 18
-_SAMPLE_LINES = 200
+LARGEST_FILE = 4_000_000_000  # bytes
+LONGEST_LINE = 1_000_000  # characters
+_HEAD = 1 << 18  # bytes, by which the format and the encoding are told
+_SAMPLE_LINES = 200  # by which the separator is told
 _SPACED_CELL = re.compile(rf'"[^"]*"|(?:(?:{DATE}) )?\d+:\S+(?: [AP]M\b)?|\S+')
 
 
 @dataclass(frozen=True)
-class TextFile:
+class File:
     """The file at `path`. Nothing more than its head is held in memory."""
 
     path: Path
@@ -80,10 +83,33 @@ class TextFile:
         return max(", ", key=lambda s: sum(shares[s]))
 
 
+@contextmanager
+def opened(path: Path) -> Iterator[File]:
+    """The file at a path, if it is one that can be read."""
+    if "\0" in str(path):
+        raise FileNotFoundError
+    status = path.stat()
+    if stat.S_ISFIFO(status.st_mode):
+        # The head is read more than once, which a pipe does not allow.
+        with tempfile.TemporaryDirectory() as folder:
+            with path.open("rb") as pipe, Path(folder, "piped").open("wb") as copy:
+                while copy.tell() <= LARGEST_FILE and (data := pipe.read(1 << 20)):
+                    copy.write(data)
+            with opened(Path(copy.name)) as file:
+                yield file
+        return
+    if not stat.S_ISREG(status.st_mode):
+        raise Unreadable("this is a folder or a device. Name a file.")
+    if not status.st_size:
+        raise Unreadable("the file is empty.")
+    if status.st_size > LARGEST_FILE:
+        raise Unreadable(f"the file is larger than the limit of {LARGEST_FILE / 1e9:g} GB.")
+    yield File(path)
+
+
 def _is_mostly_numbers(line: str) -> bool:
-    return "=" not in line and 4 * sum(map(str.isdigit, line[:200])) >= max(
-        sum(map(str.isalpha, line[:200])), 5
-    )
+    digits, letters = (sum(map(is_kind, line[:200])) for is_kind in (str.isdigit, str.isalpha))
+    return "=" not in line and 4 * digits >= max(letters, 5)
 
 
 def _share_of_values(cells: list[str]) -> float:

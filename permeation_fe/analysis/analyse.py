@@ -1,12 +1,18 @@
-"""The standard evaluation of a permeation record, which needs no case file."""
+"""Finds the transients of a record, and evaluates each in turn."""
 
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
+from permeation_fe.analysis.doubts import add_ranges, cautions
+from permeation_fe.analysis.evaluation import Evaluation, evaluate
+from permeation_fe.analysis.preparation import FEWEST_POINTS, prepare
 from permeation_fe.analysis.result import Analysis
-from permeation_fe.analysis.sequence import evaluate_record
+from permeation_fe.analysis.series import Series
+from permeation_fe.analysis.stages import find_stages, stretches
+from permeation_fe.case.constants import FARADAY
 from permeation_fe.case.reader_options import ReaderOptions
 from permeation_fe.case.units import AREA, LENGTH, TIME
 from permeation_fe.errors import CaseError
@@ -37,7 +43,8 @@ def analyse(
     """
     length = size("thickness", thickness, LENGTH)
     known_area = None if area is None else size("area", area, AREA)
-    starts = _starts(start)
+    times = start if np.iterable(start) and not isinstance(start, str) else [start]
+    starts = sorted({quantity("start", time, TIME) for time in times if time is not None})
     options = ReaderOptions(
         time_unit=time_unit,
         current_unit=current_unit,
@@ -50,19 +57,76 @@ def analyse(
     if (time_unit or current_unit) and isinstance(source, Record):
         raise CaseError("A Record is always in s and A. Give the units to read_record instead.")
     record = read(source, options, known_area, _NOMINAL_AREA)
-    known_area = known_area or record.area
-    evaluations, notes, warnings = evaluate_record(record, length, known_area, starts)
+    return _analysis(record, length, known_area or record.area, starts)
+
+
+def _analysis(
+    record: Record, thickness: float, area: float | None, starts: list[float]
+) -> Analysis:
+    notes, warnings = list(record.notes), list(record.warnings)
+    prepared = prepare(record, starts[0] if starts else None, notes)
+    stages = find_stages(record, prepared, starts, notes)
+    evaluations: list[Evaluation] = []
+    for stage, stretch in stretches(prepared.current, stages):
+        found = None
+        if len(stretch) >= FEWEST_POINTS:
+            stretch = _without_remainder(stretch, evaluations[-1]) if evaluations else stretch
+            found = evaluate(stretch, stage, thickness)
+        if found:
+            evaluations.append(found)
+        else:
+            warnings.append(
+                f"The change near {stage.step.lag:.6g} s is too abrupt or brief to evaluate."
+            )
+    if not evaluations:
+        raise CaseError(
+            f"{record.source}: the current changes too abruptly or briefly to show diffusion. "
+            "Record more points on each rise or decay, or check --start."
+        )
+    _add_hydrogen(evaluations, thickness, area, notes)
+    add_ranges(evaluations, record.time)
     return Analysis(
         record=record,
-        thickness=length,
-        area=known_area,
+        thickness=thickness,
+        area=area,
         transients=tuple(evaluation.transient for evaluation in evaluations),
-        notes=(*record.notes, *notes),
-        warnings=(*record.warnings, *warnings),
+        notes=tuple(notes),
+        warnings=(*warnings, *cautions(evaluations, record.time)),
         _fractions=tuple((e.fraction.time, e.fraction.value) for e in evaluations),
     )
 
 
-def _starts(start: float | str | Iterable[float | str] | None) -> list[float]:
-    times = start if np.iterable(start) and not isinstance(start, str) else [start]
-    return sorted({quantity("start", time, TIME) for time in times if time is not None})
+def _without_remainder(current: Series, earlier: Evaluation) -> Series:
+    """The current as it would be had the earlier transient run its course. Fick's law is linear."""
+    if not earlier.follows_fick or earlier.fick.fraction(current.time[:1])[0] > 1 - 1e-6:
+        return current
+    height = earlier.transient.steady_current - earlier.transient.background
+    value = current.value.copy()
+    reach = current.time.searchsorted(earlier.fick.start + 1.5 * earlier.fick.scale)
+    value[:reach] += height * (1 - earlier.fick.fraction(current.time[:reach]))
+    return current.with_value(value)
+
+
+def _add_hydrogen(
+    evaluations: list[Evaluation], thickness: float, area: float | None, notes: list[str]
+) -> None:
+    """Give each transient the direction of its hydrogen flux, and its concentration at the entry.
+
+    The hydrogen's own current counts from the level before the first rise. A record that begins
+    with a decay has none, so there it counts from the lowest level.
+    """
+    ends = [(e.transient.background, e.transient.steady_current) for e in evaluations]
+    changes = np.diff(ends)[:, 0]
+    if max(np.ravel(ends), key=abs) <= 0:
+        notes.append("The current is negative, so a rise is a change towards more negative values.")
+        changes = -changes
+    levels = np.r_[0.0, changes.cumsum()]
+    levels -= levels.min() if changes[0] < 0 else 0.0
+    charged = np.maximum(levels[:-1], levels[1:]).clip(0)
+    for evaluation, change, current in zip(evaluations, changes, charged.tolist(), strict=True):
+        flux = None if area is None else current / (FARADAY * area)
+        evaluation.transient = replace(
+            evaluation.transient,
+            direction="rise" if change > 0 else "decay",
+            concentration=None if flux is None else flux * thickness / evaluation.transient.d_lag,
+        )

@@ -6,20 +6,30 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from scipy.integrate import trapezoid
 
-from permeation_fe.analysis.fourier import CLOSE, EXACT, FickCurve, fit_fick, fit_scale
+from permeation_fe.analysis.fick_curve import (
+    CLOSE,
+    EXACT,
+    FICK_DURATION,
+    FICK_LAG,
+    FickCurve,
+    fit_fick,
+    fit_scale,
+)
 from permeation_fe.analysis.result import Shape, StartFrom, Transient
 from permeation_fe.analysis.series import Series, noise
-from permeation_fe.analysis.steps import Stage, Step
+from permeation_fe.analysis.stages import Stage
+from permeation_fe.analysis.steps import Step, fick_start
 from permeation_fe.physics.fick import BREAKTHROUGH_FRACTION, LAG_FRACTION, fick_time
 
-FICK_INTEGRAL_LAG = 1 / 6
+_FICK_BREAKTHROUGH, _FICK_INTEGRAL_LAG = fick_time(BREAKTHROUGH_FRACTION), 1 / 6  # over L^2/D
+_EXTRAPOLATED_FROM = 0.8  # the share of its step that a curve must cover, for its end to be trusted
 _STEADY = 0.01  # the change in the last fifth of a transient, over its height
-_SAME_SHAPE = 0.05
+_SAME_SHAPE = 0.05  # how far a transient's proportions may be from Fick's
 # Weak traps delay a curve by up to this many lags for each unit of departure from Fick's.
 _SHIFT_BY_TRAPS = 150
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Evaluation:
     """A `transient`, the share of its step covered against time, and Fick's curve for that.
 
@@ -35,29 +45,14 @@ class Evaluation:
 
 
 def evaluate(current: Series, stage: Stage, thickness: float) -> Evaluation | None:
-    """Evaluate a `stage` in a stretch of current, or return None if it is not resolved.
-
-    A start that is the record's is only a proposal, and gives way where the curve rules it out.
-    """
-    step, start, start_from = stage.step, stage.start, stage.start_from
+    """Evaluate a `stage` in its stretch of current, or return None if it is not resolved."""
+    step, start = stage.step, stage.start
     if not step.height or step.lag >= current.time[-1] or (start is not None and start >= step.lag):
         return None
     scatter = noise(current.value[:20_000]) * float(np.median(current.count[:20_000])) ** 0.5
     current = current.focused(step.breakthrough, step.width, 0.01)
-    fit = fit_fick(current, step, scatter, start)
-    if start_from == "record" and fit.misfit > EXACT:
-        free = fit_fick(current, step, scatter, None)
-        if _rules_out(fit.start, free, current):
-            fit, start_from = free, "estimated"
-    possible = stage.switches.ravel().tolist()
-    if start_from == "file":
-        free = fit_fick(current, step, scatter, None)
-        before, after = possible[-2:]
-        if free.misfit <= CLOSE and before <= free.start <= after:
-            fit, possible = free, []  # Fick's curve places the switch between its two rows
-        elif fit.misfit > CLOSE and _rules_out(after, free, current):
-            possible.append(free.start)  # something other than the charging may have been switched
-    follows_fick = fit.misfit <= CLOSE and fit.fraction(current.time[-1:])[0] > 0.8
+    fit, start_from, possible = _fit_from_start(current, stage, scatter)
+    follows_fick = fit.misfit <= CLOSE and fit.fraction(current.time[-1:])[0] > _EXTRAPOLATED_FROM
     curve = fit if follows_fick else _measured_levels(current, step, fit, start_from, scatter)
     if curve.height * step.height <= 0:
         return None
@@ -86,10 +81,10 @@ def evaluate(current: Series, stage: Stage, thickness: float) -> Evaluation | No
         t_breakthrough=None if is_late else early,
         t_63=lag,
         integral_lag=integral,
-        d_breakthrough=None if is_late else thickness**2 * fick_time(BREAKTHROUGH_FRACTION) / early,
-        d_lag=thickness**2 * fick_time(LAG_FRACTION) / lag,
+        d_breakthrough=None if is_late else thickness**2 * _FICK_BREAKTHROUGH / early,
+        d_lag=thickness**2 * FICK_LAG / lag,
         d_lag_conventional=thickness**2 / (6 * lag),
-        d_integral=thickness**2 * FICK_INTEGRAL_LAG / integral if integral else None,
+        d_integral=thickness**2 * _FICK_INTEGRAL_LAG / integral if integral else None,
         d_fourier=thickness**2 / fick.scale,
     )
     if start_from == "estimated":
@@ -102,6 +97,29 @@ def evaluate(current: Series, stage: Stage, thickness: float) -> Evaluation | No
     return Evaluation(transient, fraction, fick, follows_fick, starts)
 
 
+def _fit_from_start(
+    current: Series, stage: Stage, noise: float
+) -> tuple[FickCurve, StartFrom, list[float]]:
+    """Fick's curve, where its start is from, and the other starts that the file's switches allow.
+
+    A start that is the record's is only a proposal, and gives way where the curve rules it out.
+    """
+    fit = fit_fick(current, stage.step, noise, stage.start)
+    possible = stage.switches.ravel().tolist()
+    if stage.start_from == "record" and fit.misfit > EXACT:
+        free = fit_fick(current, stage.step, noise, None)
+        if _rules_out(fit.start, free, current):
+            return free, "estimated", []
+    if stage.start_from == "file":
+        free = fit_fick(current, stage.step, noise, None)
+        before, after = possible[-2:]
+        if free.misfit <= CLOSE and before <= free.start <= after:
+            return free, "file", []  # Fick's curve places the switch between its two rows
+        if fit.misfit > CLOSE and _rules_out(after, free, current):
+            possible.append(free.start)  # something other than the charging may have been switched
+    return fit, stage.start_from, possible
+
+
 def _rules_out(origin: float, free: FickCurve, current: Series) -> bool:
     """Whether charging cannot have begun at the record's `origin`.
 
@@ -111,7 +129,7 @@ def _rules_out(origin: float, free: FickCurve, current: Series) -> bool:
     fraction = current.with_value((current.value - free.background) / (free.height or 1))
     first, early, lag, late = _rough(fraction, 0.02, BREAKTHROUGH_FRACTION, LAG_FRACTION, 0.9)
     foot, width, tail = early - first, lag - early, late - lag  # as 0.2 : 1 : 1.26 on Fick's curve
-    shift = (free.start - origin) / (free.scale * fick_time(LAG_FRACTION))
+    shift = (free.start - origin) / (free.scale * FICK_LAG)
     if free.misfit <= EXACT:
         return abs(shift) > _SHIFT_BY_TRAPS * free.departure and tail > 0.9 * width
     shortest_tail = 0.95 if shift > 5 else 1.17  # the longer the wait, the less it takes
@@ -151,12 +169,12 @@ def _plateau_slope(plateau: Series, lag: float, noise: float) -> float:
 
 def _start_by_foot(fraction: Series) -> float:
     """The start of Fick's curve through the early part, which traps and surfaces change least."""
-    low, high = 0.05, 0.3
-    first, second = _crossing(fraction, low), _crossing(fraction, high)
-    return first - (second - first) * fick_time(low) / (fick_time(high) - fick_time(low))
+    foot = 0.05, 0.3
+    return fick_start([_crossing(fraction, level) for level in foot], foot)
 
 
 def _rough(fraction: Series, *levels: float) -> list[float]:
+    """The times at which these levels are reached, by straight lines between the points."""
     return [float(time) for time in fraction.rising().crossings(np.array(levels))]
 
 
@@ -180,13 +198,13 @@ def _integral_lag(fraction: Series, fick: FickCurve, follows_fick: bool) -> floa
     That carries the integral across gaps and coarse sampling. It stops where the transient has
     ended, since a long plateau would add only noise.
     """
-    end = fick.start + 0.7 * fick.scale
+    end = fick.start + FICK_DURATION * fick.scale
     if not follows_fick:
         end = max(end, fick.start + 1.5 * (_rough(fraction, 0.999)[0] - fick.start))
     part = fraction.between(fick.start, end)
     if len(part) < 2:
         return None
-    area = FICK_INTEGRAL_LAG * fick.scale + trapezoid(fick(part.time) - part.value, part.time)
+    area = _FICK_INTEGRAL_LAG * fick.scale + trapezoid(fick(part.time) - part.value, part.time)
     if not follows_fick:
         beyond = part.time[-1] + fick.scale * np.linspace(0, 2, 400)
         area -= trapezoid(1 - fick(beyond), beyond)
@@ -194,6 +212,7 @@ def _integral_lag(fraction: Series, fick: FickCurve, follows_fick: bool) -> floa
 
 
 def _is_steady(fraction: Series, start: float, noise: float) -> bool:
+    """Whether the last fifth of a transient is level, as far as its noise can show."""
     span = (fraction.time[-1] - start) / 5
     last = fraction.between(fraction.time[-1] - span, np.inf)
     last = last if len(last) > 1 else fraction[-2:]
@@ -205,11 +224,10 @@ def _shape(fraction: Series, early: float, lag: float, start_from: StartFrom) ->
 
     An estimated start would force the two to agree, so there the tail is compared instead.
     """
-    fick_early, fick_lag = fick_time(BREAKTHROUGH_FRACTION), fick_time(LAG_FRACTION)
-    spread = (1 - early / lag) / (1 - fick_early / fick_lag)
+    spread = (1 - early / lag) / (1 - _FICK_BREAKTHROUGH / FICK_LAG)
     tolerance = _SAME_SHAPE
     if start_from == "estimated":
         tail = (_crossing(fraction, 0.9) - _crossing(fraction, LAG_FRACTION)) / (lag - early)
-        spread = tail * (fick_lag - fick_early) / (fick_time(0.9) - fick_lag)
+        spread = tail * (FICK_LAG - _FICK_BREAKTHROUGH) / (fick_time(0.9) - FICK_LAG)
         tolerance *= 2
     return "fickian" if abs(spread - 1) < tolerance else "flatter" if spread > 1 else "steeper"

@@ -18,15 +18,15 @@ NO_DELAY = 0.2
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """The cleaned `current` and its `steps`. `passivation` is true if such a decay was removed."""
+    """The cleaned `current`, its `smooth` form and `steps`, and whether passivation was removed."""
 
     current: Series
+    smooth: Series
     steps: list[Step]
     passivation: bool
-    notes: list[str]
 
 
-def prepare(record: Record, first_start: float | None) -> Prepared:
+def prepare(record: Record, first_start: float | None, notes: list[str]) -> Prepared:
     """Clean a record. A slow fall from a given `first_start` on is not taken for passivation."""
     current = Series(record.time, record.current, np.broadcast_to(1.0, len(record.time)))
     if not (later := record.time[1:] > record.time[:-1]).all():
@@ -36,11 +36,10 @@ def prepare(record: Record, first_start: float | None) -> Prepared:
             f"{record.source}: {len(current)} different times are too few to analyse. At least "
             f"{FEWEST_POINTS} are needed."
         )
-    notes, rows = [], len(current)
+    rows = len(current)
     if (bad := spikes(current.value)).any() and rows - bad.sum() >= FEWEST_POINTS:
         current = current[~bad]
-    smooth = smoothed(current)
-    steps = all_steps(smooth)
+    steps = all_steps(smooth := smoothed(current))
     if bursts := _bursts(steps, smooth):
         kept = np.ones(len(current), dtype=bool)
         for first, last in current.time.searchsorted(bursts):
@@ -52,12 +51,12 @@ def prepare(record: Record, first_start: float | None) -> Prepared:
     end = _end_of_passivation(steps, smooth, first_start)
     if end is not None:
         current = _without_passivation(current, smooth, end)
-        steps = all_steps(smoothed(current))
+        steps = all_steps(smooth := smoothed(current))
         notes.append(
             f"The fall at the record's start was taken for passivation. Its trend up to {end:.6g} "
             "s was subtracted. If it is a decay of permeation, give its start with --start."
         )
-    return Prepared(current, without_drift(steps), end is not None, notes)
+    return Prepared(current, smooth, without_drift(steps), passivation=end is not None)
 
 
 def _bursts(steps: list[Step], smooth: Series) -> list[tuple[float, float]]:
@@ -107,6 +106,7 @@ def _without_passivation(current: Series, smooth: Series, end: float) -> Series:
         size = trend @ known.value / (trend @ trend)
         return float(np.var(known.value - size * trend)), float(size)
 
+    # It decays either exponentially, or as a power of the time.
     shapes = [(rate, 0.0) for rate in np.geomspace(0.7, 15, 60).tolist()]
     shapes += [(0.0, power) for power in np.linspace(0.3, 1.5, 25).tolist()]
     best = min(shapes, key=fit)

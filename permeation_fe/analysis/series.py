@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +10,7 @@ from scipy.optimize import isotonic_regression
 
 from permeation_fe.arrays import Floats, Ints
 
+_SAMPLE = 50_000  # points, which are enough for any statistic of a long record
 _MEDIAN_OF_BENDS = 0.6745 * 6**0.5  # of the second differences of white noise of size 1
 
 
@@ -25,40 +25,40 @@ class Series:
     def __len__(self) -> int:
         return len(self.time)
 
-    def __getitem__(self, index: slice | NDArray[np.bool_]) -> Self:
-        return type(self)(self.time[index], self.value[index], self.count[index])
+    def __getitem__(self, index: slice | NDArray[np.bool_]) -> "Series":
+        return Series(self.time[index], self.value[index], self.count[index])
 
-    def between(self, first: float, last: float) -> Self:
+    def between(self, first: float, last: float) -> "Series":
         """The part from one time to another, both included."""
         return self[self.time.searchsorted(first) : self.time.searchsorted(last, "right")]
 
-    def with_value(self, value: Floats) -> Self:
-        return type(self)(self.time, value, self.count)
+    def with_value(self, value: Floats) -> "Series":
+        return Series(self.time, value, self.count)
 
     def mean(self) -> float:
         return float(np.average(self.value, weights=self.count))
 
-    def grouped(self, firsts: Ints) -> Self:
+    def grouped(self, firsts: Ints) -> "Series":
         """The means of the groups that begin at these indices."""
         firsts = np.unique(np.r_[0, firsts[firsts < len(self)]])
         if len(firsts) == len(self):
             return self
         count = np.add.reduceat(self.count, firsts)
         time, value = (np.add.reduceat(x * self.count, firsts) for x in (self.time, self.value))
-        return type(self)(time / count, value / count, count)
+        return Series(time / count, value / count, count)
 
-    def coarsened(self, width: int) -> Self:
+    def coarsened(self, width: int) -> "Series":
         """The means of every `width` points."""
         return self.grouped(np.arange(0, len(self), width)) if width > 1 else self
 
-    def focused(self, centre: float, scale: float, step: float) -> Self:
+    def focused(self, centre: float, scale: float, step: float) -> "Series":
         """Means over spans of `step * scale` near the `centre`, which widen away from it."""
         first, last = np.arcsinh((self.time[[0, -1]] - centre) / scale)
         return self.grouped(
             self.time.searchsorted(centre + scale * np.sinh(np.arange(first, last, step)))
         )
 
-    def rising(self) -> Self:
+    def rising(self) -> "Series":
         """The nearest series that never falls."""
         return self.with_value(isotonic_regression(self.value, weights=self.count).x)
 
@@ -75,9 +75,8 @@ class Series:
         time = self.time - np.average(self.time, weights=self.count)
         value = self.value - self.mean()
         slope = (self.count * time) @ value / (float((self.count * time) @ time) or 1.0)
-        return float(slope), float(
-            np.average((value - slope * time) ** 2, weights=self.count) ** 0.5
-        )
+        variance = np.average((value - slope * time) ** 2, weights=self.count)
+        return float(slope), float(variance**0.5)
 
 
 def noise(values: Floats, floor: float = 0.0) -> float:
@@ -90,19 +89,24 @@ def noise(values: Floats, floor: float = 0.0) -> float:
     size = float(steps[steps > 0].min()) / 12**0.5 if is_rounded else 0.0
     lags = [2**n for n in range(9) if n == 0 or 2**n <= len(values) / 25]
     sizes = [max(size, floor, _bends(values, lag)) for lag in lags]
-    low, high = np.percentile(values[:: max(1, len(values) // 50_000)], [5, 95])
-    size = sizes[0]
+    size, span = sizes[0], _span(values)
     for narrower, wider in pairwise(sizes):
         # A random walk grows by 1.41 a doubling. Cycles level off too, but at their full height.
-        walks = wider < 1.55 * narrower and wider < (high - low) / 10
-        has_levelled = wider < 1.25 * narrower and wider < (high - low) / 2.5
+        walks = wider < 1.55 * narrower and wider < span / 10
+        has_levelled = wider < 1.25 * narrower and wider < span / 2.5
         if walks or has_levelled:
             size = max(size, wider)
     return size
 
 
+def _span(values: Floats) -> float:
+    """The range of the values, less the highest and the lowest 5 %."""
+    low, high = np.percentile(values[:: max(1, len(values) // _SAMPLE)], [5, 95])
+    return float(high - low)
+
+
 def _bends(values: Floats, lag: int) -> float:
-    at = np.arange(lag, len(values) - lag, max(1, len(values) // 50_000))
+    at = np.arange(lag, len(values) - lag, max(1, len(values) // _SAMPLE))
     bends = values[at - lag] - 2 * values[at] + values[at + lag]
     return float(np.median(np.abs(bends))) / _MEDIAN_OF_BENDS if len(at) else 0.0
 
@@ -111,35 +115,12 @@ def spikes(values: Floats) -> NDArray[np.bool_]:
     """Which points stand far off the running median. A rise, however steep, has none."""
     size = 11 if len(values) > 200 else 5
     median = median_filter(values, size, mode="mirror")
-    low, high = np.percentile(median[:: max(1, len(values) // 50_000)], [5, 95])
     # A spike shifts the median beside it by a point, and the mirror by a few at each end.
     allowed = np.abs(np.gradient(median))
-    for end, inner in (
-        (slice(size), slice(2 * size)),
-        (slice(-size, None), slice(-2 * size, None)),
-    ):
-        allowed[end] += size * allowed[inner].max() / 2
+    allowed[:size] += size * allowed[: 2 * size].max() / 2
+    allowed[-size:] += size * allowed[-2 * size :].max() / 2
     allowed *= 2
-    allowed += 5 * noise(values) + 0.002 * (high - low)
+    allowed += 5 * noise(values) + 0.002 * _span(median)
     median -= values
     far: NDArray[np.bool_] = np.abs(median, out=median) > allowed
     return far
-
-
-def turning_points(values: Floats, least: float) -> list[int]:
-    """The indices of the alternating troughs and peaks that differ by more than `least`."""
-    points = values.tolist()
-    turns: list[int] = []
-    low = high = direction = 0
-    for index, value in enumerate(points):
-        if value < points[low]:
-            low = index
-        if value > points[high]:
-            high = index
-        if direction <= 0 and value > points[low] + least:
-            turns.append(low)
-            direction, high = 1, index
-        elif direction >= 0 and value < points[high] - least:
-            turns.append(high)
-            direction, low = -1, index
-    return [*turns, high if direction > 0 else low] if turns else []

@@ -6,17 +6,17 @@ scale enters, so quick and slow steps are found alike.
 """
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from permeation_fe.analysis.result import StartFrom
-from permeation_fe.analysis.series import Series, noise, turning_points
+from permeation_fe.analysis.series import Series, noise
 from permeation_fe.arrays import Floats
 from permeation_fe.physics.fick import BREAKTHROUGH_FRACTION, LAG_FRACTION, fick_time
 
-SMALLEST_STEP = 0.03  # of the largest
+_SMALLEST_STEP = 0.03  # of the largest
 _SMALLEST_IN_NOISE = 8.0  # standard deviations: noise alone spans about this many
 _MOST_POINTS = 200_000
 _PLATEAU = 4.0  # how many times slower than the steps on both sides of it
@@ -40,22 +40,13 @@ class Step:
     @property
     def start(self) -> float:
         """When Fick's curve through the two times would have begun."""
-        early, late = fick_time(BREAKTHROUGH_FRACTION), fick_time(LAG_FRACTION)
-        return self.breakthrough - self.width * early / (late - early)
+        return fick_start((self.breakthrough, self.lag), (BREAKTHROUGH_FRACTION, LAG_FRACTION))
 
 
-@dataclass(frozen=True, eq=False)
-class Stage:
-    """A `step`, its `start` if that is known, and the file's `switches` that may be that start."""
-
-    step: Step
-    start: float | None = None
-    start_from: StartFrom = "estimated"
-    switches: Floats = field(default_factory=lambda: np.empty((0, 2)))
-
-    @property
-    def begins(self) -> float:
-        return self.step.start if self.start is None else self.start
+def fick_start(times: Sequence[float], fractions: Sequence[float]) -> float:
+    """When Fick's curve begins, if it reaches two `fractions` of its step at these `times`."""
+    (first, second), (early, late) = times, map(fick_time, fractions)
+    return first - (second - first) * early / (late - early)
 
 
 def smoothed(current: Series) -> Series:
@@ -73,8 +64,8 @@ def least_step(current: Series) -> float:
 def all_steps(current: Series) -> list[Step]:
     """Every change of a smoothed current that is clear of its noise, drift included."""
     # The first tenth may hold a passivation current that dwarfs all else.
-    least = max(least_step(current), SMALLEST_STEP * np.ptp(current.value[len(current) // 10 :]))
-    legs = pairwise(turning_points(current.value, least))
+    least = max(least_step(current), _SMALLEST_STEP * np.ptp(current.value[len(current) // 10 :]))
+    legs = pairwise(_turning_points(current.value, least))
     return [step for first, last in legs for step in _steps_of(current[first : last + 1], least)]
 
 
@@ -87,7 +78,7 @@ def without_drift(steps: list[Step]) -> list[Step]:
 
     def is_drift(step: Step) -> bool:
         share, is_slow = abs(step.height / main.height), step.width > _DRIFT * main.width
-        return share < SMALLEST_STEP or (is_slow and (share < 0.25 or step.is_straight))
+        return share < _SMALLEST_STEP or (is_slow and (share < 0.25 or step.is_straight))
 
     return [step for step in steps if not is_drift(step)]
 
@@ -100,6 +91,7 @@ def single_step(current: Series) -> Step:
 
 
 def _steps_of(leg: Series, least: float) -> list[Step]:
+    """The steps from one turning point to the next, which plateaus keep apart."""
     sign = 1.0 if leg.value[-1] > leg.value[0] else -1.0
     rising = leg.with_value(sign * leg.value).rising()
     low, high = rising.value[[0, -1]]
@@ -108,7 +100,7 @@ def _steps_of(leg: Series, least: float) -> list[Step]:
     dwell = rising.crossings(levels + band) - rising.crossings(levels)
     slowness = np.log(np.maximum(dwell, 1e-9 * np.ptp(rising.time)))
     # Framed by two endless plateaus, the turning points are plateau, step, ..., plateau.
-    turns = np.array(turning_points(np.r_[1e9, slowness, 1e9], math.log(_PLATEAU))) - 1
+    turns = np.array(_turning_points(np.r_[1e9, slowness, 1e9], math.log(_PLATEAU))) - 1
     edges = [low, *(levels[turns[2:-1:2]] + band / 2), high]
     steps = []
     for fastest, (bottom, top) in zip(turns[1::2], pairwise(edges), strict=True):
@@ -124,3 +116,22 @@ def _step(rising: Series, bottom: float, top: float, sign: float) -> Step:
     lag = max(lag, early + 1e-9 * float(np.ptp(rising.time)))
     # From 63 % to 95 % takes 0.6 of the time from 10 % to 63 % on a line, and 1.9 on Fick's curve.
     return Step(sign * float(top - bottom), early, lag, end, late - lag < lag - early)
+
+
+def _turning_points(values: Floats, least: float) -> list[int]:
+    """The indices of the alternating troughs and peaks that differ by more than `least`."""
+    points = values.tolist()
+    turns: list[int] = []
+    low = high = direction = 0
+    for index, value in enumerate(points):
+        if value < points[low]:
+            low = index
+        if value > points[high]:
+            high = index
+        if direction <= 0 and value > points[low] + least:
+            turns.append(low)
+            direction, high = 1, index
+        elif direction >= 0 and value < points[high] - least:
+            turns.append(high)
+            direction, low = -1, index
+    return [*turns, high if direction > 0 else low] if turns else []

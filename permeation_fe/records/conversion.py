@@ -117,7 +117,7 @@ def _in_si(values: Floats, unit: str, kind: str) -> tuple[Floats, units.Kind]:
         else:
             values *= factor
         return values, measure
-    raise CaseError(f"--{kind}-unit: {unit[:40]!r} is not a unit of {kind}, such as {examples}.")
+    raise CaseError(f"--{kind}-unit: {unit[:40]!r} is not a unit of {kind} ({examples} ...).")
 
 
 def _area_of_density(curve: Curve, given: float | None, nominal: float | None) -> float:

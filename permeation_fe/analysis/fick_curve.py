@@ -13,6 +13,8 @@ from permeation_fe.physics.fick import LAG_FRACTION, fick_flux, fick_time
 # Rms departures from Fick's curve that noise does not explain, as shares of the step.
 EXACT = 5e-4
 CLOSE = 1.5e-3
+FICK_LAG = fick_time(LAG_FRACTION)  # over L^2/D
+FICK_DURATION = 0.7  # over L^2/D: by then the curve is within 0.2 % of its end
 
 
 @dataclass(frozen=True)
@@ -25,8 +27,8 @@ class FickCurve:
 
     start: float
     scale: float
-    background: float
-    height: float
+    background: float = 0.0
+    height: float = 1.0
     drift: float = 0.0
     departure: float = np.inf
     misfit: float = np.inf
@@ -36,9 +38,8 @@ class FickCurve:
         return fick_flux((time - self.start) / self.scale)
 
     def __call__(self, time: Floats) -> Floats:
-        return (
-            self.background + self.height * self.fraction(time) + self.drift * (time - self.start)
-        )
+        drifted = self.drift * (time - self.start)
+        return self.background + self.height * self.fraction(time) + drifted
 
 
 def fit_fick(current: Series, step: Step, noise: float, start: float | None) -> FickCurve:
@@ -49,7 +50,7 @@ def fit_fick(current: Series, step: Step, noise: float, start: float | None) -> 
     best, squares = _fit(current, step, start, drifts=False)
     drifting, fewer = _fit(current, step, start, drifts=True)
     duration = current.time[-1] - drifting.start
-    has_plateau = duration > 0.7 * max(best.scale, drifting.scale)
+    has_plateau = duration > FICK_DURATION * max(best.scale, drifting.scale)
     matters = abs(drifting.drift) * duration > EXACT * abs(drifting.height)
     if has_plateau and matters and squares - fewer > 12 * noise**2:
         best = drifting
@@ -64,7 +65,7 @@ def fit_scale(fraction: Series, start: float, lag: float) -> FickCurve:
     """The best curve from 0 to 1, for a transient whose start and levels are settled."""
 
     def curve(x: Floats) -> FickCurve:
-        return FickCurve(start, lag / fick_time(LAG_FRACTION) * float(np.exp(x[0])), 0.0, 1.0)
+        return FickCurve(start, lag / FICK_LAG * float(np.exp(x[0])))
 
     def errors(x: Floats) -> Floats:
         return np.sqrt(fraction.count) * (curve(x)(fraction.time) - fraction.value)
@@ -80,7 +81,7 @@ def _fit(current: Series, step: Step, start: float | None, drifts: bool) -> tupl
 
     def solve(x: Floats) -> tuple[FickCurve, Floats]:
         begin = guess + lag * float(x[1]) if start is None else start
-        shape = FickCurve(begin, lag / fick_time(LAG_FRACTION) * float(np.exp(x[0])), 0.0, 1.0)
+        shape = FickCurve(begin, lag / FICK_LAG * float(np.exp(x[0])))
         terms = [np.ones(len(current)), shape.fraction(current.time), (current.time - begin) / lag]
         matrix = np.column_stack(terms[: 2 + drifts]) * weight[:, None]
         sizes = np.linalg.lstsq(matrix, current.value * weight)[0]

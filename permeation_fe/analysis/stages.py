@@ -1,0 +1,134 @@
+"""Cuts a record into stages: one for each step, with its start where that is known."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from permeation_fe.analysis.preparation import Prepared
+from permeation_fe.analysis.result import StartFrom
+from permeation_fe.analysis.series import Series, noise
+from permeation_fe.analysis.steps import Step, least_step, single_step
+from permeation_fe.arrays import Floats
+from permeation_fe.errors import CaseError
+from permeation_fe.records.record import Record
+
+MOST_TRANSIENTS = 2000
+_MOST_SWITCHES = 3  # for each transient: a column with more counts something else
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """A `step`, its `start` if that is known, and the file's `switches` that may be that start."""
+
+    step: Step
+    start: float | None = None
+    start_from: StartFrom = "estimated"
+    switches: Floats = field(default_factory=lambda: np.empty((0, 2)))
+
+    @property
+    def begins(self) -> float:
+        return self.step.start if self.start is None else self.start
+
+
+def find_stages(
+    record: Record, prepared: Prepared, starts: Sequence[float], notes: list[str]
+) -> list[Stage]:
+    """The stages. A start is one of `starts`, or else a switch, or else the record's own."""
+    stages = _given_stages(record, prepared, starts) if starts else _found_stages(record, prepared)
+    if len(stages) > MOST_TRANSIENTS:
+        raise CaseError(
+            f"{record.source}: the current rises or falls {len(stages)} times, which is past the "
+            f"limit of {MOST_TRANSIENTS}. Is it a permeation record?"
+        )
+    # What was switched while the exit passivated was not the charging.
+    earliest = prepared.current.time[0] if prepared.passivation else -np.inf
+    _start_at_switches(stages, record, earliest, notes)
+    return stages
+
+
+def stretches(current: Series, stages: list[Stage]) -> Iterator[tuple[Stage, Series]]:
+    """Each stage with its current, from a little before it begins until the next does."""
+    earliest = -np.inf
+    for stage, following in zip(stages, [*stages[1:], None], strict=True):
+        end = np.inf if following is None else following.begins
+        if following and following.start is None:
+            # A long tail makes the next step seem to start before it does.
+            end = max(
+                end, min(stage.step.end, following.step.breakthrough - following.step.width / 2)
+            )
+        first = min(stage.begins, max(earliest, stage.begins - 2 * stage.step.width))
+        yield stage, current.between(first, end)
+        earliest = end - (end - stage.step.lag) / 4 if following else end
+
+
+def _found_stages(record: Record, prepared: Prepared) -> list[Stage]:
+    smooth, steps = prepared.smooth, prepared.steps
+    size = float(np.abs(smooth.value).max())
+    if not steps or np.ptp(smooth.value) <= 1e-9 * size:
+        raise CaseError(
+            f"{record.source}: the record is flat: no rise or decay stands clear of the noise "
+            f"around {smooth.mean():.3g} A. Check the column, and that hydrogen came through."
+        )
+    if smooth.line()[1] < 1.3 * noise(smooth.value) + 0.005 * np.ptp(smooth.value):
+        raise CaseError(
+            f"{record.source}: the record is flat but for a steady drift, with no rise or decay. "
+            "Check the column, and that hydrogen came through."
+        )
+    stages = [Stage(step) for step in steps]
+    origin = _origin(record, steps[0])
+    if not prepared.passivation or steps[0].start < origin + steps[0].width / 2:
+        stages[0] = Stage(steps[0], origin, "record")
+    return stages
+
+
+def _origin(record: Record, first: Step) -> float:
+    """The record's start: zero, if its clock was plainly started with the test."""
+    begin = float(record.time[0])
+    interval = float(np.median(np.diff(record.time[:20])))
+    is_near = abs(begin) < max(first.breakthrough - max(begin, 0), 1.5 * interval)
+    return 0.0 if is_near else begin
+
+
+def _given_stages(record: Record, prepared: Prepared, starts: Sequence[float]) -> list[Stage]:
+    """A stage for each start, and for all that follows a turn of the current before the next."""
+    smooth, stages = prepared.smooth, []
+    for start, end in zip(starts, [*starts[1:], np.inf], strict=True):
+        part = smooth.between(start, end)
+        steps = [step for step in prepared.steps if start < step.lag <= end]
+        if len(part) < 3 or not (steps or np.ptp(part.value) > least_step(smooth)):
+            raise CaseError(
+                f"{record.source}: no rise or decay follows the start at {start:.6g} s. The "
+                f"record runs from {record.time[0]:.6g} s to {record.time[-1]:.6g} s."
+            )
+        turn = next((i for i, s in enumerate(steps) if s.height * steps[0].height < 0), len(steps))
+        if turn == 1:
+            step = steps[0]
+        else:
+            step = single_step(
+                smooth.between(start, steps[turn].breakthrough) if steps[turn:] else part
+            )
+        stages += [Stage(step, start, "given"), *map(Stage, steps[turn:])]
+    return stages
+
+
+def _start_at_switches(
+    stages: list[Stage], record: Record, earliest: float, notes: list[str]
+) -> None:
+    """Start each stage at the last switch between the stage before and its own breakthrough."""
+    limits = [earliest, *(stage.step.lag for stage in stages)]
+    for column, switches in record.switches.items():
+        if len(switches) > _MOST_SWITCHES * len(stages):
+            continue
+        times, count = switches.mean(axis=1), 0
+        for n, stage in enumerate(stages):
+            fits = (times > limits[n]) & (times < stage.step.breakthrough)
+            if fits.any() and stage.start_from not in ("given", "file"):
+                stages[n] = Stage(stage.step, float(times[fits][-1]), "file", switches[fits])
+                count += 1
+        if count and count == len(stages) - 1 and (first := stages[0]).start_from == "record":
+            # The column shows every other switch, so charging was on from the first row.
+            stages[0] = replace(first, start_from="file", switches=np.full((1, 2), first.start))
+            count += 1
+        if count:
+            notes.append(f"Took {count} of {len(stages)} starts from the switches in {column}.")

@@ -1,21 +1,11 @@
 """What is simulated: the dataclasses, their units, and the case file.
 
-A file goes through `syntax` (text to tables), `reading` (tables to a `tree` in SI), `building`
-(tree to the dataclasses of `model`) and `checking`. All of them take the keys from `keys`.
+Each key is declared once, on its field in `model`, and `keys` adds those that only a file has.
+Its `Spec` takes a value from the file's tables to a `tree` in SI, where it can be edited, and on to
+the dataclass. `checking` has the rules that tie keys together.
 """
 
-from permeation_fe.case.checking import check
-from permeation_fe.case.file import CaseFile, from_table, load_case, to_table
-from permeation_fe.case.names import materials_of, trap_labels
-from permeation_fe.case.protocols import three_stage
+import lazy_loader
 
-__all__ = [
-    "CaseFile",
-    "check",
-    "from_table",
-    "load_case",
-    "materials_of",
-    "three_stage",
-    "to_table",
-    "trap_labels",
-]
+# Lazy, so that `--help` and the readers of records can take one module here without all the rest.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,17 +1,31 @@
 """The rules that a case must keep, however it was built. Those that need a mesh are elsewhere."""
 
 import math
+from collections.abc import Container, Mapping
+from dataclasses import is_dataclass, replace
+from typing import Any
 
-from permeation_fe.case import keys, limits
-from permeation_fe.case.faults import Faults, suggestion
-from permeation_fe.case.material_rules import check_material, evaluated, needs_units
-from permeation_fe.case.model import Block, Case, Disc, Face, Initial, Material, MeshFile, Stage
-from permeation_fe.case.names import layers_of
-from permeation_fe.case.values import check_values, with_stand_ins
+from permeation_fe.case import limits
+from permeation_fe.case.dimensionless import check_dimensionless
+from permeation_fe.case.faults import STAND_IN, Faults, suggestion
+from permeation_fe.case.keys import CASE
+from permeation_fe.case.material_rules import check_material, evaluated
+from permeation_fe.case.model import (
+    FLOWING,
+    HELD,
+    Block,
+    Case,
+    Disc,
+    Face,
+    Initial,
+    Material,
+    MeshFile,
+    Stage,
+)
+from permeation_fe.case.names import layers_of, materials_by_key
+from permeation_fe.case.tree import item_label, join
 
 NO_HYDROGEN = ("stages", "no hydrogen ever enters; charge a face, or give [initial]")
-_HELD = ("theta", "concentration", "pressure")
-_FLOWING = ("flux", "transfer", "recombination")
 
 
 def check(case: Case) -> None:
@@ -24,43 +38,50 @@ def check(case: Case) -> None:
 def add_faults(faults: Faults, case: Case) -> None:
     """Add all that is wrong with a case, but for keys that are at fault already."""
     found = Faults()
-    sound = check_values(found, "", case, keys.CASE)
+    sound = CASE.check(found, "", case)
+    if sound and not isinstance(case.dimensionless, bool):
+        sound = found.must_be("dimensionless", "true or false", case.dimensionless)
     if found:
         faults.merge(found)
     if not sound:
         return
     bad = {key for key, _ in faults}
     if bad:
-        case = with_stand_ins(case, bad)
+        case = _with_stand_ins(case, bad)
     rules = Faults()
     _specimen(rules, case)
     _materials(rules, case)
     _stages(rules, case, {".".join(key.split(".")[:2]) for key in bad})
+    if case.dimensionless:
+        check_dimensionless(rules, case)
     faults += [fault for fault in rules if fault[0] not in bad]
     if not faults and case.dimensionless and not has_hydrogen(case):  # its flux has no scale
         faults.add(*NO_HYDROGEN)
 
 
-def touching(case: Case, side: str) -> dict[str, Material]:
+def _with_stand_ins(value: Any, bad: Container[str], key: str = "") -> Any:
+    """A copy of a case, or of a part of it, with `STAND_IN` for the number at each `bad` KEY."""
+    if is_dataclass(value) and not isinstance(value, type):
+        return replace(value, **_with_stand_ins(vars(value), bad, key))
+    if isinstance(value, Mapping):
+        return {name: _with_stand_ins(v, bad, join(key, name)) for name, v in value.items()}
+    if isinstance(value, tuple | list):
+        numbered = enumerate(value, 1)
+        return tuple(_with_stand_ins(v, bad, f"{key}.{item_label(v, n)}") for n, v in numbered)
+    return STAND_IN if key in bad and isinstance(value, float) else value
+
+
+def _touching(case: Case, side: str) -> dict[str, Material]:
     """By KEY, the materials that may touch the "entry" or the "exit", or else all in use."""
     if layers := layers_of(case):
         layers = {"entry": layers[:1], "exit": layers[-1:]}.get(side, layers)
         names = [layer.material for layer in layers if layer.material in case.materials]
         return {f"materials.{name}": case.materials[name] for name in names}
-    return _defined(case)
-
-
-def _defined(case: Case) -> dict[str, Material]:
-    found = {} if case.material is None else {"material": case.material}
-    for name, material in case.materials.items():
-        found[f"materials.{name}"] = material
-    return found
+    return materials_by_key(case)
 
 
 def _specimen(faults: Faults, case: Case) -> None:
     specimen = case.specimen
-    if case.dimensionless and specimen.area is not None:
-        needs_units(faults, "specimen.area")
     if isinstance(specimen, MeshFile):
         if specimen.entry == specimen.exit:
             faults.add("specimen.exit", "names the same face as the entry; name another")
@@ -105,9 +126,7 @@ def _wall(faults: Faults, case: Case, thickness: float | None) -> None:
 
 
 def _materials(faults: Faults, case: Case) -> None:
-    defined = _defined(case)
-    if case.dimensionless and case.temperature is not None:
-        needs_units(faults, "temperature")
+    defined = materials_by_key(case)
     if layers_of(case):
         if case.material is not None:
             faults.add("material", "layers do not use it; put its keys under [materials.NAME]")
@@ -118,7 +137,7 @@ def _materials(faults: Faults, case: Case) -> None:
     for key, material in defined.items():
         check_material(faults, key, material, case)
     if len(defined) > 1:
-        used = touching(case, "")
+        used = _touching(case, "")
         lacking = [key for key, material in used.items() if material.solubility is None]
         for key in lacking if len(lacking) < len(used) else ():
             faults.add(f"{key}.solubility", "missing; give every material a solubility, or none")
@@ -129,8 +148,9 @@ def _stages(faults: Faults, case: Case, at_fault: set[str]) -> None:
         faults.add("stages", "missing; give [three_stage], or at least one [[stages]]")
     for number, stage in enumerate(case.stages, 1):
         _face(faults, f"stages.{number}.entry", stage.entry, case, "entry")
-        if stage.exit is not Stage.exit:
-            _face(faults, f"stages.{number}.exit", stage.exit, case, "exit")
+        if stage.exit is Stage.exit:
+            continue
+        _face(faults, f"stages.{number}.exit", stage.exit, case, "exit")
         # A face that could not be read looks sealed.
         if stage.duration is None and _fills_for_ever(stage) and f"stages.{number}" not in at_fault:
             faults.add(
@@ -141,7 +161,8 @@ def _stages(faults: Faults, case: Case, at_fault: set[str]) -> None:
     if (initial := case.initial) is not None:
         if initial.theta is not None and initial.concentration is not None:
             faults.add("initial", "give either theta or concentration, not both")
-        _level(faults, "initial", initial, case, "")
+        if not case.dimensionless:
+            _level(faults, "initial", initial, case, "")
 
 
 def _fills_for_ever(stage: Stage) -> bool:
@@ -152,11 +173,11 @@ def _fills_for_ever(stage: Stage) -> bool:
 
 
 def _face(faults: Faults, key: str, face: Face, case: Case, side: str) -> None:
-    held = 3 - (face.theta, face.concentration, face.pressure).count(None)
+    held = (face.theta is not None) + (face.concentration is not None) + (face.pressure is not None)
     flowing = bool(face.flux or face.transfer or face.recombination)
     if held + flowing > 1:
-        given = [name for name in _HELD if getattr(face, name) is not None]
-        given += [name for name in _FLOWING if getattr(face, name)]
+        given = [name for name in HELD if getattr(face, name) is not None]
+        given += [name for name in FLOWING if getattr(face, name)]
         faults.add(
             key,
             f"has two kinds of condition, {' and '.join(given)}; give one of theta, concentration "
@@ -165,31 +186,23 @@ def _face(faults: Faults, key: str, face: Face, case: Case, side: str) -> None:
     if not case.dimensionless:
         if face.pressure is not None:
             _gas(faults, key, face.pressure, case, side)
-    elif flowing or face.pressure is not None:
-        for name in ("pressure", *_FLOWING):
-            if getattr(face, name) != getattr(Face, name):
-                needs_units(faults, f"{key}.{name}", 'theta or "sealed"')
-    _level(faults, key, face, case, side)
+        _level(faults, key, face, case, side)
 
 
 def _level(faults: Faults, key: str, level: Face | Initial, case: Case, side: str) -> None:
-    if case.dimensionless:
-        if level.concentration:
-            needs_units(faults, f"{key}.concentration", "an occupancy (theta or theta0)")
-        return
-    for where, material in touching(case, side).items() if level.theta else ():
+    for where, material in _touching(case, side).items() if level.theta else ():
         if material.lattice_density is None:
             faults.add(
                 f"{where}.lattice_density",
                 'missing, and an occupancy (theta) needs it; for iron it is "8.46e28 m-3"',
             )
     if level.concentration:
-        for material in touching(case, side).values():
+        for material in _touching(case, side).values():
             _fits(faults, f"{key}.concentration", level.concentration, material)
 
 
 def _gas(faults: Faults, key: str, pressure: float, case: Case, side: str) -> None:
-    for where, material in touching(case, side).items():
+    for where, material in _touching(case, side).items():
         if material.solubility is None:
             faults.add(
                 f"{where}.solubility",

@@ -1,102 +1,88 @@
 """Finding a dotted KEY in a tree, and giving it another value."""
 
-from typing import Any
+from collections.abc import Collection
+from dataclasses import MISSING
+from typing import Any, NamedTuple
 
-from permeation_fe.case import keys
-from permeation_fe.case.building import foreign_key
 from permeation_fe.case.faults import Faults, suggestion
-from permeation_fe.case.keys import Items, Named, Number, Spec, Table
-from permeation_fe.case.model import Face, Stage
+from permeation_fe.case.forms import Varying
+from permeation_fe.case.keys import CASE, HOMES
+from permeation_fe.case.model import SPECIMEN
 from permeation_fe.case.protocols import contract, expand
-from permeation_fe.case.reading import known_key, unknown_key
-from permeation_fe.case.tree import Tree, Wppm, name_among
-from permeation_fe.case.writing import stages_tree
+from permeation_fe.case.spec import Spec
+from permeation_fe.case.tables import Items, Named, Table, known_key, unknown_key
+from permeation_fe.case.tree import Tree, name_among
 from permeation_fe.errors import CaseError
 
-Route = tuple[str | int, ...]  # the keys and list indices that lead to a value
 
-_HELD = ("theta", "theta0", "concentration", "pressure")
-_FLOWING = ("flux", "current_density", "transfer", "recombination")
-# The keys that say the same thing in another way, and so give way to each key when it is set.
-_RIVALS = dict.fromkeys(_HELD, _HELD + _FLOWING) | {
-    "flux": (*_HELD, "current_density"),
-    "current_density": (*_HELD, "flux"),
-    "transfer": _HELD,
-    "recombination": _HELD,
-    "K": ("binding_energy",),
-    "binding_energy": ("K",),
-    "N": ("density", "alpha"),
-    "density": ("N",),
-    "layers": ("thickness",),
-    "stages": ("three_stage",),
-    "three_stage": ("stages",),
-}
-# What a branch that the file leaves out stands for.
-_ABSENT = {"exit": {"concentration": 0.0}, "durations": ["steady"] * 3}
+class Place(NamedTuple):
+    """Where a KEY leads in a tree."""
+
+    holders: list[Any]  # the tree, and each table or list on the way
+    route: list[str | int]  # the key or index that is taken in each of those
+    spec: Spec
+    replaces: Collection[str]  # the keys beside it that go when it is set
+
+    def tree_with(self, value: Any) -> Tree:
+        """A copy of the tree with a value in this place."""
+        holders = [holder.copy() for holder in self.holders]
+        for name in set(self.replaces) - {self.route[-1]}:
+            holders[-1].pop(name, None)
+        for holder, step, item in zip(holders, self.route, [*holders[1:], value], strict=True):
+            holder[step] = item
+        tree: Tree = holders[0]
+        return tree
+
+    def undoes(self, earlier: "Place") -> bool:
+        """Whether setting this place discards what was set at another."""
+        *above, last = self.route
+        way = earlier.route[: len(self.route)]
+        return any(way == [*above, step] for step in (last, *self.replaces))
 
 
-def locate(tree: Tree, key: str) -> tuple[Tree, Route, Spec]:
-    """Where a KEY leads and what it holds, with the tree in the form of stages that it needs."""
+def locate(tree: Tree, key: str) -> Place:
+    """The place of a KEY, in the tree with its stages in the form that the KEY needs."""
     parts = [part.strip() for part in key.split(".")]
-    if len(parts) > 1:
-        tree = _in_form(tree, known_key(parts[0], keys.CASE))
+    node: Any = _in_form(tree, known_key(parts[0], CASE.keys)) if len(parts) > 1 else tree
+    spec: Spec = CASE
+    holders: list[Any] = []
     route: list[str | int] = []
-    node: Any = tree
-    spec: Spec = keys.CASE
     while parts:
-        if isinstance(spec, Number) and spec.arrhenius:
-            spec = keys.arrhenius_table(spec)
         step: str | int
+        replaces: Collection[str] = ()
+        if isinstance(spec, Varying):
+            spec = spec.table_with(parts[:1])
+            if not (isinstance(node, dict) and node.keys() <= spec.keys.keys()):
+                node = {}  # A number, or another form, gives way.
         if isinstance(spec, Table):
-            node = node if isinstance(node, dict) else {}
-            step = _key_in(node, spec, parts.pop(0))
-            node, spec = node.get(step, _ABSENT.get(step)), keys.keys_of(spec, node)[step]
+            holder = node or {}
+            step = _key_in(holder, spec, parts.pop(0))
+            default, replaces = spec.keys[step].default, spec.replaces.get(step, ())
+            spec, node = spec.spec_of(step, holder), holder.get(step)
+            if node is None and default not in (None, MISSING):
+                node = spec.tree_of(default)
         elif isinstance(spec, Named):
-            node = node or {}
-            step = _name_in(list(node), parts) or _new_material(node, parts)
-            node, spec = node.get(step), spec.item
+            holder = node
+            step = _name_in(list(holder), parts) or _new_material(holder, parts)
+            spec, node = spec.item, holder.get(step)
         elif isinstance(spec, Items):
-            step = _index_in(node if isinstance(node, list) else [], parts)
-            node, spec = node[step], spec.item
+            holder = node if isinstance(node, list) else []
+            step = _index_in(holder, parts)
+            spec, node = spec.item, holder[step]
         else:
             raise CaseError(f"{route[-1]} is a single value; leave out .{'.'.join(parts)}")
+        holders.append(holder)
         route.append(step)
-    return tree, tuple(route), spec
-
-
-def replaced(node: Any, route: Route, value: Any) -> Any:
-    """A copy of a branch with a value at the end of a route, and without that key's rivals."""
-    step, rest = route[0], route[1:]
-    if isinstance(step, int):
-        items = list(node)
-        items[step] = replaced(items[step], rest, value) if rest else value
-        return items
-    table = dict(node) if isinstance(node, dict) else {}
-    if rest:
-        table[step] = replaced(table.get(step, _ABSENT.get(step)), rest, value)
-    else:
-        for rival in _RIVALS.get(step, ()):
-            if rival != step:
-                table.pop(rival, None)
-        table[step] = value
-    return table
-
-
-def undoes(later: Route, earlier: Route) -> bool:
-    """Whether setting one route discards what was set at another."""
-    if earlier[: len(later) - 1] != later[:-1] or len(earlier) < len(later):
-        return False
-    step = earlier[len(later) - 1]
-    return step == later[-1] or step in _RIVALS.get(str(later[-1]), ())
+    return Place(holders, route, spec, replaces)
 
 
 def _key_in(table: Tree, spec: Table, typed: str) -> str:
-    name = known_key(typed, spec)
+    name = known_key(typed, spec.keys)
     if name is None:
-        raise CaseError(unknown_key(typed, spec))
-    if spec is keys.SPECIMEN and (reason := foreign_key(name, table.get("shape", "plate"))):
+        raise CaseError(unknown_key(typed, spec.keys, HOMES))
+    if spec is SPECIMEN and (reason := SPECIMEN.foreign(name, table.get("shape", "plate"))):
         raise CaseError(reason)
-    if spec is keys.CASE and name == "material" and name not in table and table.get("materials"):
+    if spec is CASE and name == "material" and name not in table and table.get("materials"):
         named = " or ".join(f"materials.{other}" for other in table["materials"])
         raise CaseError(f"the materials of this case have names; start with {named}")
     return name
@@ -138,30 +124,12 @@ def _in_form(tree: Tree, wanted: str | None) -> Tree:
     """The tree with [three_stage] written out as [[stages]], or the reverse, if that is wanted."""
     if wanted == "stages" and "stages" not in tree and "three_stage" in tree:
         faults = Faults()
-        stages = stages_tree(expand(faults, tree["three_stage"]))
+        stages = expand(faults, tree["three_stage"])
         if faults:
             raise CaseError("this case has [three_stage]; set its keys, such as three_stage.eta")
-        if isinstance(tree["three_stage"].get("concentration"), Wppm):
-            for stage in stages:
-                stage["entry"]["concentration"] = Wppm(stage["entry"]["concentration"])
-        return dict(replaced(tree, ("stages",), stages))
+        return locate(tree, wanted).tree_with(stages)
     if wanted == "three_stage" and "three_stage" not in tree and "stages" in tree:
-        short = contract([_plain_stage(stage) for stage in tree["stages"][:4]])
-        if short is None:
+        if (short := contract(tree["stages"])) is None:
             raise CaseError("this case has [[stages]]; set their keys, such as stages.1.duration")
-        return dict(replaced(tree, ("three_stage",), short))
+        return locate(tree, wanted).tree_with(short)
     return tree
-
-
-def _plain_stage(stage: Tree) -> Stage:
-    """A stage that could be one of a three-stage test, or else a sealed one."""
-    entry, duration = stage.get("entry", {}), stage.get("duration", "steady")
-    plain = (
-        list(entry) in (["theta"], ["concentration"])
-        and all(type(value) is float for value in entry.values())
-        and stage.get("exit", _ABSENT["exit"]) == _ABSENT["exit"]
-        and isinstance(duration, float | str)
-    )
-    if not plain:
-        return Stage(entry=Face())
-    return Stage(entry=Face(**entry), duration=None if duration == "steady" else duration)

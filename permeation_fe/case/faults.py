@@ -2,14 +2,12 @@
 
 import difflib
 import math
-import numbers
 import reprlib
 from collections.abc import Iterable
 from itertools import accumulate
 from typing import Any
 
 from permeation_fe.case import limits
-from permeation_fe.case.keys import Count, Number
 from permeation_fe.errors import CaseError
 
 _LONGEST_LINE = 1000
@@ -23,6 +21,11 @@ class Faults(list[tuple[str, str]]):
 
     def add(self, key: str, message: str) -> None:
         self.append((key, message))
+
+    def must_be(self, key: str, wanted: str, value: Any) -> bool:
+        """Add the fault of a value that is not what is wanted, and return False."""
+        self.add(key, f"must be {wanted}, not {shown(value)}")
+        return False
 
     def merge(self, others: Iterable[tuple[str, str]], excused: Iterable[str] = ()) -> None:
         """Add other faults, but not at or under a KEY that is excused or at fault already."""
@@ -44,27 +47,6 @@ class Faults(list[tuple[str, str]]):
             lines[-more:] = [f"... and {more} more"]
         raise CaseError("\n".join(map(_printable, lines)))
 
-    def number(self, key: str, value: Any, spec: Number) -> bool:
-        """Whether a value is a number in its range. If not, that is a fault."""
-        if value is STAND_IN:
-            return False
-        if isinstance(value, bool) or not isinstance(value, float | int | numbers.Real):
-            unit = f" in {spec.kind.si}" if spec.kind.si else ""
-            self.add(key, f"must be a number{unit}, not {shown(value)}")
-        elif problem := _out_of_range(as_float(value), spec):
-            hint = f"; {spec.hint}" if spec.hint else ""
-            self.add(key, f"must be {problem}, not {shown(value)}{hint}")
-        else:
-            return True
-        return False
-
-    def whole(self, key: str, value: Any, spec: Count) -> None:
-        """Add a fault unless a value is a whole number in its range."""
-        whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
-        if not (whole and spec.low <= value <= spec.high):
-            wanted = f"a whole number from {spec.low} to the limit of {spec.high:,}"
-            self.add(key, f"must be {wanted}, not {shown(value)}")
-
 
 def _printable(line: str) -> str:
     """One line, whatever the user's text in it holds."""
@@ -79,20 +61,6 @@ def as_float(number: Any) -> float:
         return float(number)
     except OverflowError:
         return math.inf
-
-
-def _out_of_range(value: float, spec: Number) -> str:
-    if not math.isfinite(value):
-        return "a finite number"
-    if value <= 0 < spec.low:
-        return "above 0" + (" K" if spec.kind.si == "K" else "")
-    if value < 0 == spec.low:
-        return "0 or more"
-    if abs(value) > spec.high:
-        return f"at most {spec.high:g}"
-    if 0 < abs(value) < limits.SMALLEST:
-        return f"no nearer to 0 than {limits.SMALLEST:g}"
-    return ""
 
 
 def shown(value: Any) -> str:

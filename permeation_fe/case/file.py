@@ -6,23 +6,19 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
-from permeation_fe.case import building, editing, keys
+from permeation_fe.case.building import build, in_si, tree_of
 from permeation_fe.case.checking import check
+from permeation_fe.case.dimensionless import needs_units
+from permeation_fe.case.editing import Place, locate
 from permeation_fe.case.faults import Faults
-from permeation_fe.case.fitting import (
-    Measurement,
-    Unknown,
-    measurement_of,
-    unknowns_of,
-    without_unknowns,
-)
-from permeation_fe.case.material_rules import needs_units
+from permeation_fe.case.fitting import Unknown, measurement_of, unknowns_of, without_unknowns
+from permeation_fe.case.keys import CASE, HOMES, Measurement
 from permeation_fe.case.model import Case
-from permeation_fe.case.reading import Reader, folded
+from permeation_fe.case.spec import Reader, Spec, Visit
 from permeation_fe.case.syntax import parse_toml, read_table, refuse_later_format
-from permeation_fe.case.tree import Tree, in_si
+from permeation_fe.case.tree import Tree, folded
 from permeation_fe.case.units import NUMBER, Kind
-from permeation_fe.case.writing import table_of, tree_of
+from permeation_fe.case.values import Count, Number, Text
 from permeation_fe.errors import CaseError
 
 # While one of these cannot be read, there is no telling which other keys are needed.
@@ -36,7 +32,7 @@ def load_case(path: str | os.PathLike[str]) -> Case:
 
 def to_table(case: Case) -> dict[str, Any]:
     """A valid case in the layout of a case file, for JSON or TOML, in SI to the last digit."""
-    return table_of(tree_of(case), case.dimensionless)
+    return CaseFile(tree_of(case), case.dimensionless).to_table()
 
 
 def from_table(table: Mapping[str, Any]) -> Case:
@@ -66,11 +62,13 @@ class CaseFile:
     @classmethod
     def from_table(cls, table: Any, source: str = "", folder: Path | None = None) -> Self:
         """Read the tables of a case file. Their paths start from `folder`, if one is given."""
-        if isinstance(table, Mapping):
-            refuse_later_format({folded(str(key)): value for key, value in table.items()}, source)
-        reader = Reader(folder)
-        tree = reader.read("", table, keys.CASE)
-        reader.faults.whole("format_version", tree.pop("format_version", 1), keys.VERSION)
+        for key, value in table.items() if isinstance(table, Mapping) else ():
+            if folded(str(key)) == "format_version":
+                refuse_later_format(value, source)
+        reader = Reader(folder, HOMES)
+        tree = dict(reader.read("", table, CASE))
+        version = tree.pop("format_version", 1)
+        CASE.spec_of("format_version").check(reader.faults, "format_version", version)
         file = cls(tree, not reader.with_unit, source, reader.files)
         if reader.with_unit and {key for key, _ in reader.faults}.issuperset(reader.with_unit):
             file._refuse(reader.faults)  # With no unit read, it may be dimensionless or not.
@@ -97,40 +95,48 @@ class CaseFile:
         starts from the current folder.
         """
         tree, faults, files = self.tree, Faults(), self.files
-        done: dict[editing.Route, str] = {}
+        done: dict[str, Place] = {}
         # The shape decides which keys the specimen has.
         for key in sorted(values, key=lambda key: str(key).lower() != "specimen.shape"):
             try:
-                tree, route, spec = editing.locate(tree, str(key))
+                place = locate(tree, str(key))
                 for earlier in done:
-                    if editing.undoes(route, earlier):
-                        raise CaseError(f"replaces {done[earlier]}; give only one of them")
-                value = self._read_value(faults, key, values[key], spec)
+                    if place.undoes(done[earlier]):
+                        raise CaseError(f"replaces {earlier}; give only one of them")
+                value = self._read_value(faults, key, values[key], place.spec)
             except CaseError as error:
                 faults.add(str(key), str(error))
             else:
-                tree = editing.replaced(tree, route, value) if value is not None else tree
-                done[route] = key
+                tree = place.tree_with(value) if value is not None else tree
+                done[key] = place
                 if key in files:
                     files = {where: name for where, name in files.items() if where != key}
         faults.refuse(self.source)
         return type(self)(tree, self.dimensionless, self.source, files)
 
+    def spec_of(self, key: str) -> Spec:
+        """What a KEY may hold."""
+        try:
+            return locate(self.tree, key).spec
+        except CaseError as error:
+            Faults([(key, str(error))]).refuse(self.source)
+            raise
+
     def kind_of(self, key: str) -> Kind | None:
         """What a KEY measures, or None if it is no number. All is `NUMBER` if dimensionless."""
-        spec = self._spec(key)
-        if isinstance(spec, keys.Number):
+        spec = self.spec_of(key)
+        if isinstance(spec, Number):
             return NUMBER if self.dimensionless else spec.kind
-        return NUMBER if isinstance(spec, keys.Count) else None
+        return NUMBER if isinstance(spec, Count) else None
 
     def is_count(self, key: str) -> bool:
         """Whether a KEY takes only whole numbers."""
-        return isinstance(self._spec(key), keys.Count)
+        return isinstance(self.spec_of(key), Count)
 
     def to_si(self, key: str, text: str) -> float:
         """The number in SI that a text stands for at a KEY. This converts ppm by weight too."""
         faults = Faults()
-        spec = self._spec(key)
+        spec = self.spec_of(key)
         try:
             value = in_si(faults, self._read_value(faults, key, text, spec), self.tree, key.lower())
             if not faults and (isinstance(value, bool) or not isinstance(value, int | float)):
@@ -143,7 +149,7 @@ class CaseFile:
     def build(self) -> Case:
         """The case, checked. Unknowns must have been given values, but for the measurement's."""
         faults = Faults()
-        case = building.build(faults, self.tree, self.dimensionless)
+        case = build(faults, self.tree, self.dimensionless)
         if faults:
             unknown = "is an unknown; use `permeation-fe fit` to find it, or give it a value"
             left = [k for k in without_unknowns(self.tree)[1] if not k.startswith("measurement.")]
@@ -170,28 +176,30 @@ class CaseFile:
         self._refuse(faults)
         return measurement
 
+    def mapped(self, change: Visit) -> Tree:
+        """A copy of the tree in which each single value is `change(KEY, value, spec)`."""
+        tree: Tree = CASE.mapped(change, "", self.tree)
+        return tree
+
+    def to_table(self) -> dict[str, Any]:
+        """The tables of a case file that reads back as this one, to the last digit."""
+        return self.mapped(lambda _, value, spec: spec.write(value, self.dimensionless))
+
     def to_toml(self) -> str:
         """The text of a case file in SI, with its materials in it, that runs from any folder."""
         import tomli_w
 
-        return tomli_w.dumps(table_of(self.tree, self.dimensionless))
+        return tomli_w.dumps(self.to_table())
 
-    def _spec(self, key: str) -> keys.Spec:
-        try:
-            return editing.locate(self.tree, key)[2]
-        except CaseError as error:
-            Faults([(key, str(error))]).refuse(self.source)
-            raise
-
-    def _read_value(self, faults: Faults, key: str, value: Any, spec: keys.Spec) -> Any:
-        if isinstance(value, float) and isinstance(spec, keys.Number):
+    def _read_value(self, faults: Faults, key: str, value: Any, spec: Spec) -> Any:
+        if isinstance(value, float) and isinstance(spec, Number):
             return float(value)
         typed = isinstance(value, str)
-        reader = Reader(Path.cwd(), numbers_in_si=not typed)
+        reader = Reader(Path.cwd(), HOMES, numbers_in_si=not typed)
         tree = reader.read(key, _as_typed(value, spec) if typed else value, spec)
         if self.dimensionless:
             for where in () if reader.faults else reader.with_unit:
-                needs_units(reader.faults, where, "a bare number")
+                reader.faults.add(where, needs_units("a bare number"))
         else:
             reader.faults.merge(reader.without_unit)
         faults += reader.faults
@@ -200,7 +208,7 @@ class CaseFile:
     def _faults_beside_unknowns(self, known: Iterable[tuple[str, str]] = ()) -> Faults:
         tree, unknowns = without_unknowns(self.tree)
         found, faults = Faults(known), Faults()
-        building.build(found, tree, self.dimensionless)
+        build(found, tree, self.dimensionless)
         faults.merge(found, unknowns)
         return faults
 
@@ -212,12 +220,12 @@ class CaseFile:
         faults.refuse(self.source)
 
 
-def _as_typed(text: str, spec: keys.Spec) -> Any:
+def _as_typed(text: str, spec: Spec) -> Any:
     """A value from the command line, where quotes are optional. Lists and tables are in TOML."""
     text = text.strip()
     quoted = len(text) > 1 and text[0] in "\"'“‘" and text[-1] in "\"'”’"
     if quoted:
         return text[1:-1]
-    if text.startswith(("[", "{")) and not isinstance(spec, keys.Text):
+    if text.startswith(("[", "{")) and not isinstance(spec, Text):
         return parse_toml(f"value = {text}", "")["value"]
     return text

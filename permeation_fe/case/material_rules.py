@@ -4,22 +4,14 @@ import math
 
 from permeation_fe.case import limits
 from permeation_fe.case.constants import GAS_CONSTANT
+from permeation_fe.case.dimensionless import needs_units
 from permeation_fe.case.faults import Faults
-from permeation_fe.case.keys import item_label
 from permeation_fe.case.model import Arrhenius, Case, Material, Trap, value_at
+from permeation_fe.case.tree import item_label
 
 _RATES_AGREE = 0.01
+_LARGEST_LOG = math.log(limits.LARGEST)
 _TAIL = 10  # standard deviations of a spread over which K has to stay finite
-
-
-def needs_units(faults: Faults, key: str, instead: str = "") -> None:
-    """The fault of a key that has no meaning in a dimensionless case."""
-    remedy = f"use {instead}" if instead else "leave it out"
-    faults.add(
-        key,
-        "a case with no units is dimensionless, and cannot use this; "
-        f"give every value its unit, or {remedy}",
-    )
 
 
 def evaluated(value: float | Arrhenius, case: Case) -> float:
@@ -39,13 +31,7 @@ def _at_temperature(value: float | Arrhenius, case: Case) -> float:
 
 def check_material(faults: Faults, key: str, material: Material, case: Case) -> None:
     """Check a material whose values have the right types."""
-    if case.dimensionless:
-        if material.diffusivity != 1:
-            needs_units(faults, f"{key}.diffusivity")
-        for name in ("solubility", "lattice_density", "mass_density"):
-            if getattr(material, name) is not None:
-                needs_units(faults, f"{key}.{name}")
-    else:
+    if not case.dimensionless:
         _arrhenius(faults, f"{key}.diffusivity", material.diffusivity, case)
         _arrhenius(faults, f"{key}.solubility", material.solubility, case)
         if material.traps and material.lattice_density is None:
@@ -63,7 +49,7 @@ def check_material(faults: Faults, key: str, material: Material, case: Case) -> 
             elif trap.name.isdecimal() and trap.name != str(number):
                 faults.add(f"{key}.traps.{number}.name", "reads as a trap's number; add a letter")
             names.add(trap.name)
-        _amount(faults, where, trap, case)
+        _amount(faults, where, trap)
         _depth(faults, where, trap, case)
 
 
@@ -71,7 +57,7 @@ def _arrhenius(faults: Faults, key: str, value: float | Arrhenius | None, case: 
     if not isinstance(value, Arrhenius):
         return
     if case.dimensionless:
-        needs_units(faults, key, "a plain number")
+        faults.add(key, needs_units("a plain number"))
     elif _has_temperature(faults, key, case) and value.prefactor > 0:
         result = _at_temperature(value, case)
         if result < limits.SMALLEST or result > limits.LARGEST:
@@ -84,14 +70,12 @@ def _has_temperature(faults: Faults, key: str, case: Case) -> bool:
     return case.temperature is not None
 
 
-def _amount(faults: Faults, key: str, trap: Trap, case: Case) -> None:
+def _amount(faults: Faults, key: str, trap: Trap) -> None:
     if (trap.N is None) == (trap.density is None):
         both = "" if trap.N is None else ", not both"
         faults.add(key, f"give the amount of the trap as either N or density{both}")
     elif trap.N is not None and trap.alpha != 1:
         faults.add(f"{key}.alpha", "goes with density, while N already counts sites; leave it out")
-    elif trap.density is not None and case.dimensionless:
-        needs_units(faults, f"{key}.density", "N")
 
 
 def _depth(faults: Faults, key: str, trap: Trap, case: Case) -> None:
@@ -102,25 +86,23 @@ def _depth(faults: Faults, key: str, trap: Trap, case: Case) -> None:
     if trap.K == 0 and trap.trapping_rate is not None:
         faults.add(key, "K = 0 contradicts a trapping_rate above 0; leave one of them out")
     if trap.binding_energy is not None:
-        log_k = _over_rt(faults, f"{key}.binding_energy", trap.binding_energy, case, "K")
+        log_k = _over_rt(faults, f"{key}.binding_energy", trap.binding_energy, case)
     if trap.trapping_rate is not None or trap.release_rate is not None:
         log_k = _rates(faults, key, trap, case, log_k)
     elif not has_depth:
         faults.add(key, "give the depth of the trap as K or binding_energy, or give both rates")
     tail = _TAIL * _over_rt(faults, f"{key}.spread", trap.spread, case) if trap.spread else 0.0
-    if log_k + tail > math.log(limits.LARGEST):
+    if log_k + tail > _LARGEST_LOG:
         cause = ".binding_energy" if trap.binding_energy is not None else ""
         faults.add(
-            key + (cause if log_k > math.log(limits.LARGEST) else ".spread"),
+            key + (cause if log_k > _LARGEST_LOG else ".spread"),
             f"takes K past the limit of {limits.LARGEST:g}; check the unit and the temperature, "
             "or give release_rate = 0 for a trap that never releases",
         )
 
 
-def _over_rt(faults: Faults, key: str, energy: float, case: Case, instead: str = "") -> float:
-    if case.dimensionless:
-        needs_units(faults, key, instead)
-    elif _has_temperature(faults, key, case):
+def _over_rt(faults: Faults, key: str, energy: float, case: Case) -> float:
+    if not case.dimensionless and _has_temperature(faults, key, case):
         assert case.temperature is not None
         return abs(energy) / (GAS_CONSTANT * case.temperature)
     return math.nan

@@ -17,6 +17,14 @@ def materials_of(case: Case) -> dict[str, Material]:
     return dict(case.materials) or {"": Material()}
 
 
+def materials_by_key(case: Case) -> dict[str, Material]:
+    """Every material that the case defines, by its KEY."""
+    found = {} if case.material is None else {"material": case.material}
+    for name, material in case.materials.items():
+        found[f"materials.{name}"] = material
+    return found
+
+
 def trap_labels(case: Case) -> dict[str, tuple[str, ...]]:
     """For each key of `materials_of`, a label for each of its traps. No two labels are alike."""
     materials = materials_of(case)

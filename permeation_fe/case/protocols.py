@@ -1,119 +1,78 @@
-"""The three-stage test: charge, drop to a fraction eta, and charge again."""
+"""The [three_stage] table, and how its tree is written out as [[stages]] and found in them."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Annotated, Any
 
-from permeation_fe.case import keys
-from permeation_fe.case.checking import add_faults
-from permeation_fe.case.faults import STAND_IN, Faults
-from permeation_fe.case.model import Case, Face, Material, Plate, Stage, Trap
-from permeation_fe.case.values import check_values
-from permeation_fe.errors import CaseError
+from permeation_fe.case.faults import Faults
+from permeation_fe.case.model import CONCENTRATION, DURATION, FACE, OCCUPANCY, Stage
+from permeation_fe.case.tables import Items, Table
+from permeation_fe.case.tree import Tree
+from permeation_fe.case.values import Number
 
-
-def three_stage(
-    *,
-    K: float | Sequence[float] = (),
-    N: float | Sequence[float] = (),
-    theta0: float,
-    eta: float,
-    durations: Sequence[float | str | None] | None = None,
-) -> Case:
-    """The paper's dimensionless test on a plate.
-
-    `K` and `N` are a trap's equilibrium constant and its sites over the lattice's: numbers for one
-    trap, sequences for several, and left out for none. The entry's occupancy is `theta0`, then
-    `eta * theta0`, then `theta0`. Each of the three `durations` is in L^2/D, or "steady".
-    """
-    depths, amounts = _several(K), _several(N)
-    if len(depths) != len(amounts):
-        raise CaseError(
-            f"K has {len(depths)} values and N has {len(amounts)}; give both for a trap"
-        )
-    table = {"theta0": _float(theta0), "eta": _float(eta)}
-    if durations is not None:
-        table["durations"] = _several(durations)
-    faults = Faults()
-    case = Case(
-        specimen=Plate(thickness=1.0),
-        material=Material(
-            traps=tuple(Trap(K=k, N=n) for k, n in zip(depths, amounts, strict=True))
-        ),
-        stages=expand(faults, table),
-        dimensionless=True,
-    )
-    add_faults(faults, case)
-    faults.refuse()
-    return case
+_KEPT = "it is the share of the entry value kept in stage 2; for a step up, use [[stages]]"
 
 
-def expand(faults: Faults, table: dict[str, Any]) -> tuple[Stage, ...]:
-    """The stages of a [three_stage] table in SI. What is at fault gives way to a harmless value."""
+@dataclass(frozen=True, kw_only=True)
+class ThreeStage:
+    """The three-stage test: charge, drop to a fraction eta, and charge again."""
 
-    def valid(name: str, value: Any, spec: keys.Spec) -> bool:
-        before = len(faults)
-        check_values(faults, f"three_stage.{name}", value, spec)
-        return len(faults) == before and value is not STAND_IN
+    theta0: Annotated[
+        float | None, Number(high=1, hint=OCCUPANCY.hint), "the entry's occupancy in stages 1 and 3"
+    ] = None
+    concentration: Annotated[float | None, CONCENTRATION, "the entry's concentration"] = None
+    eta: Annotated[float, Number(low=0, high=1, hint=_KEPT), "the share kept in stage 2"]
+    durations: Annotated[
+        tuple[float | None, ...], Items(DURATION, 3), "how long each stage lasts"
+    ] = (None, None, None)
 
-    given = {
-        name: table[name]
-        for name in ("theta0", "concentration", "eta")
-        if name in table and valid(name, table[name], keys.THREE_STAGE.keys[name])
+
+THREE_STAGE = Table(ThreeStage, replaces={"theta0": ["concentration"], "concentration": ["theta0"]})
+_LEVELS = {"theta0": "theta", "concentration": "concentration"}  # each with the face's key for it
+_USUAL = {"exit": FACE.tree_of(Stage.exit), "duration": "steady"}
+
+
+def expand(faults: Faults, table: Tree) -> list[Tree]:
+    """The stages of a [three_stage] table. What is at fault gives way to a harmless value."""
+    table = THREE_STAGE.require(faults, "three_stage", table, THREE_STAGE.required)
+    valid = {
+        name: value
+        for name, value in table.items()
+        if name != "durations"
+        and THREE_STAGE.spec_of(name).accepts(faults, f"three_stage.{name}", value)
     }
     if ("theta0" in table) == ("concentration" in table):
         faults.add("three_stage", "give the entry value as either theta0 or concentration")
-    if "eta" not in table:
-        faults.add("three_stage.eta", "missing; give the share kept in stage 2, as in eta = 0.1")
-    durations = table.get("durations", [None] * 3)
+    stages: list[Tree] = [{"entry": {}} for _ in range(3)]
+    if name := next((name for name in _LEVELS if name in valid), None):
+        high = valid[name]
+        low = type(high)(valid.get("eta", 1.0) * high)  # which keeps ppm by weight as such
+        stages = _stages(_LEVELS[name], high, low)
+    durations = table.get("durations", ["steady"] * 3)
     if len(durations) != 3:
         faults.add("three_stage.durations", 'must be three values, each a time or "steady"')
-        durations = [None] * 3
-    durations = [
-        None
-        if time in (None, "steady") or not valid(f"durations.{n}", time, keys.DURATION)
-        else time
-        for n, time in enumerate(durations, 1)
-    ]
-    eta = given.get("eta", 1.0)
-    if "theta0" in given:
-        high, low = Face(theta=given["theta0"]), Face(theta=eta * given["theta0"])
-    elif "concentration" in given:
-        level = given["concentration"]
-        high, low = Face(concentration=level), Face(concentration=eta * level)
-    else:
-        high = low = Face()
-    return tuple(
-        Stage(entry=face, duration=time)
-        for face, time in zip((high, low, high), durations, strict=True)
-    )
+        return stages
+    for number, (stage, time) in enumerate(zip(stages, durations, strict=True), 1):
+        if time != "steady" and DURATION.accepts(faults, f"three_stage.durations.{number}", time):
+            stage["duration"] = time
+    return stages
 
 
-def contract(stages: Sequence[Stage]) -> dict[str, Any] | None:
+def contract(stages: list[Tree]) -> Tree | None:
     """The [three_stage] table that expands to these stages, to rounding, if there is one."""
     if len(stages) != 3:
         return None
-    for key, field in (("theta0", "theta"), ("concentration", "concentration")):
-        high, low = getattr(stages[0].entry, field), getattr(stages[1].entry, field)
-        if not high or low is None or low > high:
+    times = [stage.get("duration", "steady") for stage in stages]
+    conditions = [_USUAL | stage | {"duration": "steady"} for stage in stages]
+    for name, level in _LEVELS.items():
+        high, low = (stage.get("entry", {}).get(level) for stage in stages[:2])
+        if type(high) is not float or type(low) is not float or not high or low > high:
             continue
-        faces = [Face(**{field: level}) for level in (high, low, high)]
-        if all(s.entry == f and s.exit == Stage.exit for s, f in zip(stages, faces, strict=True)):
+        if conditions == [_USUAL | stage for stage in _stages(level, high, low)]:
             short = float(f"{low / high:.12g}")
             eta = short if short * high == low else low / high
-            times = ["steady" if s.duration is None else float(s.duration) for s in stages]
-            return {key: float(high), "eta": float(eta), "durations": times}
+            return {name: high, "eta": eta, "durations": times}
     return None
 
 
-def _several(values: Any) -> list[Any]:
-    single = isinstance(values, str) or getattr(values, "ndim", None) == 0
-    many = isinstance(values, Iterable) and not single
-    return [_float(value) for value in (values if many else [values])]
-
-
-def _float(value: Any) -> Any:
-    """A plain float for any number, NumPy's too. Anything else is left for the checks to name."""
-    try:
-        return value if isinstance(value, str | bool) else float(value)
-    except (TypeError, ValueError, OverflowError):
-        return value
+def _stages(level: str, high: Any, low: Any) -> list[Tree]:
+    return [{"entry": {level: value}} for value in (high, low, high)]

@@ -7,10 +7,12 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
-from permeation_fe.case import keys, limits
+from permeation_fe.case import limits
 from permeation_fe.case.faults import Faults
 from permeation_fe.case.text import read_text
 from permeation_fe.errors import CaseError
+
+FORMAT_VERSION = 1
 
 # Strings and comments, which stay as they are, and strings in a word processor's quotes. A string
 # that is never closed runs to the end, so that no text is scanned twice.
@@ -54,13 +56,10 @@ def read_table(path: Path) -> dict[str, Any]:
     return table
 
 
-def refuse_later_format(table: dict[str, Any], source: str) -> None:
+def refuse_later_format(version: Any, source: str) -> None:
     """Stop at a file that a later version wrote, since its keys may mean something else."""
-    version = table.get("format_version")
-    if isinstance(version, int | float) and version > keys.FORMAT_VERSION:
-        later = (
-            f"is later than format version {keys.FORMAT_VERSION}; upgrade permeation-fe to read it"
-        )
+    if isinstance(version, int | float) and version > FORMAT_VERSION:
+        later = f"is later than format version {FORMAT_VERSION}; upgrade permeation-fe to read it"
         Faults([("format_version", later)]).refuse(source)
 
 
@@ -132,7 +131,7 @@ def _case_of_summary(text: str, source: str) -> dict[str, Any]:
             f"{source}: not JSON ({reason}); give a summary.json or a TOML case"
         ) from None
     if isinstance(summary, dict):
-        refuse_later_format(summary, source)
+        refuse_later_format(summary.get("format_version"), source)
         if isinstance(case := summary.get("case"), dict):
             return case
     raise CaseError(f'{source}: has no "case"; give the summary.json of a run, or a TOML case')

@@ -1,155 +1,262 @@
-"""Checks of each value by itself: its type and its range, as `keys` gives them."""
+"""The kinds of single value: quantities, counts, text, paths and flags."""
 
 import math
 import numbers
 import os
 import re
-from collections.abc import Callable, Container, Mapping
-from dataclasses import fields, is_dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
-from permeation_fe.case import keys, limits, model
-from permeation_fe.case.faults import STAND_IN, Faults, shown
-from permeation_fe.case.keys import Count, Flag, Items, Named, Number, Spec, Table, Text, item_label
-
-_SPECIMENS = tuple(keys.SHAPES.values())
-_TABLES: dict[type, Table] = {
-    model.Case: keys.CASE,
-    model.Material: keys.MATERIAL,
-    model.Trap: keys.TRAP,
-    model.Layer: keys.LAYER,
-    model.Stage: keys.STAGE,
-    model.Face: keys.FACE,
-    model.Initial: keys.INITIAL,
-} | dict.fromkeys(_SPECIMENS, keys.SPECIMEN)
-_CLASSES = {
-    id(table): tuple(cls for cls in _TABLES if _TABLES[cls] is table) for table in _TABLES.values()
-}
+from permeation_fe.case import limits, units
+from permeation_fe.case.faults import STAND_IN, Faults, as_float, shown, suggestion
+from permeation_fe.case.spec import Builder, Reader, Spec
+from permeation_fe.case.syntax import BACKSLASH
+from permeation_fe.case.tree import Bounds, Wppm, folded
+from permeation_fe.errors import CaseError
 
 
-def _spec(cls: type, name: str) -> Spec:
-    if name == "dimensionless":  # the one field that is no key: a file shows it by having no units
-        return Flag()
-    return keys.keys_of(_TABLES[cls], {"shape": "block"} if cls is model.Block else {})[name]
+@dataclass(repr=False)
+class Number(Spec):
+    """A quantity from `low` to `high` in SI, or `{ fit = [low, high] }` where it is unknown.
+
+    A file may have `word` for it, which is None in a dataclass. `hint` is added when a value is out
+    of range. A `signless` one means the same with either sign.
+    """
+
+    kind: units.Kind = units.NUMBER
+    low: float = limits.SMALLEST
+    high: float = limits.LARGEST
+    word: str | None = None
+    hint: str = ""
+    signless: bool = False
+
+    if_unreadable = if_missing = STAND_IN
+
+    def __post_init__(self) -> None:
+        self.example = f'"{self.kind.example}"' if self.kind.si else self.kind.example
+
+    def __repr__(self) -> str:
+        return f"Number({self.kind.si})"
+
+    def parse(self, reader: Reader, key: str, typed: Any) -> Any:
+        if is_unknown(typed):
+            return self._bounds(reader, key, *typed.values())
+        if isinstance(typed, Mapping):
+            raise CaseError("must be a single value, or { fit = [low, high] }")
+        if isinstance(typed, str) and folded(typed) == self.word:
+            return self.word
+        return self._quantity(reader, key, typed)
+
+    def _quantity(self, reader: Reader, key: str, typed: Any) -> float:
+        kind = self.kind
+        example = f'"{kind.example}"' + (f' or "{self.word}"' if self.word else "")
+        if isinstance(typed, str):
+            try:
+                number, unit = units.number_and_unit(typed, kind)
+            except CaseError as error:
+                if kind.si and re.search(r"\d.*[^\W\d]", typed[:200]):
+                    reader.with_unit.append(key)
+                remedy = "" if ";" in str(error) else f"; write {kind.name}, as in {example}"
+                raise CaseError(f"{error}{remedy}") from None
+            if unit:
+                reader.with_unit += [key] if kind.si else []
+                if kind == units.CONCENTRATION and units.by_weight(unit):
+                    return Wppm(units.to_si(typed, units.WEIGHT_FRACTION))
+                return units.to_si(typed, kind)
+        elif _is_real(typed):
+            number = as_float(typed)
+            if reader.numbers_in_si:
+                return number
+        else:
+            raise CaseError(f"must be {kind.name}, as in {example}, not {shown(typed)}")
+        if number and kind.si:
+            reader.without_unit.add(
+                key, f"{number:g} has no unit; write it in quotes with its unit, as in {example}"
+            )
+        return number
+
+    def _bounds(self, reader: Reader, key: str, pair: Any) -> Bounds | float:
+        if not isinstance(pair, list | tuple) or len(pair) != 2:
+            raise CaseError("fit takes two bounds, as in { fit = [low, high] }")
+        low, high = (self._quantity(reader, key, bound) for bound in pair)
+        if not all(self.accepts(reader.faults, key, bound) for bound in (low, high)):
+            return STAND_IN
+        if low and high and isinstance(low, Wppm) != isinstance(high, Wppm):
+            raise CaseError("give both bounds by weight, or neither")
+        if self.signless and min(low, high) < 0:
+            if max(low, high) > 0:
+                raise CaseError("the sign of this value is ignored; give both bounds one sign")
+            low, high = sorted((abs(low), abs(high)))
+        if low >= high:
+            fault = "equal" if low == high else "reversed"
+            raise CaseError(f"the bounds are {fault}; write {{ fit = [low, high] }}, low first")
+        return Bounds(low, high)
+
+    def check(self, faults: Faults, key: str, value: Any) -> bool:
+        if value is STAND_IN or (value is None and self.word):
+            return True
+        if not _is_real(value):
+            unit = f" in {self.kind.si}" if self.kind.si else ""
+            return faults.must_be(key, f"a number{unit}", value)
+        if wanted := self._range_missed(as_float(value)):
+            hint = f"; {self.hint}" if self.hint else ""
+            faults.add(key, f"must be {wanted}, not {shown(value)}{hint}")
+            return isinstance(value, float)
+        return True
+
+    def _range_missed(self, value: float) -> str:
+        if not math.isfinite(value):
+            return "a finite number"
+        if value <= 0 < self.low:
+            return "above 0" + (" K" if self.kind.si == "K" else "")
+        if value < 0 == self.low:
+            return "0 or more"
+        if abs(value) > self.high:
+            return f"at most {self.high:g}"
+        if 0 < abs(value) < limits.SMALLEST:
+            return f"no nearer to 0 than {limits.SMALLEST:g}"
+        return f"at least {self.low:g}" if value < self.low else ""
+
+    def build(self, builder: Builder, key: str, node: Any) -> Any:
+        if isinstance(node, Wppm):
+            return builder.by_volume(key, node)
+        return None if self.word and node == self.word else node
+
+    def tree_of(self, value: Any) -> Any:
+        return self.word if value is None else float(value)
+
+    def write(self, node: Any, dimensionless: bool) -> Any:
+        if isinstance(node, Bounds):
+            return {"fit": [self.write(bound, dimensionless) for bound in (node.low, node.high)]}
+        if isinstance(node, Wppm):
+            return f"{float(node)!r} {units.WEIGHT_FRACTION.si}"
+        if dimensionless or not self.kind.si or node == self.word:
+            return node
+        short = f"{node:g}"
+        return f"{short if float(short) == node else repr(node)} {self.kind.si}"
 
 
-def _surely_valid(spec: Spec) -> tuple[float, float]:
-    """The range of floats that need no second look. It keeps the check of each solve short."""
-    return (limits.SMALLEST, spec.high) if isinstance(spec, Number) else (math.inf, 0.0)
+class Unit(Number):
+    """The size of a unit, which may be typed without a number, as "mm"."""
+
+    def __post_init__(self) -> None:
+        self.example = f'"{self.kind.example.partition(" ")[2]}"'
+
+    def _quantity(self, reader: Reader, key: str, typed: Any) -> float:
+        bare = isinstance(typed, str) and typed.strip()[:1].isalpha()
+        return super()._quantity(reader, key, f"1 {typed}" if bare else typed)
 
 
-# For each field of each dataclass, its default and what it may hold.
-FIELDS = {cls: {f.name: (f.default, _spec(cls, f.name)) for f in fields(cls)} for cls in _TABLES}
-_ROWS = {
-    cls: [(name, default, spec, *_surely_valid(spec)) for name, (default, spec) in rows.items()]
-    for cls, rows in FIELDS.items()
-}
+@dataclass(repr=False)
+class Count(Spec):
+    """A whole number from `low` to `high`."""
+
+    low: int
+    high: int
+
+    def parse(self, reader: Reader, key: str, typed: Any) -> int:
+        return _whole(typed)
+
+    def check(self, faults: Faults, key: str, value: Any) -> bool:
+        whole = isinstance(value, int | numbers.Integral)
+        if not whole or isinstance(value, bool) or not self.low <= value <= self.high:
+            wanted = f"a whole number from {self.low} to the limit of {self.high:,}"
+            faults.must_be(key, wanted, value)
+        return whole
+
+    def tree_of(self, value: Any) -> int:
+        return int(value)
 
 
-def check_values(faults: Faults, key: str, value: Any, spec: Spec) -> bool:
-    """Check a value and all that it holds. False if any of it has the wrong type."""
-    return _CHECKS[type(spec)](faults, key, value, spec)
+@dataclass(repr=False)
+class Text(Spec):
+    """Any text, or one of `choices`."""
+
+    choices: tuple[str, ...] = ()
+    example: str = Spec.example
+
+    def parse(self, reader: Reader, key: str, typed: Any) -> Any:
+        if isinstance(typed, os.PathLike) or (type(typed) is int and abs(typed) < 1e18):
+            typed = str(typed)
+        if not isinstance(typed, str):
+            raise CaseError(f"must be text in quotes, not {shown(typed)}")
+        if not self.choices:
+            return typed
+        if (choice := folded(typed).replace("disk", "disc")) not in self.choices:
+            raise CaseError(f"{shown(typed)} is not known; {suggestion(typed, self.choices)}")
+        return choice
+
+    def check(self, faults: Faults, key: str, value: Any) -> bool:
+        return isinstance(value, str) or faults.must_be(key, "text", value)
 
 
-def with_stand_ins(value: Any, bad: Container[str], key: str = "") -> Any:
-    """A copy of a case, or of a part of it, with `STAND_IN` for the number at each `bad` KEY."""
-    if is_dataclass(value) and not isinstance(value, type):
-        return replace(value, **with_stand_ins(vars(value), bad, key))
-    if isinstance(value, Mapping):
-        return {name: with_stand_ins(v, bad, keys.join(key, name)) for name, v in value.items()}
-    if isinstance(value, tuple | list):
-        numbered = enumerate(value, 1)
-        return tuple(with_stand_ins(v, bad, f"{key}.{item_label(v, n)}") for n, v in numbered)
-    return STAND_IN if key in bad and isinstance(value, float) else value
+class File(Text):
+    """The path of a file. It starts from the folder of the file in which it stands."""
+
+    def parse(self, reader: Reader, key: str, typed: Any) -> Path:
+        text = super().parse(reader, key, typed)
+        if not _is_path(text):
+            raise CaseError(f"{shown(text)} is not the name of a file; {BACKSLASH}")
+        if reader.folder is None:
+            return Path(text)
+        # These functions of os.path, unlike pathlib's, take any text without raising.
+        path: Path = reader.folder / os.path.expanduser(text)  # noqa: PTH111
+        return path if os.path.exists(path) else Path(str(path).replace("\\", "/"))  # noqa: PTH110
+
+    def check(self, faults: Faults, key: str, value: Any) -> bool:
+        return _is_path(value) or faults.must_be(key, "the path of a file", value)
+
+    def tree_of(self, value: Any) -> Path:
+        return Path(value)
+
+    def write(self, node: Path, dimensionless: bool) -> str:
+        return node.as_posix()
 
 
-def is_path(value: Any) -> bool:
+class Pick(Spec):
+    """One of several things in a measured file, by its name or its number."""
+
+    def parse(self, reader: Reader, key: str, typed: Any) -> str | int:
+        return typed if isinstance(typed, str) else _whole(typed)
+
+    def check(self, faults: Faults, key: str, value: Any) -> bool:
+        return isinstance(value, str | int) or faults.must_be(key, "a name or a number", value)
+
+
+class Flag(Spec):
+    """True or false."""
+
+    def parse(self, reader: Reader, key: str, typed: Any) -> bool:
+        if isinstance(typed, str) and folded(typed) in ("true", "false"):
+            return folded(typed) == "true"
+        if not isinstance(typed, bool):
+            raise CaseError(f"must be true or false, not {shown(typed)}")
+        return typed
+
+    def check(self, faults: Faults, key: str, value: Any) -> bool:
+        return isinstance(value, bool) or faults.must_be(key, "true or false", value)
+
+
+def is_unknown(typed: Any) -> bool:
+    """Whether a value was typed as { fit = ... }."""
+    return isinstance(typed, Mapping) and [folded(str(name)) for name in typed] == ["fit"]
+
+
+def _is_real(value: Any) -> bool:
+    # The plain types come first, as they are far quicker to test than the abstract one.
+    return isinstance(value, (float, int, numbers.Real)) and not isinstance(value, bool)
+
+
+def _whole(typed: Any) -> int:
+    number = units.to_si(typed, units.NUMBER) if isinstance(typed, str) else typed
+    if not _is_real(number) or not abs(number) < 1e18 or number % 1:
+        raise CaseError(f"must be a whole number, not {shown(typed)}")
+    return int(number)
+
+
+def _is_path(value: Any) -> bool:
     """Whether a value could name a file. A control character comes from a backslash in quotes."""
     text = str(value) if isinstance(value, str | os.PathLike) else ""
     return bool(text.strip()) and not re.search(r"[\x00-\x1f]", text)
-
-
-def _table(faults: Faults, key: str, value: Any, spec: Table) -> bool:
-    classes = _CLASSES[id(spec)]
-    for cls in classes:
-        if isinstance(value, cls):
-            break
-    else:
-        return _wrong(faults, key, value, "a " + " or ".join(c.__name__ for c in classes))
-    sound = True
-    given = vars(value)
-    for name, default, inner, low, high in _ROWS[cls]:
-        item = given[name]
-        if item is not default and not (isinstance(item, float) and low <= item <= high):
-            sound &= _CHECKS[type(inner)](faults, f"{key}.{name}" if key else name, item, inner)
-    return sound
-
-
-def _items(faults: Faults, key: str, items: Any, spec: Items) -> bool:
-    if not isinstance(items, (tuple, list)):
-        return _wrong(faults, key, items, "a tuple")
-    if len(items) > spec.most:
-        return _too_many(faults, key, len(items), spec.most)
-    check = _CHECKS[type(spec.item)]
-    sound = True
-    for number, item in enumerate(items, 1):
-        label = item_label(item, number) if spec.item is keys.TRAP else number
-        sound &= check(faults, f"{key}.{label}", item, spec.item)
-    return sound
-
-
-def _named(faults: Faults, key: str, items: Any, spec: Named) -> bool:
-    if not isinstance(items, (dict, Mapping)):
-        return _wrong(faults, key, items, "a table of materials by name")
-    if len(items) > spec.most:
-        return _too_many(faults, key, len(items), spec.most)
-    sound = True
-    for name, item in items.items():
-        if not (isinstance(name, str) and 0 < len(name) <= limits.NAME_LENGTH):
-            return _wrong(faults, key, name, f"named in 1 to {limits.NAME_LENGTH} characters")
-        sound &= _table(faults, f"{key}.{name}", item, spec.item)
-    return sound
-
-
-def _number(faults: Faults, key: str, value: Any, spec: Number) -> bool:
-    if spec.arrhenius and isinstance(value, model.Arrhenius):
-        parts = keys.arrhenius_table(spec).keys.items()
-        sound = [check_values(faults, f"{key}.{n}", getattr(value, n), s) for n, s in parts]
-        return all(sound)
-    return faults.number(key, value, spec) or isinstance(value, float)
-
-
-def _count(faults: Faults, key: str, value: Any, spec: Count) -> bool:
-    faults.whole(key, value, spec)
-    return isinstance(value, numbers.Integral)
-
-
-def _text(faults: Faults, key: str, value: Any, spec: Text) -> bool:
-    if spec.path:
-        return is_path(value) or _wrong(faults, key, value, "the path of a file")
-    return isinstance(value, str) or _wrong(faults, key, value, "text")
-
-
-def _flag(faults: Faults, key: str, value: Any, _: Flag) -> bool:
-    return isinstance(value, bool) or _wrong(faults, key, value, "true or false")
-
-
-def _too_many(faults: Faults, key: str, count: int, most: int) -> bool:
-    faults.add(key, f"has {count:,} items, and the limit is {most:,}")
-    return False
-
-
-def _wrong(faults: Faults, key: str, value: Any, wanted: str) -> bool:
-    faults.add(key, f"must be {wanted}, not {shown(value)}")
-    return False
-
-
-_CHECKS: dict[type, Callable[[Faults, str, Any, Any], bool]] = {
-    Table: _table,
-    Items: _items,
-    Named: _named,
-    Number: _number,
-    Count: _count,
-    Text: _text,
-    Flag: _flag,
-}

@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Callable, Iterable
-from dataclasses import fields
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from permeation_fe.case.reader_options import ReaderOptions
+from permeation_fe.case.tables import declared
 from permeation_fe.errors import CaseError
 
 
@@ -110,10 +110,10 @@ Cases = Annotated[
 def with_reader_flags(command: Callable[..., None]) -> Callable[..., None]:
     """Show typer a flag for each field of `ReaderOptions`, in place of a command's last `**`."""
     *parameters, _ = inspect.signature(command).parameters.values()
-    for option in fields(ReaderOptions):
-        words = option.name.split("_")
-        flag = _option(f"--{'-'.join(words)} {words[-1].upper()}", option.metadata["meaning"])
-        parameter = inspect.Parameter(option.name, inspect.Parameter.KEYWORD_ONLY, default=None)
+    for name, key in declared(ReaderOptions).items():
+        words, sentence = name.split("_"), f"{key.meaning[0].upper()}{key.meaning[1:]}."
+        flag = _option(f"--{'-'.join(words)} {words[-1].upper()}", sentence)
+        parameter = inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None)
         parameters.append(parameter.replace(annotation=Annotated[str | None, flag]))
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     return command

@@ -8,7 +8,8 @@ import numpy as np
 
 from permeation_fe.case import CaseFile
 from permeation_fe.case.checking import NO_HYDROGEN, has_hydrogen
-from permeation_fe.case.fitting import Measurement, Unknown, without_unknowns
+from permeation_fe.case.fitting import Unknown, without_unknowns
+from permeation_fe.case.keys import Measurement
 from permeation_fe.case.model import Case, Plate, Tube
 from permeation_fe.errors import CaseError
 from permeation_fe.fitting.axes import Axis, axis_of

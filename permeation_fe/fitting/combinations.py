@@ -8,8 +8,8 @@ import numpy as np
 
 from permeation_fe.arrays import Floats
 from permeation_fe.case import materials_of
-from permeation_fe.case.keys import item_label
 from permeation_fe.case.model import Material, value_at
+from permeation_fe.case.tree import item_label
 from permeation_fe.fitting.axes import Axis
 from permeation_fe.fitting.experiments import Experiment
 from permeation_fe.fitting.inference import Inference

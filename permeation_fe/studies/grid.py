@@ -11,10 +11,8 @@ from typing import Any
 import numpy as np
 
 from permeation_fe.case import CaseFile
-from permeation_fe.case.editing import locate
 from permeation_fe.case.faults import Faults, as_float, shown
 from permeation_fe.case.units import NUMBER, number_and_unit
-from permeation_fe.case.values import check_values
 from permeation_fe.errors import CaseError
 
 MOST_POINTS = 1_000_000
@@ -163,7 +161,7 @@ def _range(file: CaseFile, key: str, text: str) -> tuple[Value, ...]:
         raise _fault(key, "a logarithmic range cannot reach 0; add :linear for even spacing")
     whole, faults = file.is_count(key), Faults()
     for end in (low, high):
-        check_values(faults, key, int(end) if whole else end, locate(file.tree, key)[2])
+        file.spec_of(key).check(faults, key, int(end) if whole else end)
     faults.refuse(file.source)
     spaced = (np.linspace if linear else np.geomspace)(low, high, count).tolist()
     if whole:

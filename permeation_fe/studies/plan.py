@@ -10,9 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from permeation_fe.case import CaseFile
-from permeation_fe.case.keys import CASE
 from permeation_fe.case.model import Case, Plate, Tube
-from permeation_fe.case.tree import mapped
 from permeation_fe.errors import CaseError, SolveError
 from permeation_fe.results.result import Result, StageResult
 from permeation_fe.simulation.simulate import check_tolerance, simulate
@@ -74,7 +72,7 @@ class Plan:
                 return value
             return value.absolute() if in_full else Path(value.name)
 
-        return dataclasses.replace(self.file, tree=mapped(named, self.file.tree, CASE)).to_toml()
+        return dataclasses.replace(self.file, tree=self.file.mapped(named)).to_toml()
 
     def row(self, index: int) -> Row:
         """Solve the point with this number. No failure goes beyond its own row."""

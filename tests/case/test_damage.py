@@ -11,14 +11,15 @@ from pathlib import Path
 
 import pytest
 
-from permeation_fe.case import CaseFile, check, from_table, keys, load_case, to_table
+from permeation_fe.case import CaseFile, check, from_table, load_case, to_table
+from permeation_fe.case.keys import HOMES
 from permeation_fe.case.model import Arrhenius, Face
 from permeation_fe.errors import CaseError
 
 FILES = sorted((Path(__file__).parents[1] / "cases").glob("*/*.toml"))
 SOUND = [p for p in FILES if not re.search("refuse|material", p.stem)]
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 50))
-KEYS = sorted({k for t in vars(keys).values() if isinstance(t, keys.Table) for k in t.keys})
+KEYS = sorted({name for names in HOMES.values() for name in names})
 VALUES = [
     *(0, 1, -1, 3, 0.5, 1e99, 1e-99, 1e308, 5e-324, 10**400, math.nan, math.inf, True, None),
     *("", " ", "\0", "\ud800", "~none/a", "a" * 300, "steady", "sealed", "block", "mesh", "steel"),

@@ -146,3 +146,12 @@ def test_a_measurement_is_a_record_or_lags():
     assert read("plate/steel").measurement is None
     with pytest.raises(CaseError, match="either the file"):
         _ = record.with_values({"measurement.t_lag_1": 1.0}).measurement
+
+
+def test_the_cells_of_a_plate_are_refused_once_it_is_set_to_be_a_block():
+    plate = read("plate/test_b").with_values({"specimen.cells": 40})
+    block = plate.with_values(
+        {"specimen.shape": "block", "specimen.width": 1, "specimen.length": 1}
+    )
+    with pytest.raises(CaseError, match=r"specimen\.cells: must be a list"):
+        block.build()

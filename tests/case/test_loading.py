@@ -8,7 +8,7 @@ import pytest
 import tomli_w
 
 from permeation_fe import examples
-from permeation_fe.case import CaseFile, from_table, keys, limits, load_case, to_table
+from permeation_fe.case import CaseFile, from_table, limits, load_case, to_table
 from permeation_fe.case.model import Arrhenius, Face, Material, MeshFile, Plate, Stage, Trap
 from permeation_fe.errors import CaseError
 
@@ -183,10 +183,3 @@ def test_an_example_is_found_in_any_letter_case():
     assert examples.text("Test-B") == examples.text("test_b")
     with pytest.raises(CaseError, match="did you mean steel"):
         examples.text("steal")
-
-
-def test_the_manual_has_every_key():
-    manual = (Path(__file__).parents[2] / "docs/case-file.md").read_text(encoding="utf-8")
-    tables = [table for table in vars(keys).values() if isinstance(table, keys.Table)]
-    names = {name for table in tables for name in table.keys}
-    assert [name for name in names if not re.search(rf"[`\[.]{name}[`\].]", manual)] == []

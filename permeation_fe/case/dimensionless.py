@@ -1,0 +1,65 @@
+"""What a case with no units cannot have."""
+
+from functools import cache
+from typing import Any
+
+from permeation_fe.case import units
+from permeation_fe.case.faults import Faults
+from permeation_fe.case.model import Case, Stage
+from permeation_fe.case.names import materials_by_key
+from permeation_fe.case.tables import declared
+from permeation_fe.case.tree import item_label, join
+from permeation_fe.case.values import Number
+
+_SCALED = (units.NUMBER, units.LENGTH, units.TIME, units.RATE)  # by a thickness and a diffusivity
+_INSTEAD = {
+    "binding_energy": "K",
+    "density": "N",
+    "concentration": "an occupancy (theta or theta0)",
+    **dict.fromkeys(("pressure", "flux", "transfer", "recombination"), 'theta or "sealed"'),
+}
+
+
+def needs_units(instead: str = "") -> str:
+    """The fault of a key that has no meaning in a dimensionless case."""
+    remedy = f"use {instead}" if instead else "leave it out"
+    return (
+        "a case with no units is dimensionless, and cannot use this; "
+        f"give every value its unit, or {remedy}"
+    )
+
+
+def check_dimensionless(faults: Faults, case: Case) -> None:
+    """Add a fault for each quantity that is given, though such a case has no scale for it."""
+    found = Faults()
+    _check(found, "", case)
+    _check(found, "specimen", case.specimen)
+    for key, material in materials_by_key(case).items():
+        _check(found, key, material)
+        for number, trap in enumerate(material.traps, 1):
+            _check(found, f"{key}.traps.{item_label(trap, number)}", trap)
+    for number, stage in enumerate(case.stages, 1):
+        _check(found, f"stages.{number}.entry", stage.entry)
+        if stage.exit is not Stage.exit:
+            _check(found, f"stages.{number}.exit", stage.exit)
+    if case.initial is not None:
+        _check(found, "initial", case.initial)
+    if found:
+        faults.merge(found)
+
+
+def _check(faults: Faults, key: str, part: Any) -> None:
+    given = part.__dict__
+    for name, allowed in _unscaled(part.__class__):
+        if given[name] not in allowed:
+            faults.add(join(key, name), needs_units(_INSTEAD.get(name, "")))
+
+
+@cache
+def _unscaled(cls: type) -> list[tuple[str, tuple[Any, ...]]]:
+    """The quantities of a dataclass that have no scale, each with the values that need none."""
+    return [
+        (name, (default, 0) if spec.kind == units.CONCENTRATION else (default,))
+        for name, (spec, _, default) in declared(cls).items()
+        if isinstance(spec, Number) and spec.kind not in _SCALED
+    ]

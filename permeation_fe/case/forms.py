@@ -1,0 +1,188 @@
+"""The kinds of value that a file may give in more than one form."""
+
+import os
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from permeation_fe.case.constants import FARADAY
+from permeation_fe.case.faults import STAND_IN, Faults, shown
+from permeation_fe.case.spec import Builder, Reader, Spec, Visit
+from permeation_fe.case.syntax import read_table
+from permeation_fe.case.tables import Key, Table
+from permeation_fe.case.tree import Tree, folded, join
+from permeation_fe.case.values import File, Number, Text, is_unknown
+from permeation_fe.errors import CaseError
+
+
+@dataclass(repr=False)
+class Varying(Number):
+    """A quantity that is a number, or a table in one of its `forms`, such as an Arrhenius law.
+
+    A form is a function that makes its table for this quantity, on which the table's units depend.
+    """
+
+    forms: Sequence[Callable[[Number], Table]] = ()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.tables = [form(self) for form in self.forms]
+
+    def table_with(self, names: Collection[Any]) -> Table:
+        """The table of the form that has the most of these keys."""
+        spelt = {folded(str(name)) for name in names}
+        return max(self.tables, key=lambda table: len(spelt & table.keys.keys()))
+
+    def _table_of(self, value: Any) -> Table | None:
+        for table in self.tables:
+            if isinstance(value, table.cls):
+                return table
+        return None
+
+    def parse(self, reader: Reader, key: str, typed: Any) -> Any:
+        if isinstance(typed, Mapping) and typed and not is_unknown(typed):
+            return self.table_with(typed).parse(reader, key, typed) or STAND_IN
+        return super().parse(reader, key, typed)
+
+    def check(self, faults: Faults, key: str, value: Any) -> bool:
+        table = self._table_of(value)
+        return table.check(faults, key, value) if table else super().check(faults, key, value)
+
+    def tree_of(self, value: Any) -> Any:
+        table = self._table_of(value)
+        return table.tree_of(value) if table else super().tree_of(value)
+
+    def build(self, builder: Builder, key: str, node: Any) -> Any:
+        if isinstance(node, dict):
+            return self.table_with(node).build(builder, key, node)
+        return super().build(builder, key, node)
+
+    def mapped(self, change: Visit, key: str, node: Any) -> Any:
+        if isinstance(node, dict):
+            return self.table_with(node).mapped(change, key, node)
+        return change(key, node, self)
+
+
+class MaterialTable(Table):
+    """A material: a table, or the name of a file that holds one.
+
+    The default of its diffusivity is for a dimensionless case, so any other file has to give one.
+    """
+
+    def parse(self, reader: Reader, key: str, typed: Any) -> Tree:
+        if isinstance(typed, str | os.PathLike):
+            table = read_table(File().parse(reader, key, typed))
+            reader.files[key] = str(typed)
+            typed = table["material"] if list(table) == ["material"] else table
+        return super().parse(reader, key, typed)
+
+    def build(self, builder: Builder, key: str, node: Tree) -> Any:
+        if not builder.dimensionless:
+            node = self.require(builder.faults, key, node, ["diffusivity"])
+        return super().build(builder, key, node)
+
+    def tree_of(self, value: Any) -> Tree:
+        return {"diffusivity": self.keys["diffusivity"].default} | super().tree_of(value)
+
+
+class FaceTable(Table):
+    """A face: "sealed", or a table with a condition, in which a current may stand for the flux."""
+
+    example = '{ theta = ... } or "sealed"'
+
+    def parse(self, reader: Reader, key: str, typed: Any) -> Tree:
+        if isinstance(typed, str) and folded(typed) == "sealed":
+            return {}
+        if not isinstance(typed, Mapping):
+            raise CaseError(
+                f'must be "sealed" or a table like {{ theta = ... }}, not {shown(typed)}'
+            )
+        if set(typed) <= {"rise_time"}:
+            raise CaseError('has no condition; give one, such as a concentration, or "sealed"')
+        return super().parse(reader, key, typed)
+
+    def build(self, builder: Builder, key: str, node: Tree) -> Any:
+        if "current_density" in node:
+            node, faults = dict(node), builder.faults
+            if "flux" in node:
+                faults.add(key, "has two kinds of condition; give either flux or current_density")
+            current, spec = node.pop("current_density"), self.spec_of("current_density")
+            valid = spec.accepts(faults, f"{key}.current_density", current)
+            node["flux"] = current / FARADAY if valid else 0.0
+        return super().build(builder, key, node)
+
+    def tree_of(self, value: Any) -> Tree:
+        tree = super().tree_of(value)
+        return tree | {"flux": 0.0} if list(tree) == ["rise_time"] else tree
+
+    def mapped(self, change: Visit, key: str, node: Tree) -> Any:
+        return super().mapped(change, key, node) if node else change(key, node, self)
+
+    def write(self, node: Tree, dimensionless: bool) -> str:
+        return "sealed"  # the one face that is a single value
+
+
+class SpecimenTable(Table):
+    """A specimen, whose `shape` names its dataclass.
+
+    The keys of every shape are read, since the shape can be set after the file is.
+    """
+
+    def __init__(self, shapes: Mapping[str, type], replaces: Mapping[str, Collection[str]]) -> None:
+        self.shapes = {shape: Table(cls) for shape, cls in shapes.items()}
+        self.replaces = replaces
+        self.keys = {"shape": Key(Text(tuple(shapes)), "the kind of specimen", "plate")}
+        for table in self.shapes.values():
+            self.keys |= {name: key for name, key in table.keys.items() if name not in self.keys}
+
+    def spec_of(self, name: str, table: Tree = Table.if_missing) -> Spec:
+        own = self.shapes[table.get("shape", "plate")].keys
+        return own.get(name, self.keys[name]).spec
+
+    def foreign(self, name: str, shape: str) -> str:
+        """Why a shape cannot take a key, or "" if it can."""
+        if name == "shape" or name in self.shapes[shape].keys:
+            return ""
+        others = [f'"{other}"' for other, table in self.shapes.items() if name in table.keys]
+        return f"a {shape} does not have this; leave it out, or give shape = {' or '.join(others)}"
+
+    def _by_known_key(self, reader: Reader, key: str, table: Mapping[Any, Any]) -> dict[str, Any]:
+        """With the shape first, as it decides whether cells is one number or three."""
+        given = super()._by_known_key(reader, key, table)
+        if "shape" not in given:
+            return given
+        if Reader().read(key, given["shape"], self.spec_of("shape")) is None:
+            reader.excused.add(join(key, "cells"))
+        return {"shape": given["shape"]} | given
+
+    def build(self, builder: Builder, key: str, node: Tree) -> Any:
+        given = dict(node)
+        shape = given.pop("shape", None) or self._implied_shape(builder.faults, given)
+        for name in list(given):
+            if reason := self.foreign(name, shape):
+                builder.faults.add(join(key, name), reason)
+                del given[name]
+        if builder.dimensionless and not given.get("layers"):
+            given.setdefault("unit" if shape == "mesh" else "thickness", 1.0)
+        return self.shapes[shape].build(builder, key, given)
+
+    def _implied_shape(self, faults: Faults, given: Tree) -> str:
+        """A plate, unless the keys are just those of another shape, whose name was forgotten."""
+        if given.keys() <= self.shapes["plate"].keys.keys():
+            return "plate"
+        for shape, table in self.shapes.items():
+            if set(table.required) - {"unit", "thickness"} <= given.keys() <= table.keys.keys():
+                faults.add("specimen.shape", f'missing; these keys need shape = "{shape}"')
+                return shape
+        return "plate"
+
+    def check(self, faults: Faults, key: str, value: Any) -> bool:
+        for table in self.shapes.values():
+            if isinstance(value, table.cls):
+                return table.check(faults, key, value)
+        names = (table.cls.__name__ for table in self.shapes.values())
+        return faults.must_be(key, f"a {' or '.join(names)}", value)
+
+    def tree_of(self, value: Any) -> Tree:
+        shape = next(shape for shape, table in self.shapes.items() if isinstance(value, table.cls))
+        return {"shape": shape} | self.shapes[shape].tree_of(value)

@@ -1,0 +1,256 @@
+"""The kinds of value that hold others: tables, lists, and tables under names.
+
+A dataclass declares each key of its table on a field, as `Annotated[type, spec, meaning]`.
+"""
+
+import math
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import MISSING, dataclass, fields
+from typing import Any, NamedTuple
+
+from permeation_fe.case import limits
+from permeation_fe.case.faults import Faults, closest, shown, suggestion
+from permeation_fe.case.spec import Builder, Homes, Reader, Spec, Visit
+from permeation_fe.case.tree import Tree, folded, item_label, join
+from permeation_fe.case.values import Number
+from permeation_fe.errors import CaseError
+
+_SYMBOLS = {"d": "diffusivity", "t": "temperature", "l": "thickness", "p": "release_rate"}
+_MOST_FAULTS = 1000  # Past this no guess is made, so that a file of something else fails quickly.
+
+
+class Key(NamedTuple):
+    """What a key may hold, and what it means, in words that can follow "give"."""
+
+    spec: Spec
+    meaning: str
+    default: Any = MISSING
+
+
+def declared(cls: type) -> dict[str, Key]:
+    """The keys on the fields of a dataclass."""
+    keys = {}
+    for field in fields(cls):
+        if declaration := getattr(field.type, "__metadata__", None):
+            default = field.default_factory() if callable(field.default_factory) else field.default
+            keys[field.name] = Key(*declaration)._replace(default=default)
+    return keys
+
+
+class Table(Spec):
+    """The table of a dataclass, with the keys on its fields and any `more`.
+
+    For a key that is set, `replaces` gives those that say the same in another way, and so go.
+    """
+
+    if_unreadable = if_missing = Tree()
+
+    def __init__(
+        self,
+        cls: type,
+        more: Mapping[str, Key] = {},
+        replaces: Mapping[str, Collection[str]] = {},
+    ) -> None:
+        self.cls, self.replaces = cls, replaces
+        self.keys = declared(cls) | dict(more)
+        self.fields = {f.name: self.keys[f.name] for f in fields(cls) if f.name in self.keys}
+        self.required = [name for name, key in self.fields.items() if key.default is MISSING]
+        self._checks = [(n, k.default, k.spec, *_plain(k.spec)) for n, k in self.fields.items()]
+
+    def spec_of(self, name: str, table: Tree = if_missing) -> Spec:
+        """What a key holds, in a table that has these other values."""
+        return self.keys[name].spec
+
+    def parse(self, reader: Reader, key: str, typed: Any) -> Tree:
+        if not isinstance(typed, Mapping):
+            raise CaseError(f"must be a table, not {shown(typed)}")
+        given = self._by_known_key(reader, key, typed)
+        if typed and not given:
+            reader.excused.add(key)
+        tree: Tree = {}
+        for name, item in given.items():
+            where = join(key, name)
+            # The value of a key that was only guessed is used if it can be, and is never blamed.
+            guessed = where in reader.excused
+            own = Reader(reader.folder, with_unit=reader.with_unit) if guessed else reader
+            if (node := own.read(where, item, self.spec_of(name, tree))) is not None:
+                tree[name] = node
+        return tree
+
+    def _by_known_key(self, reader: Reader, key: str, table: Mapping[Any, Any]) -> dict[str, Any]:
+        """The values under the keys' own spellings. A misspelt key counts as the one meant."""
+        given: dict[str, Any] = {}
+        meant: dict[str, Any] = {}
+        for typed, value in table.items():
+            name, where = known_key(str(typed), self.keys), join(key, typed)
+            if typed == "k" and name and any("rate" in str(other).lower() for other in table):
+                reader.faults.add(where, "write K for the constant, or else trapping_rate")
+                meant[name] = value
+            elif name in given:
+                reader.faults.add(where, f"is {name} again; keep one")
+            elif name:
+                given[name] = value
+            elif len(reader.faults) < _MOST_FAULTS:
+                reader.faults.add(where, unknown_key(str(typed), self.keys, reader.homes))
+                if guess := closest(str(typed), self.keys):
+                    meant[guess] = value
+        reader.excused.update(join(key, name) for name in meant if name not in given)
+        return meant | given
+
+    def require(self, faults: Faults, key: str, table: Tree, names: Iterable[str]) -> Tree:
+        """The table with all these keys. One that it lacks is a fault, and gets a stand-in."""
+        for name in names:
+            if name not in table:
+                spec, meaning, _ = self.keys[name]
+                remedy = f"give {meaning}, as in {name} = {spec.example}"
+                faults.add(join(key, name), f"missing; {remedy}")
+                table = table | {name: spec.if_missing}
+        return table
+
+    def values(self, builder: Builder, key: str, node: Tree) -> dict[str, Any]:
+        """The arguments of the dataclass."""
+        table = self.require(builder.faults, key, node, self.required)
+        return {n: self.keys[n].spec.build(builder, join(key, n), v) for n, v in table.items()}
+
+    def build(self, builder: Builder, key: str, node: Tree) -> Any:
+        return self.cls(**self.values(builder, key, node))
+
+    def check(self, faults: Faults, key: str, value: Any) -> bool:
+        if not isinstance(value, self.cls):
+            return faults.must_be(key, f"a {self.cls.__name__}", value)
+        sound = True
+        given = value.__dict__
+        for name, default, spec, low, high in self._checks:
+            item = given[name]
+            if item is not default and not (type(item) is float and low <= item <= high):
+                sound &= spec.check(faults, f"{key}.{name}" if key else name, item)
+        return sound
+
+    def tree_of(self, value: Any) -> Tree:
+        tree = {}
+        for name, (spec, _, default) in self.fields.items():
+            item = getattr(value, name)
+            empty = isinstance(item, Mapping | list | tuple) and not item
+            if item != default and not empty:
+                tree[name] = spec.tree_of(item)
+        return tree
+
+    def mapped(self, change: Visit, key: str, node: Tree) -> Any:
+        return {n: self.spec_of(n, node).mapped(change, join(key, n), v) for n, v in node.items()}
+
+
+def _plain(spec: Spec) -> tuple[float, float]:
+    """The range of floats that need no second look. It keeps the check of each solve short."""
+    if isinstance(spec, Number):
+        return max(spec.low, limits.SMALLEST), spec.high
+    return math.inf, 0.0
+
+
+@dataclass(repr=False)
+class Items(Spec):
+    """A list of at most `most` items."""
+
+    item: Spec
+    most: int
+
+    def parse(self, reader: Reader, key: str, typed: Any) -> list[Any]:
+        if not isinstance(typed, list | tuple):
+            form = f"each item under [[{key}]]" if isinstance(self.item, Table) else "[a, b, c]"
+            raise CaseError(f"must be a list, not {shown(typed)}; write {form}")
+        if len(typed) > self.most:
+            raise CaseError(_too_many(typed, self.most))
+        labels = (item_label(_with_folded_keys(item), n) for n, item in enumerate(typed, 1))
+        return [reader.read(join(key, next(labels)), item, self.item) for item in typed]
+
+    def check(self, faults: Faults, key: str, value: Any) -> bool:
+        if not isinstance(value, (tuple, list)):
+            return faults.must_be(key, "a list or a tuple", value)
+        if len(value) > self.most:
+            faults.add(key, _too_many(value, self.most))
+            return False
+        sound = True
+        for number, item in enumerate(value, 1):
+            label = item_label(item, number) if hasattr(item, "name") else number
+            sound &= self.item.check(faults, f"{key}.{label}", item)
+        return sound
+
+    def build(self, builder: Builder, key: str, node: Any) -> Any:
+        if not isinstance(node, list):  # a plate's cells, once its shape is set to a block
+            return node
+        return tuple(self.item.build(builder, *item) for item in _by_key(key, node))
+
+    def tree_of(self, value: Any) -> list[Any]:
+        return [self.item.tree_of(item) for item in value]
+
+    def mapped(self, change: Visit, key: str, node: Any) -> Any:
+        if not isinstance(node, list):
+            return change(key, node, self)
+        return [self.item.mapped(change, *item) for item in _by_key(key, node)]
+
+
+def _by_key(key: str, items: list[Any]) -> list[tuple[str, Any]]:
+    return [(join(key, item_label(item, number)), item) for number, item in enumerate(items, 1)]
+
+
+def _with_folded_keys(typed: Any) -> Tree:
+    return {folded(str(k)): v for k, v in typed.items()} if isinstance(typed, Mapping) else {}
+
+
+@dataclass(repr=False)
+class Named(Spec):
+    """At most `most` items, under names of the user's choice."""
+
+    item: Spec
+    most: int
+
+    def parse(self, reader: Reader, key: str, typed: Any) -> Tree:
+        if not isinstance(typed, Mapping):
+            raise CaseError(f"must be tables with names, as [{key}.steel], not {shown(typed)}")
+        if len(typed) > self.most:
+            raise CaseError(_too_many(typed, self.most))
+        if any(len(str(name)) > limits.NAME_LENGTH for name in typed):
+            raise CaseError(f"a name is past the limit of {limits.NAME_LENGTH} characters")
+        return {str(n): reader.read(join(key, n), item, self.item) for n, item in typed.items()}
+
+    def check(self, faults: Faults, key: str, value: Any) -> bool:
+        if not isinstance(value, (dict, Mapping)):
+            return faults.must_be(key, f"a table of {key} by name", value)
+        if len(value) > self.most:
+            faults.add(key, _too_many(value, self.most))
+            return False
+        sound = True
+        for name, item in value.items():
+            if not (isinstance(name, str) and 0 < len(name) <= limits.NAME_LENGTH):
+                return faults.must_be(key, f"named in 1 to {limits.NAME_LENGTH} characters", name)
+            sound &= self.item.check(faults, f"{key}.{name}", item)
+        return sound
+
+    def build(self, builder: Builder, key: str, node: Tree) -> Tree:
+        return {name: self.item.build(builder, join(key, name), v) for name, v in node.items()}
+
+    def tree_of(self, value: Any) -> Tree:
+        return {name: self.item.tree_of(item) for name, item in value.items()}
+
+    def mapped(self, change: Visit, key: str, node: Tree) -> Tree:
+        return {name: self.item.mapped(change, join(key, name), v) for name, v in node.items()}
+
+
+def _too_many(items: Collection[Any], most: int) -> str:
+    return f"has {len(items):,} items, and the limit is {most:,}"
+
+
+def known_key(typed: str, names: Collection[str]) -> str | None:
+    """The key that was typed so, in any letter case."""
+    if typed in names:
+        return typed
+    return next((name for name in names if name.lower() == folded(typed)), None)
+
+
+def unknown_key(typed: str, names: Collection[str], homes: Homes) -> str:
+    """What to tell the user about a key that a table does not have."""
+    if (name := _SYMBOLS.get(typed.lower(), "")) in names:
+        return f"unknown key; did you mean {name}?"
+    places = [place for place, keys in homes.items() if known_key(typed, keys)]
+    if places and not closest(typed, names):
+        return f"unknown key here; it belongs {' or '.join(places)}"
+    return f"unknown key; {suggestion(typed, names)}"

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import permeation_fe as pf
+from permeation_fe.storage.store import data_files
 from permeation_fe.studies.plan import Plan
 from permeation_fe.studies.sweeping import sweep
 
@@ -55,6 +56,9 @@ def test_a_saved_sweep_is_the_same_as_one_written_as_it_goes(tmp_path):
     sweep(CASE, vary, out=tmp_path / "a")
     sweep(CASE, vary).save(tmp_path / "b")
     assert (tmp_path / "a/sweep.csv").read_text() == (tmp_path / "b/sweep.csv").read_text()
+    written = {file.name: file.read_text() for file in tmp_path.glob("a/[!.]*")}
+    assert data_files(sweep(CASE, vary)) == written
+    assert solved(tmp_path / "b", vary=vary) == []
 
 
 @pytest.mark.parametrize(("lines", "rest"), [(0, 9), (1, 0), (3, 25), (3, -1), (7, 0)])

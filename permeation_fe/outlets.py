@@ -53,3 +53,10 @@ def checkpoint(folder: Path, *arguments: Any) -> Any:
     from permeation_fe.storage.checkpoint import Checkpoint
 
     return Checkpoint(folder, *arguments)
+
+
+def field_writer(folder: Path) -> Any:
+    """The observer of a run that writes its fields into a folder, for ParaView."""
+    from permeation_fe.storage.fields import FieldWriter
+
+    return FieldWriter(folder)

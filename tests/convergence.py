@@ -3,7 +3,6 @@
 import dataclasses
 import itertools
 import math
-from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -11,27 +10,20 @@ import numpy as np
 import permeation_fe as pf
 from permeation_fe.geometry.cells import as_simplices
 from permeation_fe.geometry.mesh import Mesh
-from permeation_fe.physics.scaling import scale
-from permeation_fe.results.assemble import assemble
-from permeation_fe.solver.discretise import build_mesh, discretise, wall_of
-from permeation_fe.solver.run import Run
+from permeation_fe.results.assemble import assemble, summarise
+from permeation_fe.simulation.solve import solve
+from permeation_fe.solver.problem import Method, build_mesh
 
 CHARGE = (pf.Stage(entry=pf.Face(theta=1e-4)),)
 
 
 def solve_on(case, mesh=None, engine="petsc", tolerance=1e-5, steps=None):
-    """A one-stage case on a given mesh, or with given rows of time and order."""
-    model = scale(case, tolerance)
-    wall = wall_of(case, model)
-    mesh = mesh or build_mesh(case, model, wall, tolerance)
-    problem = discretise(case, model, wall, mesh, engine_name=engine, tolerance=tolerance)
-    with closing(problem.engine):
-        run = Run(problem)
-        run.begin(steps)
-        while run.advance():
-            pass
-        run.end()
-        return assemble(case, run, 0.0)
+    """A case on a given mesh, or one stage with given rows of time and order."""
+    mesher = build_mesh if mesh is None else lambda *_: mesh
+    prescription = None if steps is None else lambda *_: steps
+    return assemble(
+        summarise(solve(case, Method(engine, tolerance), (), mesher, prescription)), 0.0
+    )
 
 
 def plate(cells, traps=(), stages=CHARGE):

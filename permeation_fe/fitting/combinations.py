@@ -16,7 +16,7 @@ from permeation_fe.fitting.inference import Inference
 from permeation_fe.fitting.objective import FAILURES
 from permeation_fe.fitting.profiles import DEVIATE
 from permeation_fe.fitting.result import Combination
-from permeation_fe.physics.trap_constants import populations
+from permeation_fe.physics.properties import populations
 
 _FIXED = math.log(2)  # the widest interval of a combination's logarithm
 _POWERS = {1: "× {}", -1: "/ {}", 2: "× {}^2", -2: "/ {}^2"}
@@ -76,7 +76,7 @@ def _of_material(
         case = experiment.case(inference.objective.values(experiment, x))
         own, temperature = materials_of(case)[name], case.temperature
         products = [
-            sum(share * p.K * p.N for share, p in populations(trap, own, temperature, 1e-3))
+            sum(p.share * p.K.value * p.N for p in populations(trap, own, temperature, 1e-3))
             for trap in own.traps
         ]
         return value_at(own.diffusivity, temperature), products

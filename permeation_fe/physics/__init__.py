@@ -1,1 +1,1 @@
-"""Trap laws, face laws, scaling and closed forms. No mesh and no I/O."""
+"""Trap laws, face laws, properties at a temperature, and closed forms. No mesh and no file."""

@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
@@ -25,8 +26,9 @@ def _digest() -> str:
     """numba watches only a function's own file, so every source that holds a kernel is hashed."""
     package = Path(__file__).parents[1]
     files = [file for part in ("physics", "solver") for file in package.glob(f"{part}/**/*.py")]
-    sources = (file.read_bytes() for file in (Path(__file__), *sorted(files)))
-    return hashlib.sha256(b"".join(s for s in sources if b"physics.jit" in s)).hexdigest()[:12]
+    sources = (file.read_bytes() for file in sorted(files))
+    with_kernels = b"".join(source for source in sources if b"physics.jit" in source)
+    return hashlib.sha256(with_kernels).hexdigest()[:12]
 
 
 _DIGEST = _digest()
@@ -69,14 +71,20 @@ def inlined(function: F) -> F:
     return cast(F, numba.njit(**options, **_OPTIONS)(function))
 
 
+def anywhere(function: F) -> F:
+    """A plain Python function that kernels may call too."""
+    return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
 def from_python(part: F) -> F:
     """A kernel that is just this part."""
     return cast(F, kernel(cast(Any, part).py_func))
 
 
-def record_type(fields: type) -> np.dtype[Any]:
-    """The numpy type with the annotated fields of a class, which kernels read as attributes."""
-    return np.dtype(list(fields.__annotations__.items()), align=True)
+def record_type(*classes: type) -> np.dtype[Any]:
+    """The numpy type with the classes' annotated numbers, which kernels read as attributes."""
+    fields = [item for each in classes for item in each.__annotations__.items()]
+    return np.dtype([item for item in fields if item[1] in (bool, int, float)], align=True)
 
 
 def record_maker(fields: type[T]) -> Callable[[], T]:

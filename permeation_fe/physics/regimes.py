@@ -9,7 +9,7 @@ import numpy as np
 from permeation_fe.case.model import Case, Plate
 from permeation_fe.errors import CaseError
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # the closed forms are used without numba, which takes long to import
     from permeation_fe.physics.scaling import Model
 
 Numbers = float | Sequence[float]
@@ -84,7 +84,7 @@ def _moment(b: float) -> float:
 
 def regime_of(case: Case, model: "Model") -> str | None:
     """The regime of stage 1, for a case like the paper's: an empty plate with Oriani traps."""
-    (entry, exit), traps = model.conditions[0], model.traps
+    (entry, exit, *_), traps = model.stages[0].conditions, model.traps
     plate = isinstance(case.specimen, Plate) and len(model.materials) == 1 and not model.precharged
     faces = entry.held and entry.feeds and exit.held and not exit.feeds
     if not (plate and faces and traps.labels) or traps.constants["law"].any():

@@ -1,1 +1,1 @@
-"""What a run gives: the result, its lags, its files and its pictures."""
+"""A Result, and the figures that are drawn from a run: curves, lags and self-checks."""

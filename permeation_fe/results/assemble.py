@@ -1,98 +1,112 @@
-"""From a run, finished or not, to its Result."""
+"""From a run, finished or not, to its figures, and on to its whole Result."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
 from permeation_fe.case.model import Case, Disc
 from permeation_fe.geometry.mesh import Mesh
+from permeation_fe.physics.faces import ENTRY
 from permeation_fe.physics.regimes import regime_of
-from permeation_fe.physics.scaling import thickness_of
-from permeation_fe.results import accuracy, checks, views
+from permeation_fe.results import checks, views
 from permeation_fe.results.curves import dense_rows
+from permeation_fe.results.doubts import Doubt, doubts, flux_error
 from permeation_fe.results.lags import stage_results
 from permeation_fe.results.result import Result, StageResult
 from permeation_fe.solver.run import Run
-from permeation_fe.solver.system import ENTRY_FLOW, EXIT_FLOW
+from permeation_fe.solver.stepping.log import EXIT_FLOW, LATTICE, outflow_column, trap_column
 from permeation_fe.version import __version__
 
 
-def assemble(case: Case, run: Run, wall_time: float, failure: str | None = None) -> Result:
-    """The result of the stages that the run has recorded. A `failure` makes it incomplete."""
-    problem, model, records = run.problem, run.model, run.records
-    scales, view, comm = model.scales, problem.view, run.engine.comm
-    stages = tuple(stage_results(problem, records, thickness_of(case)))
-    stage, rows = _curves(run, stages)
-    flux, held = (
-        rows[1:3] * (scales.flux / problem.exit_area),
-        rows[3:] * (scales.inventory / problem.exit_area),
+class Summary(NamedTuple):
+    """A run's figures and checks, without its curves. That is all that a sweep needs."""
+
+    run: Run
+    stages: tuple[StageResult, ...]
+    doubts: list[Doubt]
+    mass_balance_error: float
+    extremes: checks.Extremes
+    warnings: tuple[str, ...]
+
+
+def summarise(run: Run, failure: str | None = None) -> Summary:
+    """Of the stages that the run has recorded. A `failure` says why it has not recorded all."""
+    stages = tuple(stage_results(run))
+    balance, extremes = checks.mass_balance_error(run), checks.extremes(run)
+    doubted = [] if failure else doubts(run, stages)
+    warnings = (
+        *([failure] if failure else []),
+        *run.problem.notes,
+        *checks.early_warnings(run),
+        *run.engine.warnings,
+        *([] if failure else checks.accuracy_warnings(run, stages, doubted)),
+        *checks.state_warnings(run, balance, extremes),
     )
+    return Summary(run, stages, doubted, balance, extremes, warnings)
 
-    lowest, highest, theta, least_full, fullest = run.extremes()
-    occupancy = (least_full, fullest) if least_full <= fullest else None
-    inventory = held.sum(axis=0)
-    most = float(inventory.max()) * problem.exit_area / scales.inventory
-    balance = checks.mass_balance_error(records, sum(run.initial_inventory.tolist()), most)
-    warnings = [*([failure] if failure else []), *problem.notes, *accuracy.coarse_mesh(case, run)]
-    if not (model.precharged or any(conditions.feeds for conditions in model.conditions)):
-        warnings.append("No hydrogen ever enters this specimen. Check the entry's values.")
-    warnings += run.engine.warnings()
-    if not failure and run.mesh_error <= accuracy.COARSE:
-        warnings += accuracy.warnings(case, run, stages)
-    warnings += checks.state_warnings(balance, lowest, occupancy, theta, problem.tolerance)
 
-    samples = [record.samples for record in records]
+def assemble(summary: Summary, wall_time: float, complete: bool = True) -> Result:
+    """The summary in the results' units, with the curves and the views of the specimen."""
+    run, extremes = summary.run, summary.extremes
+    problem, model, comm = run.problem, run.model, run.engine.comm
+    scales, view = model.scales, problem.view
+    stage, rows = _curves(run, summary.stages)
+    outflux = rows[1:3] * (scales.flux / problem.exit_area)
+    held = rows[3:] * (scales.inventory / problem.exit_area)
     return Result(
-        case=case,
-        complete=failure is None,
+        case=problem.case,
+        complete=complete,
         version=__version__,
         engine=run.engine.name,
-        tolerance=problem.tolerance,
+        tolerance=problem.method.tolerance,
         ranks=1 if comm is None else comm.size,
         dofs=run.engine.dofs,
         wall_time=wall_time,
-        regime=regime_of(case, model),
-        stages=stages,
+        regime=regime_of(problem.case, model),
+        stages=summary.stages,
         time=rows[0],
         stage=stage,
-        exit_flux=flux[1],
-        entry_flux=flux[0],
-        inventory=inventory,
+        entry_flux=0.0 - outflux[0],
+        exit_flux=outflux[1],
+        inventory=held.sum(axis=0),
         lattice_inventory=held[0],
         trap_inventory={
             label: (model.traps.label == number) @ held[1:]
             for number, label in enumerate(model.traps.labels)
         },
-        exit_area=_exit_area(case),
-        profiles=views.profiles(model, view, samples) if isinstance(view, Mesh) else (),
-        sections=() if isinstance(view, Mesh) else views.sections(model, view, samples),
-        mass_balance_error=balance,
-        min_concentration=lowest * scales.concentration,
-        max_concentration=highest * scales.concentration,
-        min_trap_occupancy=occupancy[0] if occupancy else None,
-        max_trap_occupancy=occupancy[1] if occupancy else None,
-        warnings=tuple(warnings),
-        flux_error=accuracy.flux_error(run),
+        exit_area=_exit_area(problem.case),
+        profiles=tuple(views.profiles(model, view, run.records)) if isinstance(view, Mesh) else (),
+        sections=() if isinstance(view, Mesh) else tuple(views.sections(model, view, run.records)),
+        mass_balance_error=summary.mass_balance_error,
+        min_concentration=extremes.min_concentration * scales.concentration,
+        max_concentration=extremes.max_concentration * scales.concentration,
+        min_trap_occupancy=extremes.min_occupancy,
+        max_trap_occupancy=extremes.max_occupancy,
+        warnings=summary.warnings,
+        flux_error=flux_error(run),
     )
 
 
 def _curves(run: Run, stages: tuple[StageResult, ...]) -> tuple[Ints, Floats]:
-    """Each time's stage, and rows of the time and the scaled flows and inventories."""
-    first = run.records[0].log[0]
-    blocks = [np.array([[0.0, first[ENTRY_FLOW], first[EXIT_FLOW], *run.initial_inventory]])]
+    """Each time's stage. Then rows of the time, the scaled outflows and the scaled inventories."""
+    first, flows = run.records[0].log[0], [outflow_column(ENTRY), EXIT_FLOW]
+    traps = range(trap_column(len(run.model.faces), 0), len(first))
+    columns = np.array([*flows, LATTICE, *traps])
+    blocks = [np.array([[0.0, *first[flows], *run.initial_inventory]]).T]
     for record, stage in zip(run.records, stages, strict=True):
-        block = dense_rows(record.log, run.problem.tolerance)
-        block[:, 0] = stage.start + block[:, 0] * run.model.scales.time
+        block = dense_rows(record.log, columns, run.problem.method.tolerance)
+        block[0] = stage.start + block[0] * run.model.scales.time
         blocks.append(block)
-    rows = np.concatenate(blocks)
-    numbers = np.array([1, *range(1, len(blocks))]).repeat([len(block) for block in blocks])
+    rows = np.concatenate(blocks, axis=1)
+    numbers = np.array([1, *range(1, len(blocks))]).repeat([block.shape[1] for block in blocks])
     # Long after the start of the run, rounding can merge the first times of a stage.
-    later = rows[1:, 0] > rows[:-1, 0]
+    later = rows[0, 1:] > rows[0, :-1]
     if not later.all():
         kept = np.concatenate(([True], later))
-        rows, numbers = rows[kept], numbers[kept]
-    return numbers, np.ascontiguousarray(rows.T)
+        rows, numbers = np.ascontiguousarray(rows[:, kept]), numbers[kept]
+    return numbers, rows
 
 
 def _exit_area(case: Case) -> float | None:

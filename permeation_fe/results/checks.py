@@ -1,45 +1,179 @@
-"""A run's checks on itself."""
+"""A run's checks on itself, and the warnings that come of them."""
 
+import itertools
+import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
-from permeation_fe.solver.record import StageRecord
-from permeation_fe.solver.system import DEFICIT, LATTICE, SURPLUS, TIME
+from permeation_fe.case import limits
+from permeation_fe.case.model import Disc, MeshFile
+from permeation_fe.results.doubts import Doubt
+from permeation_fe.results.result import StageResult
+from permeation_fe.solver.parallel import from_all
+from permeation_fe.solver.run import Run
+from permeation_fe.solver.stepping.log import INVENTORY, TIME, excess_column
 
-MASS_BALANCE_LIMIT = 1e-4
-DILUTE_LIMIT = 0.05  # of theta_L, which the trap laws take to be far below 1
+_MASS_BALANCE_LIMIT = 1e-4
+_DILUTE_LIMIT = 0.05  # of theta_L, which the trap laws take to be far below 1
+_COARSE = 0.01  # an error of a lag that is told before the solve, and not only after it
+_BREAKTHROUGH_ERROR = 4.0  # times the integral lag's, on even cells with no traps
+_FAINT = 1e-3  # of the steady flux: mesh and steps are never made finer for a flux below this
+_MOST_STAGES_NAMED = 3
 
 
-def mass_balance_error(records: Sequence[StageRecord], initial: float, most: float) -> float:
-    """|entered - left - gained| at its worst, over the `most` ever held, or what passed a face."""
-    entered = left = taken = worst = 0.0
-    for record in records:
-        last = record.log[-1].tolist()
-        through = (record.start.steady_flow or 0.0) * last[TIME]
-        entered += through + last[SURPLUS]
-        left += through - last[DEFICIT]
-        taken += last[SURPLUS] + last[DEFICIT]
-        worst = max(worst, abs(taken - (sum(last[LATTICE:]) - initial)))
-        most = max(most, abs(entered), abs(left))
+class Extremes(NamedTuple):
+    """Over all nodes and steps, and scaled. Without traps there is no occupancy."""
+
+    min_concentration: float
+    max_concentration: float
+    max_theta: float
+    min_occupancy: float | None
+    max_occupancy: float | None
+
+
+def extremes(run: Run) -> Extremes:
+    """Those of the run so far, on all ranks."""
+    history, model = run.system.history, run.model
+    least, most = history.u_extremes * run.system.sites.stress_factor
+    low, high, theta = math.inf, 0.0, 0.0
+    for m, S in enumerate(run.solubility.tolist()):
+        inside = run.engine.assembly.volumes[m] > 0 if len(model.materials) > 1 else True
+        low = min(low, S * float(least.min(initial=math.inf, where=inside)))
+        own = S * float(most.max(initial=0.0, where=inside))
+        high, theta = max(high, own), max(theta, own / float(model.lattice_sites[m]))
+    on_ranks = from_all(run.engine.comm, (low, high, theta, *history.occupancy_extremes.tolist()))
+    lows, highs, thetas, emptiest, fullest = zip(*on_ranks, strict=True)
+    occupancy = (min(emptiest), max(fullest)) if min(emptiest) <= max(fullest) else (None, None)
+    return Extremes(min(lows), max(highs), max(thetas), *occupancy)
+
+
+def mass_balance_error(run: Run) -> float:
+    """What is unaccounted for at its worst, over the most that was ever held or passed a face."""
+    faces = range(len(run.model.faces))
+    initial = most = sum(run.initial_inventory.tolist())
+    passed, left, worst = [0.0] * len(faces), 0.0, 0.0
+    for record in run.records:
+        last, steady = record.log[-1].tolist(), record.start.steady_outflows
+        for face in faces:
+            left += last[excess_column(face)]  # the steady outflows add up to 0
+            passed[face] += last[excess_column(face)] + (
+                steady[face] * last[TIME] if steady else 0.0
+            )
+        worst = max(worst, abs(last[INVENTORY] + left - initial))
+        most = max(most, float(record.log[:, INVENTORY].max()), *map(abs, passed))
     return worst / most if most else 0.0
 
 
-def state_warnings(
-    balance: float,
-    lowest: float,
-    occupancy: tuple[float, float] | None,
-    theta: float,
-    tolerance: float,
-) -> Iterator[str]:
-    """Warnings about the mass balance, and the extremes of u, trap occupancy and theta_L."""
-    if not balance <= MASS_BALANCE_LIMIT:
-        yield f"The mass balance is off by {balance:.1e}. Try a smaller tolerance."
-    slack = 1e-3 * tolerance
-    if lowest < -slack:
-        yield "The lattice concentration went negative. Try a finer mesh or a smaller tolerance."
-    if occupancy and (occupancy[0] < -slack or occupancy[1] > 1 + slack):
-        yield f"Trap occupancy ranged from {occupancy[0]:.6g} to {occupancy[1]:.6g}, beyond 0 to 1."
-    if theta > DILUTE_LIMIT:
+def early_warnings(run: Run) -> Iterator[str]:
+    """What is known before the first step, and worth stopping a long run for."""
+    if run.mesh_error.whole > _COARSE:
         yield (
-            f"The lattice occupancy theta_L reaches {theta:.2g}. The model holds only for theta_L "
-            "far below 1: check the charging level and the lattice density."
+            "The mesh is too coarse: its error in the lag is estimated at "
+            f"{100 * run.mesh_error.whole:.1f} %. {_finer_mesh(run)}"
+        )
+
+
+def accuracy_warnings(
+    run: Run, stages: Sequence[StageResult], doubts: Sequence[Doubt]
+) -> Iterator[str]:
+    """About every figure of a finished run that may be further off than the tolerance."""
+    if run.mesh_error.whole > _COARSE:
+        return  # which has been said, and outweighs the rest
+    if of_mesh := _lag_warning(run, stages) or _mesh_warning(run):
+        yield of_mesh
+    steady = max(abs(record.start.steady_flow or 0.0) for record in run.records)
+    if run.highest_flow < _FAINT * steady:
+        yield (
+            "The exit flux stays below a thousandth of its steady value. It is right only on that "
+            "scale, and no time drawn from it is sound. Let hydrogen enter for longer."
+        )
+    else:
+        yield from _doubt_warnings(doubts)
+
+
+def state_warnings(run: Run, balance: float, found: Extremes) -> Iterator[str]:
+    """About the mass balance, and the extremes of concentration, trap occupancy and theta_L."""
+    if not (run.model.precharged or any(stage.conditions.feeds for stage in run.model.stages)):
+        yield "No hydrogen ever enters this specimen. Check the entry's values."
+    if not balance <= _MASS_BALANCE_LIMIT:
+        yield f"The mass balance is off by {balance:.1e}. Try a smaller tolerance."
+    slack = 1e-3 * run.problem.method.tolerance
+    if found.min_concentration < -slack:
+        yield "The lattice concentration went negative. Try a finer mesh or a smaller tolerance."
+    low, high = found.min_occupancy or 0.0, found.max_occupancy or 0.0
+    if low < -slack or high > 1 + slack:
+        yield f"Trap occupancy ranged from {low:.6g} to {high:.6g}, beyond 0 to 1."
+    if found.max_theta > _DILUTE_LIMIT:
+        yield (
+            f"The lattice occupancy theta_L reaches {found.max_theta:.2g}. The model holds only "
+            "for theta_L far below 1: check the charging level and the lattice density."
+        )
+
+
+def _finer_mesh(run: Run) -> str:
+    """The way to a finer mesh where this one's error lies."""
+    specimen, error = run.problem.case.specimen, run.mesh_error
+    if isinstance(specimen, Disc):
+        return "Use a smaller tolerance" + ", or dimension = 2" * (specimen.dimension == 3) + "."
+    if not isinstance(specimen, MeshFile):
+        return "Raise specimen.cells, or leave it out."
+    if error.away_from_exit < error.whole / 2 and specimen.refine < limits.REFINE:
+        level = specimen.refine + 1
+        return f"Set specimen.refine = {level} or more, or mesh more finely at the exit."
+    return "Mesh the whole wall more finely: cells of half the size have a quarter of the error."
+
+
+def _lag_warning(run: Run, stages: Sequence[StageResult]) -> str | None:
+    """About the integral lag that lies furthest from its exact value, if that is too far."""
+    tolerance = run.problem.method.tolerance
+    errors = [
+        (abs(stage.integral_lag / stage.exact_integral_lag - 1), number, stage)
+        for number, stage in enumerate(stages, 1)
+        if stage.exact_integral_lag and stage.integral_lag is not None
+    ]
+    if not errors or (worst := max(errors))[0] <= tolerance:
+        return None
+    error, number, stage = worst
+    remedy = _finer_mesh(run) if run.mesh_error.whole > error / 2 else "Quote the exact value."
+    return (
+        f"Stage {number}: the integral lag, {stage.integral_lag:.5g}, is {100 * error:.2g} % "
+        f"from its exact value, {stage.exact_integral_lag:.5g}, which is more than the "
+        f"tolerance of {tolerance:g}. {remedy}"
+    )
+
+
+def _mesh_warning(run: Run) -> str | None:
+    """About a mesh that the user chose, whose error the tolerance does not bound."""
+    specimen, error = run.problem.case.specimen, run.mesh_error.whole
+    if isinstance(specimen, MeshFile):
+        lumping = f" It puts the lags off by at least {100 * error:.2g} %." if error else ""
+        return (
+            f"The tolerance bounds the time steps' error, and not that of your mesh.{lumping} "
+            "Corners and curved faces add to its error: compare with a finer mesh."
+        )
+    if isinstance(specimen, Disc) or _BREAKTHROUGH_ERROR * error <= run.problem.method.tolerance:
+        return None
+    return (
+        f"These cells put the lags off by about {100 * error:.2g} %, and t_breakthrough by up to "
+        f"{_BREAKTHROUGH_ERROR:g} times that, which is more than the tolerance. {_finer_mesh(run)}"
+    )
+
+
+def _doubt_warnings(doubts: Sequence[Doubt]) -> Iterator[str]:
+    by_stage = [list(own) for _, own in itertools.groupby(doubts, lambda doubt: doubt.stage)]
+    for own in by_stage[:_MOST_STAGES_NAMED]:
+        worst = max(own, key=lambda doubt: doubt.error)
+        figures = ", ".join(dict.fromkeys(doubt.figure for doubt in own))
+        amount = f"off by {100 * worst.error:.2g} %" if worst.error < 0.2 else "far off"
+        remedy = (
+            "A smaller tolerance lessens the error."
+            if worst.falls_with_tolerance
+            else "The integral lag is sound."
+        )
+        yield f"Stage {worst.stage}: {figures} may be {amount}. {worst.cause} {remedy}"
+    if rest := by_stage[_MOST_STAGES_NAMED:]:
+        error = max(doubt.error for own in rest for doubt in own)
+        yield (
+            f"The same goes for {len(rest)} more of stages {rest[0][0].stage} to "
+            f"{rest[-1][0].stage}, whose figures may be off by {100 * error:.2g} %."
         )

@@ -5,22 +5,28 @@ import math
 import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
+from permeation_fe.physics.faces import ENTRY
 from permeation_fe.physics.jit import inlined, kernel
-from permeation_fe.solver.bdf import combine, interpolation_weights
-from permeation_fe.solver.system import DEPTH, ENTRY_FLOW, EXIT_FLOW, LATTICE, ORDER, TIME
+from permeation_fe.solver.stepping.bdf import DEPTH
+from permeation_fe.solver.stepping.log import EXIT_FLOW, LATTICE, ORDER, TIME, outflow_column
 
-_MAX_PIECES = 40
+_LINE_SHARE = 0.2  # of the tolerance, for the straight lines between the rows of a result
+_TAIL_FLOOR = 0.02  # of a curve's range, below which its tail is not followed relative to itself
+_MAX_PIECES = 40  # of one step: more would only follow a jump
+_BISECTIONS = 32  # of a step, which leave a billionth of it
+
+# The curves that decide where rows go, each with a factor on its allowance.
+_FOLLOWED = ((EXIT_FLOW, 1.0), (outflow_column(ENTRY), 4.0), (LATTICE, 4.0))
 
 
-def dense_rows(log: Floats, tolerance: float) -> Floats:
-    """Rows after the first, so close that straight lines between them keep the tolerance.
+def dense_rows(log: Floats, columns: Ints, tolerance: float) -> Floats:
+    """The times after the first row, and below them these columns of the log at those times.
 
-    The columns are the time, the two flows, and the inventory of the lattice and of each trap.
+    They lie so close that straight lines between them keep the tolerance.
     """
-    weights, pieces = np.empty(DEPTH), np.empty(len(log), np.int64)
-    count = _count_pieces(log, 0.2 * tolerance, weights, pieces)
-    rows = np.empty((count, 3 + log.shape[1] - LATTICE))
-    _interpolate(log, pieces, weights, rows)
+    terms, pieces = np.empty(DEPTH), np.empty(len(log), np.int64)
+    rows = np.empty((1 + len(columns), _count_pieces(log, _LINE_SHARE * tolerance, terms, pieces)))
+    _fill_pieces(log, columns, pieces, terms, rows)
     return rows
 
 
@@ -30,6 +36,49 @@ def crossing(log: Floats, flow: float) -> float | None:
     return time if time >= 0 else None
 
 
+@kernel
+def exit_flow_at(log: Floats, times: Floats, terms: Floats, flows: Floats) -> None:
+    """Fill `flows` for rising times. Beyond the last row the flow is held.
+
+    It is not clipped as a result's curves are, since that would put kinks into a fit.
+    """
+    i = 0
+    for row in range(1, len(log)):
+        if i < times.size and times[i] <= log[row, TIME]:
+            _divided_differences(log, row, EXIT_FLOW, terms)
+        while i < times.size and times[i] <= log[row, TIME]:
+            flows[i] = _polynomial(log, row, terms, times[i])
+            i += 1
+    for rest in range(i, times.size):
+        flows[rest] = log[len(log) - 1, EXIT_FLOW]
+
+
+@kernel
+def slope(log: Floats, start: float, end: float) -> float:
+    """The steepest that the exit flow rises or falls in any step that touches this span of time."""
+    steepest = 1e-300
+    for row in range(1, len(log)):
+        new, old = log[row], log[row - 1]
+        if new[TIME] >= start and old[TIME] <= end:
+            steepest = max(steepest, abs(new[EXIT_FLOW] - old[EXIT_FLOW]) / (new[TIME] - old[TIME]))
+    return steepest
+
+
+@kernel
+def greatest_change(log: Floats, share: float, earlier: float) -> float:
+    """The most that the exit flow changes within a share of the time since `earlier` before 0."""
+    greatest, ahead = 0.0, 0
+    for row in range(len(log) - 1):
+        time = log[row, TIME] + share * (earlier + log[row, TIME])
+        while ahead < len(log) - 1 and log[ahead, TIME] <= time:
+            ahead += 1
+        new, old = log[ahead], log[ahead - 1]
+        part = min((time - old[TIME]) / (new[TIME] - old[TIME]), 1.0)
+        flow = old[EXIT_FLOW] + part * (new[EXIT_FLOW] - old[EXIT_FLOW])
+        greatest = max(greatest, abs(flow - log[row, EXIT_FLOW]))
+    return greatest
+
+
 @inlined
 def _stencil(log: Floats, row: int) -> int:
     """How many rows the polynomial up to this row passes through. Only the first uses row 0."""
@@ -37,75 +86,93 @@ def _stencil(log: Floats, row: int) -> int:
 
 
 @inlined
-def _value(log: Floats, row: int, column: int, weights: Floats) -> float:
+def _divided_differences(log: Floats, row: int, column: int, terms: Floats) -> None:
+    """The terms, in Newton's form, of a column's polynomial over the step to this row."""
+    count = _stencil(log, row)
+    for j in range(count):
+        terms[j] = log[row - j, column]
+    for level in range(1, count):
+        for j in range(count - 1, level - 1, -1):
+            terms[j] = (terms[j] - terms[j - 1]) / (log[row - j, TIME] - log[row - j + level, TIME])
+
+
+@inlined
+def _polynomial(log: Floats, row: int, terms: Floats, time: float) -> float:
+    value = 0.0
+    for j in range(_stencil(log, row) - 1, -1, -1):
+        value = terms[j] + (time - log[row - j, TIME]) * value
+    return value
+
+
+@inlined
+def _clipped(log: Floats, row: int, column: int, terms: Floats, time: float) -> float:
     """Where the rows rise or fall steadily, so does the curve, and it never changes sign alone."""
-    value = combine(log, row, _stencil(log, row), column, weights)
-    before, after = log[row - 1, column], log[row, column]
-    came, goes = (
-        before - log[max(row - 2, 0), column],
-        log[min(row + 1, len(log) - 1), column] - after,
+    value, before, after = (
+        _polynomial(log, row, terms, time),
+        log[row - 1, column],
+        log[row, column],
     )
+    came = before - log[max(row - 2, 0), column]
+    goes = log[min(row + 1, len(log) - 1), column] - after
     if came * (after - before) >= 0 and goes * (after - before) >= 0:
-        return min(max(value, min(before, after)), max(before, after))
-    return max(value, 0.0) if min(before, after) >= 0 else value
+        return float(min(max(value, min(before, after)), max(before, after)))
+    if min(before, after) >= 0:
+        return max(value, 0.0)
+    return min(value, 0.0) if max(before, after) <= 0 else value
 
 
 @kernel
-def _count_pieces(log: Floats, share: float, weights: Floats, pieces: Ints) -> int:
+def _count_pieces(log: Floats, share: float, terms: Floats, pieces: Ints) -> int:
     """Each curve is followed relative to its distance from its last value, down to a floor."""
-    last = len(log) - 1
-    flow_span = lattice_span = 0.0
-    for row in range(last + 1):
-        flow_span = max(flow_span, abs(log[row, EXIT_FLOW] - log[last, EXIT_FLOW]))
-        lattice_span = max(lattice_span, abs(log[row, LATTICE] - log[last, LATTICE]))
-    curves = (
-        (EXIT_FLOW, share, flow_span),
-        (ENTRY_FLOW, 4 * share, flow_span),
-        (LATTICE, 4 * share, lattice_span),
-    )
+    last = log[len(log) - 1]
+    flow_range = lattice_range = 0.0
+    for row in range(len(log)):
+        flow_range = max(flow_range, abs(log[row, EXIT_FLOW] - last[EXIT_FLOW]))
+        lattice_range = max(lattice_range, abs(log[row, LATTICE] - last[LATTICE]))
     count = 0
-    for row in range(1, last + 1):
+    for row in range(1, len(log)):
         before, after, bulge = log[row - 1], log[row], 1.0
-        for part in (0.3, 0.7):
-            time = before[TIME] + part * (after[TIME] - before[TIME])
-            interpolation_weights(log, row, _stencil(log, row), time, weights)
-            for column, own_share, span in curves:
-                end = log[last, column]
-                distance = min(abs(before[column] - end), abs(after[column] - end))
-                allowed = own_share * (distance + 0.02 * span) + 1e-9 * abs(after[column]) + 1e-300
+        for column, factor in _FOLLOWED:
+            floor = _TAIL_FLOOR * (lattice_range if column == LATTICE else flow_range)
+            distance = min(abs(before[column] - last[column]), abs(after[column] - last[column]))
+            allowed = factor * share * (distance + floor) + 1e-9 * abs(after[column]) + 1e-300
+            _divided_differences(log, row, column, terms)
+            for part in (0.3, 0.7):  # a parabola bulges 1.2 times as much in the middle
+                time = before[TIME] + part * (after[TIME] - before[TIME])
                 line = before[column] + part * (after[column] - before[column])
-                bulge = max(bulge, 1.2 * abs(_value(log, row, column, weights) - line) / allowed)
+                bulge = max(
+                    bulge, 1.2 * abs(_clipped(log, row, column, terms, time) - line) / allowed
+                )
         pieces[row] = math.ceil(min(math.sqrt(bulge), _MAX_PIECES))
         count += pieces[row]
     return count
 
 
 @kernel
-def _interpolate(log: Floats, pieces: Ints, weights: Floats, rows: Floats) -> None:
-    count = 0
+def _fill_pieces(log: Floats, columns: Ints, pieces: Ints, terms: Floats, rows: Floats) -> None:
+    last = -1
     for row in range(1, len(log)):
-        step = log[row, TIME] - log[row - 1, TIME]
-        for piece in range(pieces[row] - 1, -1, -1):
-            out = rows[count]
-            out[0] = log[row, TIME] - step * piece / pieces[row]
-            if piece:
-                interpolation_weights(log, row, _stencil(log, row), out[0], weights)
-            for place in range(1, out.size):
-                column = ENTRY_FLOW + place - 1 if place < 3 else LATTICE + place - 3
-                out[place] = _value(log, row, column, weights) if piece else log[row, column]
-            count += 1
+        size, last = (log[row, TIME] - log[row - 1, TIME]) / pieces[row], last + pieces[row]
+        for back in range(pieces[row]):
+            rows[0, last - back] = log[row, TIME] - back * size
+        for c in range(columns.size):
+            rows[1 + c, last] = log[row, columns[c]]
+            if pieces[row] > 1:
+                _divided_differences(log, row, columns[c], terms)
+            for i in range(last - pieces[row] + 1, last):
+                rows[1 + c, i] = _clipped(log, row, columns[c], terms, rows[0, i])
 
 
 @kernel
-def _crossing(log: Floats, flow: float, weights: Floats) -> float:
+def _crossing(log: Floats, flow: float, terms: Floats) -> float:
     sign = 1.0 if flow > log[0, EXIT_FLOW] else -1.0
     for row in range(1, len(log)):
         if sign * (log[row, EXIT_FLOW] - flow) >= 0:
+            _divided_differences(log, row, EXIT_FLOW, terms)
             early, late = log[row - 1, TIME], log[row, TIME]
-            for _ in range(32):
+            for _ in range(_BISECTIONS):
                 middle = (early + late) / 2
-                interpolation_weights(log, row, _stencil(log, row), middle, weights)
-                if sign * (_value(log, row, EXIT_FLOW, weights) - flow) >= 0:
+                if sign * (_clipped(log, row, EXIT_FLOW, terms, middle) - flow) >= 0:
                     late = middle
                 else:
                     early = middle

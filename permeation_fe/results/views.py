@@ -1,21 +1,39 @@
 """The specimen at a stage's end, from the sampled nodes: a profile in 1D, else a cross-section."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from permeation_fe.arrays import Floats
+from permeation_fe.arrays import Floats, Ints
 from permeation_fe.geometry.mesh import Mesh
 from permeation_fe.physics.scaling import Model
 from permeation_fe.results.result import Profile, Section
-from permeation_fe.solver.observables import observables
+from permeation_fe.solver.run import StageRecord
 
 if TYPE_CHECKING:
     from permeation_fe.geometry.section import CrossSection
 
 
-def profiles(model: Model, mesh: Mesh, samples: Sequence[Floats]) -> tuple[Profile, ...]:
+def observables(
+    model: Model, values: Floats, solubility: Floats, material: Ints
+) -> tuple[Floats, dict[str, Floats]]:
+    """The lattice concentration, and each trap's occupancy, which is NaN outside its material.
+
+    `values` are the solver's `nodal_values`, and `material` is that of each of their columns. The
+    values and the solubilities may have a first axis more, for several times.
+    """
+    traps = model.traps
+    concentration = values[..., 0, :] * (solubility[..., material] * model.scales.concentration)
+    occupancy = {}
+    for number, label in enumerate(traps.labels):
+        own = traps.label == number
+        inside = material == traps.material[own][0]
+        occupancy[label] = np.where(inside, (traps.share * own) @ values[..., 1:, :], np.nan)
+    return concentration, occupancy
+
+
+def profiles(model: Model, mesh: Mesh, records: Sequence[StageRecord]) -> Iterator[Profile]:
     """A node between two materials stands once for each."""
     nodes, material = np.arange(len(mesh.points)), np.append(mesh.regions, mesh.regions[-1])
     if len(model.materials) > 1:
@@ -23,31 +41,25 @@ def profiles(model: Model, mesh: Mesh, samples: Sequence[Floats]) -> tuple[Profi
         nodes = np.insert(nodes, interfaces, interfaces)
         material = np.insert(material, interfaces, material[interfaces - 1])
     position = (mesh.points[nodes, 0] - mesh.points[0, 0]) * model.scales.length
-    concentration, occupancy = observables(model, np.array(samples)[:, :, nodes], material)
-    return tuple(
-        Profile(
-            position=position,
-            concentration=concentration[n],
-            occupancy={label: values[n] for label, values in occupancy.items()},
-        )
-        for n in range(len(samples))
-    )
+    values = np.array([record.samples for record in records])[:, :, nodes]
+    solubility = np.array([record.solubility for record in records])
+    concentration, occupancy = observables(model, values, solubility, material)
+    for n in range(len(records)):
+        own = {label: theta[n] for label, theta in occupancy.items()}
+        yield Profile(position=position, concentration=concentration[n], occupancy=own)
 
 
-def sections(model: Model, cut: "CrossSection", samples: Sequence[Floats]) -> tuple[Section, ...]:
+def sections(
+    model: Model, cut: "CrossSection", records: Sequence[StageRecord]
+) -> Iterator[Section]:
     """The cut's interpolation has a column for each sampled node."""
-    views = []
-    for values in samples:
-        concentration, occupancy = observables(
-            model, (cut.interpolation @ values.T).T, cut.point_regions
+    for record in records:
+        values = (cut.interpolation @ record.samples.T).T
+        concentration, occupancy = observables(model, values, record.solubility, cut.point_regions)
+        yield Section(
+            axes=cut.axes,
+            points=cut.points,
+            triangles=cut.triangles,
+            concentration=concentration,
+            occupancy=occupancy,
         )
-        views.append(
-            Section(
-                axes=cut.axes,
-                points=cut.points,
-                triangles=cut.triangles,
-                concentration=concentration,
-                occupancy=occupancy,
-            )
-        )
-    return tuple(views)

@@ -9,22 +9,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
-from permeation_fe.case.model import Case, Plate, Tube
+from permeation_fe.case.model import Case
 from permeation_fe.errors import SolveError
-from permeation_fe.geometry.mesh import wall_mesh
-from permeation_fe.physics.jit import kernel
-from permeation_fe.physics.scaling import scale
-from permeation_fe.physics.wall import Wall
+from permeation_fe.geometry.mesh import Mesh
+from permeation_fe.physics.scaling import Model
+from permeation_fe.physics.slab import Slab
+from permeation_fe.results.curves import exit_flow_at
 from permeation_fe.results.lags import stage_results
-from permeation_fe.solver.discretise import discretise
-from permeation_fe.solver.problem import Problem
-from permeation_fe.solver.record import StageRecord
-from permeation_fe.solver.resolution import wall_nodes
-from permeation_fe.solver.run import Run
-from permeation_fe.solver.system import DEPTH, EXIT_FLOW, ORDER, TIME
+from permeation_fe.simulation import solve as once
+from permeation_fe.solver.problem import Method, slab_mesh
+from permeation_fe.solver.run import Observer, Run
+from permeation_fe.solver.stepping.bdf import DEPTH
+from permeation_fe.solver.stepping.log import ORDER, TIME
 
 _NEWTON_TOLERANCE = 1e-7  # far below the change that a finite difference has to see
-_MOST_BATCHES = 20  # of steps in a stage: a trial point that needs more is not worth the wait
+_MOST_ATTEMPTS = 10_000  # in a stage: a trial point that needs more is not worth the wait
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,53 +41,68 @@ class Grid:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The records of a case's stages, and the grid on which it can be solved again."""
+    """A finished run, and the grid on which a similar case can be solved."""
 
-    problem: Problem
-    records: list[StageRecord]
+    run: Run
     grid: Grid
 
     def exit_flux(self, times: Floats) -> Floats:
         """In mol/(m2 s), at rising times in s. It is 0 before the start, and held after the end."""
-        scales, flux = self.problem.model.scales, np.zeros(len(times))
-        scaled, start, work = times / scales.time, 0.0, np.empty(DEPTH + 1)
-        for record in self.records:
-            first, end = scaled.searchsorted(start, "right"), start + record.log[-1, TIME]
-            last = len(times) if record is self.records[-1] else scaled.searchsorted(end, "right")
-            _interpolate(record.log, scaled[first:last] - start, work, flux[first:last])
+        scales, records, flux = self.run.model.scales, self.run.records, np.zeros(len(times))
+        scaled, start, work = times / scales.time, 0.0, np.empty(DEPTH)
+        for record in records:
+            first, end = scaled.searchsorted(start, "right"), start + record.duration
+            last = len(times) if record is records[-1] else scaled.searchsorted(end, "right")
+            exit_flow_at(record.log, scaled[first:last] - start, work, flux[first:last])
             start = end
-        return flux * (scales.flux / self.problem.exit_area)
+        return flux * (scales.flux / self.run.problem.exit_area)
 
     def lags(self) -> list[float | None]:
         """The `t_lag` of each stage."""
-        return [stage.t_lag for stage in stage_results(self.problem, self.records, None)]
+        return [stage.t_lag for stage in stage_results(self.run)]
+
+
+class _Impatience(Observer):
+    def after_steps(self, run: Run) -> None:
+        if run.system.step.attempts > _MOST_ATTEMPTS:
+            raise SolveError("The solve took too many steps.")
 
 
 def solve(case: Case, tolerance: float, grid: Grid | None = None) -> Solution:
     """Solve a plate or a tube to a tolerance, or on a `grid` that kept it for a similar case."""
-    assert isinstance(case.specimen, Plate | Tube)
-    model = scale(case, tolerance)
-    wall = Wall(case, model)
-    edges, numbers = np.cumsum([0.0, *wall.thickness]), np.arange(len(wall.thickness) + 1)
     if grid is None:
-        depths, layers = wall_nodes(wall, tolerance, case.specimen.cells)
-    else:
-        depths, layers = np.interp(grid.places, numbers, edges), grid.layers
-    mesh = wall_mesh(depths, np.array(wall.material)[layers], model.materials, wall.bore)
-    tolerance = _NEWTON_TOLERANCE if grid else tolerance
-    run = Run(discretise(case, model, wall, mesh, engine_name="compiled", tolerance=tolerance))
-    units = [time if time < math.inf else 1 / model.scales.time for time in model.durations]
-    for number, unit in enumerate(units):
-        run.begin(grid.steps[number] * (unit, 1.0) if grid else None)
-        if all(run.advance() for _ in range(_MOST_BATCHES)) or run.failed:
-            raise SolveError(f"Stage {number + 1} could not be solved.")
-        run.end()
-    if grid is None:
-        steps = tuple(
-            _steps(r.log) / (unit, 1.0) for r, unit in zip(run.records, units, strict=True)
-        )
-        grid = Grid(np.interp(depths, edges, numbers), layers, steps)
-    return Solution(run.problem, run.records, grid)
+        run = once.solve(case, Method("compiled", tolerance), [_Impatience()])
+        return Solution(run, _grid_of(run))
+
+    def same_mesh(case: Case, model: Model, slab: Slab | None, tolerance: float) -> Mesh:
+        assert slab is not None
+        return slab_mesh(slab, np.interp(grid.places, *_layer_edges(slab)), grid.layers)
+
+    def same_steps(model: Model, number: int) -> Floats:
+        return grid.steps[number] * (_time_unit(model, number), 1.0)
+
+    method = Method("compiled", tolerance, refinement=_NEWTON_TOLERANCE / tolerance)
+    return Solution(once.solve(case, method, (), same_mesh, same_steps), grid)
+
+
+def _grid_of(run: Run) -> Grid:
+    slab, x = run.problem.slab, run.engine.assembly.points[:, 0]
+    assert slab is not None
+    numbers, edges = _layer_edges(slab)
+    places = np.interp(x - x[0], edges, numbers)
+    steps = (_steps(r.log) / (_time_unit(run.model, n), 1.0) for n, r in enumerate(run.records))
+    return Grid(places, ((places[:-1] + places[1:]) / 2).astype(np.int64), tuple(steps))
+
+
+def _layer_edges(slab: Slab) -> tuple[Ints, Floats]:
+    """The number and the depth of each face and interface."""
+    return np.arange(len(slab.thickness) + 1), np.cumsum([0.0, *slab.thickness])
+
+
+def _time_unit(model: Model, number: int) -> float:
+    """The scaled time that a 1 in a grid's steps stands for."""
+    duration = model.stages[number].duration
+    return duration if duration < math.inf else 1 / model.scales.time
 
 
 def _steps(log: Floats) -> Floats:
@@ -99,30 +113,3 @@ def _steps(log: Floats) -> Floats:
     settled, end = log[-2:, TIME]
     waits = [time for time in settled * np.array([1.5, 2.5, 5.0]) if 0 < time < 0.9 * end]
     return np.array([*steps[:-1], *((time, 1.0) for time in (*waits, end))])
-
-
-@kernel
-def _interpolate(log: Floats, times: Floats, terms: Floats, flows: Floats) -> None:
-    """The exit flow from each step's own polynomial, in Newton's form.
-
-    Unlike the curves of a result it is not clipped, which would put kinks into it.
-    """
-    i = 0
-    for row in range(1, len(log)):
-        if i == times.size or times[i] > log[row, TIME]:
-            continue
-        count = max(min(int(log[row, ORDER]) + 1, row), 2)
-        for j in range(count):
-            terms[j] = log[row - j, EXIT_FLOW]
-        for level in range(1, count):
-            for j in range(count - 1, level - 1, -1):
-                span = log[row - j, TIME] - log[row - j + level, TIME]
-                terms[j] = (terms[j] - terms[j - 1]) / span
-        while i < times.size and times[i] <= log[row, TIME]:
-            flow = terms[count - 1]
-            for j in range(count - 2, -1, -1):
-                flow = terms[j] + (times[i] - log[row - j, TIME]) * flow
-            flows[i] = flow
-            i += 1
-    for rest in range(i, times.size):
-        flows[rest] = log[len(log) - 1, EXIT_FLOW]

@@ -1,1 +1,1 @@
-"""The stepper with its error control, and the two engines that it drives."""
+"""From a case to its discrete `Problem`, and a `Run` that takes that through the stages."""

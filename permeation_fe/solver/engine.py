@@ -1,27 +1,22 @@
-"""What the stepper asks of an engine, which is assembly and linear algebra and nothing else."""
+"""What a run asks of an engine, which is assembly and linear algebra and nothing else."""
 
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from permeation_fe.arrays import Floats, Ints
 from permeation_fe.geometry.mesh import CellType
-from permeation_fe.physics.scaling import Conditions
 from permeation_fe.solver.parallel import Comm
-from permeation_fe.solver.system import System
+from permeation_fe.solver.stepping.heating import Heating
+from permeation_fe.solver.stepping.system import System
 
 
 class Assembly(NamedTuple):
-    """The lumped forms on the nodes that this rank owns, whose numbers in the mesh are `nodes`.
+    """The lumped forms on the nodes that this rank owns."""
 
-    Node i stands for volumes[m, i] of material m. Face node f, which is node face_nodes[f], stands
-    for areas[f, m].
-    """
-
-    nodes: Ints
-    volumes: Floats
+    nodes: Ints  # their numbers in the mesh
+    points: Floats
+    volumes: Floats  # node i stands for volumes[m, i] of material m
+    patches: Any  # and for these parts of the faces, each a Patch
     stiffness_diagonal: Floats
-    face_nodes: Ints
-    on_exit: Ints
-    areas: Floats
 
 
 class Piece(NamedTuple):
@@ -45,30 +40,26 @@ class Engine(Protocol):
     dofs: int
     monotone: bool
     assembly: Assembly
+    piece: Piece
+    warnings: tuple[str, ...]
 
-    def close(self) -> None:
-        """Free what the garbage collector should not be left with."""
+    def advance(self, system: System, heating: Heating | None, attempts: int) -> None:
+        """Try up to this many steps, or fewer if they are slow, while the stage is running."""
 
-    def warnings(self) -> list[str]:
-        """What the user should know of the solves so far."""
-
-    def hold(self, conditions: Conditions) -> None:
-        """Get ready for solves under these conditions."""
+    def solve(self, system: System) -> tuple[bool, int]:
+        """Run Newton's method. Gives whether it converged, and its iterations."""
 
     def measure_start(self, system: System) -> None:
-        """Find the flows in the solved state, and measure it into row 0 of the log."""
+        """Find the flows in the state that a stage starts from, and measure it into row 0."""
 
-    def solve(self, system: System) -> int:
-        """Run Newton's method, and give its iterations, negative on failure."""
-
-    def advance(self, system: System, attempts: int) -> None:
-        """Try up to this many steps, or fewer if they are slow, while the stage is running."""
+    def heat(self, system: System, heating: Heating, time: float) -> None:
+        """Bring the properties, and with them the stiffness, to a time in the stage."""
 
     def gradient_flow(self, u: Floats) -> float:
         """The integral of -D grad(C).n over the exit."""
 
-    def piece(self) -> Piece:
-        """This rank's part of the mesh."""
-
     def on_piece(self, values: Floats) -> Floats:
         """Values at the owned nodes, extended to all the nodes of the piece."""
+
+    def close(self) -> None:
+        """Free what the garbage collector should not be left with, and fill in `warnings`."""

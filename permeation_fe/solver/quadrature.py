@@ -8,34 +8,29 @@ import basix
 import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
-from permeation_fe.physics.scaling import Conditions
-from permeation_fe.physics.storage import equilibrium_content, storage_for
+from permeation_fe.physics.faces import EXIT, Conditions
+from permeation_fe.physics.sites import empty_sites, equilibrium_content
 from permeation_fe.solver.parallel import total
 from permeation_fe.solver.problem import Problem
-from permeation_fe.solver.steady import Steady, SteadyStates
+from permeation_fe.solver.steady import SteadyStates
 
-_POINTS_AT_ONCE = 200_000
-_SMOOTH_DEGREE, _STEEP_DEGREE = 3, 21
+_POINTS_AT_ONCE = 200_000  # which bounds the memory
+_SMOOTH_DEGREE, _STEEP_DEGREE = 3, 21  # of the rules, away from and at the knee of an isotherm
 
 
-class MeshMoments:
-    """Amounts are for a unit area of the exit, as those of a `Wall` are."""
+class MeshIntegrals:
+    """Amounts are for a unit area of the exit, as those of a `Slab` are."""
 
     def __init__(self, problem: Problem, steady: SteadyStates) -> None:
         self._problem, self._steady = problem, steady
         self._known: dict[tuple[Conditions, Conditions | None, bool], float] = {}
 
-    def _state(self, conditions: Conditions) -> Steady:
-        state = self._steady.of(conditions)
-        assert state is not None
-        return state
-
     def flux(self, conditions: Conditions) -> float:
-        return self._state(conditions).flow / self._problem.exit_area
+        return self._steady.of(conditions).outflows[EXIT] / self._problem.exit_area
 
     def moment(self, weight: Conditions, state: Conditions | None, filled: bool) -> float:
         if (weight, state, filled) not in self._known:
-            own = sum(self._parts(weight, state, filled, np.bool_(True)))
+            own = sum(self._parts(weight, state, filled, True))
             self._known[weight, state, filled] = (
                 total(self._problem.engine.comm, own) / self._problem.exit_area
             )
@@ -45,8 +40,8 @@ class MeshMoments:
         """What lumping adds to the moment in the cells that touch the exit."""
         engine, assembly = self._problem.engine, self._problem.engine.assembly
         marks = np.zeros(len(assembly.nodes))
-        marks[assembly.face_nodes[assembly.on_exit == 1]] = 1.0
-        touching = engine.on_piece(marks)[engine.piece().cells].any(axis=1)
+        marks[assembly.patches["node"][assembly.patches["face"] == EXIT]] = 1.0
+        touching = engine.on_piece(marks)[engine.piece.cells].any(axis=1)
         lumped = sum(self._parts(weight, state, filled, touching, lumped=True))
         error = lumped - sum(self._parts(weight, state, filled, touching))
         return total(engine.comm, error) / self._problem.exit_area
@@ -59,9 +54,10 @@ class MeshMoments:
         among: Any,
         lumped: bool = False,
     ) -> Iterator[float]:
+        """The moment over the cells that are `among` those wanted, in batches."""
         model, engine = self._problem.model, self._problem.engine
-        piece, phi = engine.piece(), engine.on_piece(self._state(weight).u)
-        u = None if state is None else engine.on_piece(self._state(state).u)
+        piece, phi = engine.piece, engine.on_piece(self._steady.of(weight).u)
+        u = None if state is None else engine.on_piece(self._steady.of(state).u)
         # An isotherm can turn within a cell only where u changes by a large factor.
         steep = np.zeros(len(piece.cells), bool)
         if u is not None and len(model.traps.capacity):
@@ -76,12 +72,12 @@ class MeshMoments:
                     regions == np.arange(len(model.materials))[:, None], volumes, 0.0
                 )
                 values = model.initial_u[regions] if u is None else (u[corners] @ shapes).ravel()
-                content = equilibrium_content(storage_for(model, by_material), values, filled)
+                content = equilibrium_content(empty_sites(model, by_material), values, filled)
                 yield float((phi[corners] @ shapes).ravel() @ content)
 
     def _rules(self, cells: Ints, degree: int) -> Iterator[tuple[Ints, Floats, Floats]]:
         """Batches of cells, the basis functions at a rule's points, and each point's volume."""
-        piece = self._problem.engine.piece()
+        piece = self._problem.engine.piece
         kind = basix.CellType[piece.cell_type]
         points, weights = basix.make_quadrature(kind, degree, basix.QuadratureType.gauss_jacobi)
         table = basix.create_element(basix.ElementFamily.P, kind, 1).tabulate(1, points)[..., 0]

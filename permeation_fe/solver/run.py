@@ -1,179 +1,228 @@
-"""A run in progress: it takes the system through the stages, and keeps a record of each."""
+"""A run: it takes a problem through its stages, and keeps a record of each. All is scaled."""
 
+import functools
 import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from permeation_fe.arrays import Floats
-from permeation_fe.physics.scaling import Conditions
-from permeation_fe.physics.storage import storage_for
-from permeation_fe.solver import control, state
-from permeation_fe.solver.exact import Identity
-from permeation_fe.solver.faces import impose
-from permeation_fe.solver.parallel import from_all, highest, total, totals
+from permeation_fe.errors import Interrupted, SolveError
+from permeation_fe.physics.scaling import Model, ScaledStage
+from permeation_fe.physics.sites import empty_sites
+from permeation_fe.solver.exact_lag import ExactLag, MeshError
+from permeation_fe.solver.opening import StageStart, open_next_stage
+from permeation_fe.solver.parallel import total
 from permeation_fe.solver.problem import Problem
-from permeation_fe.solver.record import Extremes, StageRecord, Start
-from permeation_fe.solver.steady import Steady, SteadyStates
-from permeation_fe.solver.system import (
-    DEFICIT,
+from permeation_fe.solver.steady import SteadyStates
+from permeation_fe.solver.stepping import history
+from permeation_fe.solver.stepping.faces import sealed_faces
+from permeation_fe.solver.stepping.heating import Heating, heating_for
+from permeation_fe.solver.stepping.log import (
     DISTANCE,
-    ENDED,
-    ENTRY_FLOW,
     EXIT_FLOW,
-    FACE_NODE,
-    FAILED,
     LATTICE,
     ORDER,
-    RUNNING,
-    SETTLED,
-    SURPLUS,
     TIME,
-    empty_system,
+    outflow_column,
 )
+from permeation_fe.solver.stepping.system import ENDED, FAILED, RUNNING, STEADY, empty_system
 
-_BATCH = 500  # steps between looks at the outside world, at the most
+Prescription = Callable[[Model, int], Floats]
+"""For the stage with this number from 0, a row of time and order for its start and each step."""
+
+
+@dataclass(eq=False)
+class StageRecord:
+    """What is kept of a stage.
+
+    If it `settled`, it reached its steady state. Should that have been before its end, the log has
+    a last row of order 0, which is no step. `samples` has the `nodal_values` at its end, at the
+    problem's sampled nodes, and `solubility` each material's at that time.
+    """
+
+    start: StageStart
+    log: Floats
+    settled: bool
+    iterations: int
+    gradient_flow: float
+    samples: Floats
+    solubility: Floats
+
+    @property
+    def duration(self) -> float:
+        return float(self.log[-1, TIME])
+
+    @functools.cached_property
+    def highest_flow(self) -> float:
+        """Through the exit, in either direction."""
+        return float(abs(self.log[:, EXIT_FLOW]).max())
+
+
+class Observer:
+    """Is told how a run goes, on every rank. It may end the run by raising an error."""
+
+    steps_between = 500  # the most steps that it lets pass without `after_steps`
+
+    def before_run(self, run: "Run") -> None:
+        """Nothing has been solved yet."""
+
+    def after_steps(self, run: "Run") -> None:
+        """Some steps have been taken. They may have been the last of their stage."""
+
+    def after_stage(self, run: "Run") -> None:
+        """A stage has been recorded."""
+
+    def before_interrupt(self, run: "Run") -> None:
+        """An observer has raised Interrupted."""
 
 
 class Run:
-    """For each stage call `begin`, then `advance` until the stage is over, then `end`."""
+    """The state of a problem in time. `start` is that of the stage in progress, if there is one."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self.model, self.engine = model, engine = problem.model, problem.engine
-        assembly = engine.assembly
-        faces = np.zeros(len(assembly.face_nodes), FACE_NODE)
-        faces["node"], faces["on_exit"] = assembly.face_nodes, assembly.on_exit
-        storage = storage_for(model, assembly.volumes)
-        self.system = system = empty_system(storage, faces, assembly.stiffness_diagonal)
-        self._steady = SteadyStates(model, engine, system)
-        system.goal.level[:] = self._steady.level
-        system.clock.tolerance = problem.step_tolerance
-        system.clock.lattice_capacity = total(engine.comm, float(storage.lattice.sum()))
+        self.problem, self.model, self.engine = problem, problem.model, problem.engine
+        model, assembly, comm = self.model, self.engine.assembly, self.engine.comm
+        sites = empty_sites(model, assembly.volumes, assembly.points)
+        faces = sealed_faces(len(model.faces), assembly.patches, model.solubility)
+        self.system = system = empty_system(sites, faces, assembly.stiffness_diagonal)
+        self.steady = SteadyStates(self.engine, system, model.solubility)
+        system.level[:] = self.steady.level
+        system.scales.tolerance = problem.method.working_tolerance
 
-        self._identity = Identity(problem, self._steady)
-        errors = (0.0, 0.0) if problem.fitted_mesh else self._identity.mesh_error(storage)
-        self.mesh_error, self.error_away_from_exit = errors
-        self.initial_inventory = np.zeros(1 + len(storage.traps))
+        self.exact_lag = ExactLag(problem, self.steady)
+        keeps_tolerance = problem.mesh_keeps_tolerance
+        self.mesh_error = MeshError() if keeps_tolerance else self.exact_lag.mesh_error(sites)
+        self.initial_inventory = np.zeros(1 + len(sites.traps))  # the lattice's, and each trap's
         if model.precharged:
-            self.initial_inventory = total(
-                engine.comm, state.precharge(system, model, assembly.volumes)
-            )
+            self.initial_inventory = total(comm, history.precharge(system, model, assembly.volumes))
         self.records: list[StageRecord] = []
-        self.start: Start | None = None
+        self.start: StageStart | None = None
+        self.heating: Heating | None = None
         self._elapsed = 0.0
 
-    def begin(self, replay: Floats | None = None) -> None:
-        """Start the next stage. `replay` has the time and the order of every step to take."""
-        number, system, clock = len(self.records), self.system, self.system.clock
-        conditions = self.model.conditions[number]
-        clock.duration = self.model.durations[number]
-        steady = self._steady.of(conditions)
-        jumps = self._open(number, steady)
-        gap = self._identity.gap(system)
-        self.engine.hold(conditions)  # the gap may have needed a solve of its own
-        exact = None
-        if gap is not None and steady is not None and not jumps:
-            exact = self._identity.lag(gap, steady.flow - float(system.log[0, EXIT_FLOW]))
-        steady_flow = float(clock.steady_flow) if clock.can_settle else None
-        self.start = Start(steady_flow, exact, jumps, self._exit_cell_time(number))
+    def solve(self, observers: Sequence[Observer] = (), steps: Prescription | None = None) -> None:
+        """Go on to the end of the last stage. The error control chooses the steps, if none do."""
+        for observer in observers:
+            observer.before_run(self)
+        while len(self.records) < len(self.model.stages):
+            if self.start is None:
+                self.begin_stage(steps(self.model, len(self.records)) if steps else None)
+            self._finish_stage(observers)
+            self.end_stage()
+            for observer in observers:
+                observer.after_stage(self)
 
-        rise_times = [law.rise_time for law in conditions if law.rise_time]
-        shortest = min(clock.quick_time, clock.duration, *rise_times)
-        clock.step = control.first_step(self.problem.step_tolerance, shortest)
-        if self.start.exit_cell_time and not jumps:
-            clock.step = min(clock.step, self.start.exit_cell_time)
-        repeats = (
-            number and self.records[-1].settled and conditions == self.model.conditions[number - 1]
-        )
-        idle = control.starts_steady(clock, system.log) or repeats
-        clock.status, clock.replay = SETTLED if idle else RUNNING, replay is not None
-        if replay is not None:
-            self.make_room(len(replay))
-            self.system.log[: len(replay), [TIME, ORDER]] = replay
-            clock.duration = replay[-1, 0]
-            clock.status = RUNNING if len(replay) > 1 else SETTLED
+    def begin_stage(self, steps: Floats | None = None) -> None:
+        """Open the next stage."""
+        number, stage, step = len(self.records), self.stage, self.system.step
+        before = self.records[-1] if number else None
+        lattice = before.log[-1, LATTICE] if before else self.initial_inventory[0]
+        self.start = open_next_stage(self.problem, self.system, self.steady, number, lattice)
+        if not self.start.jumps:
+            exact_lag = self.exact_lag.of_stage(stage.conditions, self.system)
+            self.start = self.start._replace(exact_lag=exact_lag)
+        self.heating = self._heating_of(stage)
+        # What the last stage left undone is too little to have figures of its own.
+        repeats = before and self.model.stages[number - 1].conditions == stage.conditions
+        if before and before.settled and repeats and not self.heating:
+            step.status = STEADY
+        step.prescribed = steps is not None
+        if steps is not None:
+            self.make_room(len(steps))
+            self.system.log[: len(steps), [TIME, ORDER]] = steps
+            step.duration, step.status = steps[-1, 0], RUNNING if len(steps) > 1 else STEADY
 
-    def _open(self, number: int, steady: Steady | None) -> bool:
-        """Set the stage's goal and scales, and write row 0. Gives whether the exit jumps."""
-        system, model, engine = self.system, self.model, self.engine
-        conditions, clock, u = model.conditions[number], system.clock, state.accepted_u(system)
-        # The next stage may have far smaller changes to resolve than this one.
-        following = model.following[number]
-        after = self._steady.of(following) if steady and following else None
-        goal = steady or self._piled_up(conditions, u)
-        clock.steady_flow = goal.flow
-        clock.sealed = sealed = steady is None and not conditions.feeds
-        clock.can_settle = sealed or steady is not None
-        clock.goal_moves = sealed or (model.traps.kinetic > 0 and not conditions.feeds)
+    def _heating_of(self, stage: ScaledStage) -> Heating | None:
+        if stage.temperature is None:
+            return None
+        assembly = self.engine.assembly
+        return heating_for(self.model, stage.temperature, assembly.volumes, assembly.points)
 
-        impose(system.faces, conditions, engine.assembly.areas, model.solubility)
-        highest_u = max(goal.highest, highest(engine.comm, u))
-        lattice = self.records[-1].log[-1, LATTICE] if number else self.initial_inventory[0]
-        sums = state.open_stage(system, goal.u, (after or goal).u, highest_u, lattice)
-        capacity, change, content, weighted, at_entry, at_exit, jump, terms = totals(
-            engine.comm, sums
-        )
-        capacity = capacity or clock.lattice_capacity / 6  # a mesh may have no inner node
-        clock.quick_time = quick_time = capacity / self._steady.conductance
-        clock.quick_moment = change * min(1.0, model.durations[number] / quick_time)
-        clock.next_flow_change = (after and abs(after.flow - goal.flow)) or math.inf
-        clock.next_content_change = (after and content) or math.inf
-        clock.next_weighted_change = (after and weighted) or math.inf
-        clock.exit_rounding = 1e-14 * terms + 1e-300
+    def _finish_stage(self, observers: Sequence[Observer]) -> None:
+        batch = min(observer.steps_between for observer in (Observer(), *observers))
+        try:
+            while True:
+                self._take_steps(batch)
+                for observer in observers:
+                    observer.after_steps(self)
+                if not self.running:
+                    return
+        except Interrupted:
+            for observer in observers:
+                observer.before_interrupt(self)
+            raise
 
-        engine.measure_start(system)
-        first = system.log[0]
-        first[TIME], first[ORDER], first[SURPLUS], first[DEFICIT] = 0.0, 0, at_entry, at_exit
-        return jump > 0
-
-    def _exit_cell_time(self, number: int) -> float:
-        """The exit nodes' capacity over their conductance, if this stage changes the exit."""
-        model, system = self.model, self.system
-        exit = model.conditions[number].exit
-        if (
-            exit == model.conditions[number - 1].exit
-            if number
-            else not (exit.feeds or model.precharged)
-        ):
-            return 0.0
-        nodes = system.faces["node"][system.faces["on_exit"]]
-        u = state.accepted_u(system)[nodes] + system.goal.u[nodes]
-        content = state.accepted_content(system)[nodes] + system.goal.content[nodes]
-        own = float(content.sum()), float(u @ system.newton.stiffness_diagonal[nodes])
-        held, flow = totals(self.engine.comm, own)
-        return held / flow if flow else 0.0
-
-    def _piled_up(self, conditions: Conditions, u: Floats) -> Steady:
-        """A goal for scale only: what a flux would add to a specimen that could drain."""
-        flow = max(conditions.entry.value + conditions.exit.value) * self.problem.exit_area
-        u = u + flow / self._steady.conductance
-        return Steady(u, highest(self.engine.comm, u), 0.0)
+    def _take_steps(self, attempts: int) -> None:
+        step = self.system.step
+        if self.running:
+            self.make_room(step.row + 64)
+            room = len(self.system.log) - int(step.row) - 2
+            self.engine.advance(self.system, self.heating, min(attempts, room))
+        if step.status == FAILED:
+            raise SolveError("The solve failed: no time step was short enough to converge.")
 
     def make_room(self, rows: int) -> None:
         """Let the log hold at least so many rows."""
         log = self.system.log
         if len(log) < rows:
-            self.system = self.system._replace(
-                log=np.concatenate((log, np.empty((rows, log.shape[1]))))
-            )
+            longer = np.concatenate((log, np.zeros((rows, log.shape[1]))))
+            self.system = self.system._replace(log=longer)
 
-    def advance(self, attempts: int = _BATCH) -> bool:
-        """Take some steps. Gives whether the stage is still running."""
-        clock = self.system.clock
-        if clock.status == RUNNING:
-            self.make_room(clock.row + 64)
-            self.engine.advance(
-                self.system, min(attempts, len(self.system.log) - int(clock.row) - 2)
-            )
-        return bool(clock.status == RUNNING)
+    def end_stage(self) -> None:
+        """Record the stage as far as it has come."""
+        assert self.start is not None
+        system, step = self.system, self.system.step
+        log, duration = system.log[: step.row + 1].copy(), self.stage.duration
+        reached = log[-1, TIME]
+        settled = bool(step.status == STEADY or (step.status == ENDED and reached < duration))
+        if duration == math.inf:
+            duration = reached or system.scales.response_time
+        if settled and reached < duration:
+            log = np.concatenate((log, log[-1:]))
+            log[-1, TIME], log[-1, ORDER] = duration, 0
+            for face, outflow in enumerate(self.start.steady_outflows or ()):
+                log[-1, outflow_column(face)] = outflow
+        flow = self.engine.gradient_flow(history.accepted(system, system.history.u))
+        samples = self.problem.sample(history.nodal_values(system))
+        iterations = int(step.iterations)
+        self.add(StageRecord(self.start, log, settled, iterations, flow, samples, self.solubility))
+
+    def add(self, record: StageRecord) -> None:
+        """Take the next stage as done."""
+        self.exact_lag.pass_stage(self.stage.conditions, record.settled)
+        if heating := self._heating_of(self.stage):
+            self.engine.heat(self.system, heating, record.duration)
+            self.steady = SteadyStates(self.engine, self.system, heating.solubility)
+        self.records.append(record)
+        self._elapsed += record.duration
+        self.start = self.heating = None
 
     @property
-    def failed(self) -> bool:
-        return bool(self.system.clock.status == FAILED)
+    def stage(self) -> ScaledStage:
+        """The stage that is in progress, or comes next."""
+        return self.model.stages[len(self.records)]
+
+    @property
+    def running(self) -> bool:
+        """Whether the stage in progress has steps left to take."""
+        return bool(self.system.step.status == RUNNING)
+
+    @property
+    def solubility(self) -> Floats:
+        """Each material's, at the present temperature."""
+        return self.heating.solubility.copy() if self.heating else self.steady.solubility
+
+    @property
+    def highest_flow(self) -> float:
+        """Through the exit, in the recorded stages."""
+        return max(record.highest_flow for record in self.records)
 
     @property
     def last_row(self) -> Floats:
-        row: Floats = self.system.log[self.system.clock.row]
+        """The log's row for the last accepted state."""
+        row: Floats = self.system.log[self.system.step.row]
         return row
 
     @property
@@ -182,64 +231,14 @@ class Run:
         own = float(self.last_row[TIME]) if self.start else 0.0
         return (self._elapsed + own) * self.model.scales.time
 
-    def fraction(self) -> float:
-        """Roughly how much of the stage's work is done."""
-        clock, row = self.system.clock, self.last_row
-        done = row[TIME] / clock.duration
-        if clock.can_settle and clock.content_range > 0:
-            left = max(row[DISTANCE] / clock.content_range, 1e-300)
-            done = max(
-                done, 0.7 * (1 - left) + 0.3 * math.log(left) / math.log(0.01 * clock.tolerance)
-            )
+    @property
+    def progress(self) -> float:
+        """Roughly the share of the stage's steps that have been taken."""
+        scales, row = self.system.scales, self.last_row
+        done = row[TIME] / self.system.step.duration
+        if self.system.steady_test.applies and scales.content_range > 0:
+            # Most steps go into moving the content, and the rest into the decades of its tail.
+            left = max(row[DISTANCE] / scales.content_range, 1e-300)
+            tail = math.log(left) / math.log(0.01 * scales.tolerance)
+            done = max(done, 0.7 * (1 - left) + 0.3 * tail)
         return min(float(done), 1.0)
-
-    def end(self) -> None:
-        """Record the stage as far as it has come."""
-        assert self.start is not None
-        system, clock = self.system, self.system.clock
-        duration, log = self.model.durations[len(self.records)], system.log[: clock.row + 1].copy()
-        reached = log[-1, TIME]
-        settled = bool(clock.status == SETTLED or (clock.status == ENDED and reached < duration))
-        if duration == math.inf:
-            duration = reached or clock.quick_time
-        if settled and reached < duration:
-            log = np.concatenate((log, log[-1:]))
-            log[-1, TIME], log[-1, ORDER] = duration, 0
-            log[-1, ENTRY_FLOW] = log[-1, EXIT_FLOW] = clock.steady_flow
-        values = state.nodal_values(system)
-        samples, gradient_flow = self.problem.sample(values), self.engine.gradient_flow(values[0])
-        self.add(
-            StageRecord(self.start, log, settled, int(clock.iterations), gradient_flow, samples)
-        )
-
-    def add(self, record: StageRecord) -> None:
-        """Take a stage as done."""
-        self.records.append(record)
-        self._identity.pass_stage(record.settled)
-        self._elapsed += float(record.log[-1, TIME])
-        self.start = None
-
-    def extremes(self) -> Extremes:
-        """Those of the run so far."""
-        history, model = self.system.history, self.model
-        least, most = history.u_extremes
-        own = [math.inf, 0.0, 0.0, *history.occupancy_extremes.tolist()]
-        for volumes, S, sites in zip(
-            self.engine.assembly.volumes,
-            model.solubility.tolist(),
-            model.lattice_sites.tolist(),
-            strict=True,
-        ):
-            inside = volumes > 0 if len(model.materials) > 1 else True
-            low, high = (
-                least.min(initial=math.inf, where=inside),
-                most.max(initial=0.0, where=inside),
-            )
-            own[:3] = min(own[0], S * low), max(own[1], S * high), max(own[2], S * high / sites)
-        columns = zip(*from_all(self.engine.comm, own), strict=True)
-        return Extremes(
-            *(
-                float(pick(column))
-                for pick, column in zip((min, max, max, min, max), columns, strict=True)
-            )
-        )

@@ -1,4 +1,4 @@
-"""Steady states of the discrete problem. Traps play no part in them."""
+"""Steady states of the discrete problem, at one temperature. Traps play no part in them."""
 
 from typing import NamedTuple
 
@@ -6,22 +6,22 @@ import numpy as np
 
 from permeation_fe.arrays import Floats
 from permeation_fe.errors import SolveError
-from permeation_fe.physics.faces import FaceLaw
-from permeation_fe.physics.scaling import Conditions, Model
+from permeation_fe.physics.faces import ENTRY, EXIT, Conditions, FaceLaw, held_concentration
 from permeation_fe.solver.engine import Engine
-from permeation_fe.solver.faces import hold_faces, impose
-from permeation_fe.solver.parallel import highest, total
-from permeation_fe.solver.system import System
+from permeation_fe.solver.parallel import highest, totals
+from permeation_fe.solver.stepping.faces import impose, sealed_faces, settle_faces
+from permeation_fe.solver.stepping.system import System
 
-_KEPT = 4
+_KEPT = 4  # states: a stage's own, the next one's, and phi for each
+_MAX_ITERATIONS = 200  # from far away, each only halves the u of a face that recombines
 
 
 class Steady(NamedTuple):
-    """A steady u, its highest value on any rank, and the flow out through the exit."""
+    """A steady u, its highest value on any rank, and the flow out through each face."""
 
     u: Floats
     highest: float
-    flow: float
+    outflows: tuple[float, ...]
 
 
 class SteadyStates:
@@ -30,53 +30,58 @@ class SteadyStates:
     `level` is the state with u = 0 on the entry and 1 on the exit, and `conductance` is its flow.
     """
 
-    def __init__(self, model: Model, engine: Engine, system: System) -> None:
-        self._model, self._engine = model, engine
-        self._system = system._replace(faces=system.faces.copy())
+    def __init__(self, engine: Engine, system: System, solubility: Floats) -> None:
+        self._engine, self.solubility = engine, solubility
+        count, patches = len(system.faces.laws), engine.assembly.patches
+        self._system = system._replace(faces=sealed_faces(count, patches, solubility))
         self._kept: dict[Conditions, Steady] = {}
-        ones = tuple(model.solubility.tolist())
         # Solved with 0 on the exit, where u and the flow then keep all their digits.
-        self._fall = self._solve(Conditions(FaceLaw(True, ones), FaceLaw(True, (0.0,) * len(ones))))
-        self.level, self.conductance = np.maximum(1 - self._fall.u, 0.0), self._fall.flow
+        laws = [FaceLaw((0.0,) * len(solubility), held=face == EXIT) for face in range(count)]
+        laws[ENTRY] = FaceLaw(tuple(solubility.tolist()), held=True)
+        self._fall = self._solve(Conditions(laws))
+        self.level, self.conductance = np.maximum(1 - self._fall.u, 0.0), self._fall.outflows[EXIT]
 
-    def of(self, conditions: Conditions) -> Steady | None:
-        """The steady state, or None where no face drains and the conditions alone fix none."""
-        if not conditions.drains:
-            return None
+    def of(self, conditions: Conditions) -> Steady:
+        """The steady state under conditions that drain."""
         if conditions not in self._kept:
             if len(self._kept) == _KEPT:
                 del self._kept[next(iter(self._kept))]
-            self._kept[conditions] = self._combine(conditions) or self._solve(conditions)
+            self._kept[conditions] = self._superpose(conditions) or self._solve(conditions)
         return self._kept[conditions]
 
-    def _combine(self, conditions: Conditions) -> Steady | None:
-        """Faces at uniform values need no solve of their own."""
+    def _superpose(self, conditions: Conditions) -> Steady | None:
+        """An entry and an exit at uniform values of u need no solve of their own."""
         if not conditions.feeds:
-            return Steady(np.zeros_like(self.level), 0.0, 0.0)
-        if not (conditions.entry.held and conditions.exit.held and self._engine.monotone):
+            return Steady(np.zeros_like(self.level), 0.0, (0.0,) * len(conditions))
+        high, low = self._uniform_u(conditions[ENTRY]), self._uniform_u(conditions[EXIT])
+        others_sealed = not any(law.drains or law.feeds for law in conditions[2:])
+        if high is None or low is None or not (others_sealed and self._engine.monotone):
             return None
-        solubility = self._model.solubility.tolist()
-        entry, exit = (
-            {C / S for C, S in zip(law.value, solubility, strict=True)} for law in conditions
-        )
-        if len(entry) > 1 or len(exit) > 1:
-            return None
-        (high,), (low,) = entry, exit
         u = high * self._fall.u + low * self.level if low else high * self._fall.u
-        return Steady(u, max(high, low), (high - low) * self.conductance)
+        return Steady(u, max(high, low), tuple((high - low) * flow for flow in self._fall.outflows))
+
+    def _uniform_u(self, law: FaceLaw) -> float | None:
+        pairs = zip(law.value, self.solubility.tolist(), strict=True)
+        values = {held_concentration(law, value, S) / S for value, S in pairs}
+        return values.pop() if law.held and len(values) == 1 else None
 
     def _solve(self, conditions: Conditions) -> Steady:
         system, engine = self._system, self._engine
-        impose(system.faces, conditions, engine.assembly.areas, self._model.solubility)
-        system.clock.rate = system.clock.residual_limit = 0.0
+        impose(system.faces, conditions)
+        system.step.rate = system.convergence.allowed_residual = 0.0
+        system.convergence.max_iterations = _MAX_ITERATIONS
         system.newton.u[:] = 1.0  # from 0, recombination would leave the first Jacobian singular
-        hold_faces(system.faces, system.newton.u)
-        engine.hold(conditions)
-        if engine.solve(system) < 0:
+        settle_faces(system.faces, system.newton.u, system.newton.remainder)
+        converged, _ = engine.solve(system)
+        if not converged:
             raise SolveError("The solve failed: no steady state was found.")
-        # At an exit that is held above 0 the flow is a small difference of large terms.
-        at_entry = conditions.exit.held and conditions.exit.feeds and not conditions.entry.held
-        faces = zip(system.faces["inflow"].tolist(), system.faces["on_exit"].tolist(), strict=True)
-        inflow = total(engine.comm, sum(inflow for inflow, on_exit in faces if on_exit != at_entry))
+        patches = system.faces.patches
+        own = np.bincount(patches["face"], patches["inflow"], len(conditions)).tolist()
+        outflows = [0.0 - inflow for inflow in totals(engine.comm, own)]
+        # The flows must add up to 0 exactly, so the least accurate is found from the others. At a
+        # face that is held above 0 the flow is a small difference of large terms.
+        exit = conditions[EXIT]
+        worst = EXIT if exit.held and exit.feeds and not conditions[ENTRY].held else ENTRY
+        outflows[worst] = 0.0 - sum(flow for face, flow in enumerate(outflows) if face != worst)
         u = system.newton.u.copy()
-        return Steady(u, highest(engine.comm, u), inflow if at_entry else 0.0 - inflow)
+        return Steady(u, highest(engine.comm, u), tuple(outflows))

@@ -1,12 +1,17 @@
 """Checkpoints: all that a run needs to go on, on any number of ranks.
 
-Each rank saves its own nodes under their numbers in the mesh. `checkpoint.json` names the files
-of the last complete save, and is replaced only once they are all on disk.
+    case.json, mesh.npz    what is being solved; written once
+    stage_N.npz            the record of a finished stage; written once
+    state_SAVE_RANK.npz    a rank's nodes, under their numbers in the mesh, and the stage's log
+    checkpoint.json        names the state files of the last save, once they are all on disk
+
+So a save takes no longer in the thousandth stage than in the first.
 """
 
 import hashlib
+import json
 import os
-import zipfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,184 +19,222 @@ from typing import Any
 
 import numpy as np
 
+from permeation_fe.arrays import Ints
 from permeation_fe.case import to_table
 from permeation_fe.case.model import Case, MeshFile
 from permeation_fe.errors import CaseError
-from permeation_fe.geometry.mesh import ENTRY, EXIT, Mesh
-from permeation_fe.solver.parallel import Comm, on_all, on_root
-from permeation_fe.solver.record import StageRecord, Start
-from permeation_fe.solver.run import Run
-from permeation_fe.solver.system import Clock
+from permeation_fe.geometry.mesh import Mesh
+from permeation_fe.physics.scaling import Model
+from permeation_fe.physics.slab import Slab
+from permeation_fe.solver.opening import StageStart
+from permeation_fe.solver.parallel import from_all, on_all, on_root
+from permeation_fe.solver.problem import Method, build_mesh
+from permeation_fe.solver.run import Observer, Run, StageRecord
+from permeation_fe.solver.stepping.faces import impose
+from permeation_fe.storage import checkpoint_1
 from permeation_fe.storage.atomic import replace_file, writing
-from permeation_fe.storage.formats import json_text, read_json
+from permeation_fe.storage.formats import json_text, read_json, reading
+from permeation_fe.storage.mesh_copy import mesh_copies
 
-INDEX = "checkpoint.json"
-_MESH = "mesh.npz"
-_MESH_ARRAYS = ("points", "cells", "regions")
-_NODAL = ("u", "content", "occupancy", "u_extremes")
-_ON_FACES = ("held", "old", "value", "inflow")
+VERSION = 2
+INDEX, _CASE, _MESH = "checkpoint.json", "case.json", "mesh.npz"
+
+_SAVE_EVERY = 10.0  # seconds at the least, within a stage
+_SAVING_SHARE = 0.05  # of the time, at the most
+_REMEDY = "The checkpoint is missing or damaged in this part. Start afresh without --resume."
+_INCLUDES = "the files that the mesh includes"
+
+_MESH_FIELDS = ("points", "cells", "regions", "cell_type", "axisymmetric")
+_RECORDS = ("step", "scales", "steady_test")
+_AT_NODES = ("u", "content", "occupancy", "u_extremes")
+_ON_PATCHES = ("start_u", "start_flux", "value", "inflow")
 
 
-class Checkpoint:
-    """A folder that holds the checkpoint of one case. Every method is collective."""
+class Checkpoint(Observer):
+    """Keeps a run's checkpoint in a folder, and if asked to `resume` goes on from the one there."""
 
-    def __init__(self, folder: Path, case: Case, tolerance: float, comm: Comm | None) -> None:
-        self._folder, self._comm = folder, comm
-        self._identity = on_root(comm, lambda: _identity(case, tolerance))
-        self._saved: dict[str, Any] | None = None
+    def __init__(self, folder: Path, case: Case, method: Method, resume: bool) -> None:
+        self._folder, self._comm = folder, method.comm
+        self._identity = on_root(self._comm, lambda: _identity(case, method.tolerance))
+        self._index = on_root(self._comm, self._find) if resume else None
+        self._stages_saved = -1  # by this process, which has not yet written case.json either
+        self._next_save = time.monotonic() + _SAVE_EVERY
 
-    def find(self) -> bool:
-        """Whether there is a checkpoint to go on from. That of another case is refused."""
-        index = self._folder / INDEX
-        self._saved = on_root(self._comm, lambda: read_json(index) if index.exists() else None)
-        if self._saved is None:
-            return False
-        stored = self._saved.get("identity", {})
-        if changed := [
-            key
-            for key in {**stored, **self._identity}
-            if stored.get(key) != self._identity.get(key)
-        ]:
+    def _find(self) -> dict[str, Any] | None:
+        """The index of any checkpoint. That of another case is refused."""
+        path = self._folder / INDEX
+        if not path.exists():
+            return None
+        index = read_json(path, VERSION)
+        with reading(path, _REMEDY):
+            if index["format_version"] == 1:
+                index = checkpoint_1.index(index)
+                stored = {_INCLUDES: self._identity.get(_INCLUDES), **index["identity"]}
+            else:
+                stored = read_json(self._folder / _CASE, VERSION)["identity"]
+        own = self._identity
+        if changed := [key for key in {**stored, **own} if stored.get(key) != own.get(key)]:
             raise CaseError(
-                f"{index}: the case has changed since this checkpoint, in {', '.join(changed)}. "
+                f"{path}: the case has changed since this checkpoint, in {', '.join(changed)}. "
                 "Undo the change, or start afresh without --resume."
             )
-        return True
+        return index
 
-    def load_mesh(self, materials: tuple[str, ...]) -> Mesh:
-        """The mesh that the run started on. Not collective."""
-        with self._reading(_MESH) as file:
-            arrays = {name: file[name] for name in _MESH_ARRAYS}
-            return Mesh(
-                cell_type=str(file["cell_type"]),  # type: ignore[arg-type]
-                axisymmetric=bool(file["axisymmetric"]),
-                notes=tuple(file["notes"].tolist()),
-                materials=materials,
-                faces={name: file[name] for name in (ENTRY, EXIT)},
-                **arrays,
-            )
-
-    def start(self, mesh: Mesh) -> None:
-        """Begin afresh on this mesh. Not collective."""
+    def mesh(self, case: Case, model: Model, slab: Slab | None, tolerance: float) -> Mesh:
+        """The mesh that the run started on, or else a new one, with which it starts afresh."""
+        if self._index:
+            with self._loaded(_MESH) as file:
+                kind, axisymmetric = file["cell_type"].item(), file["axisymmetric"].item()
+                return Mesh(
+                    **{name: file[name] for name in ("points", "cells", "regions")},
+                    cell_type=kind,
+                    axisymmetric=axisymmetric,
+                    materials=model.materials,
+                    faces={name: file[name] for name in model.faces},
+                    notes=tuple(file["notes"].tolist()),
+                )
+        mesh = build_mesh(case, model, slab, tolerance)
         with writing(self._folder):
             self._folder.mkdir(parents=True, exist_ok=True)
             (self._folder / INDEX).unlink(missing_ok=True)
-        arrays = {
-            name: getattr(mesh, name) for name in (*_MESH_ARRAYS, "cell_type", "axisymmetric")
-        }
+        arrays = {name: getattr(mesh, name) for name in _MESH_FIELDS}
         self._store(_MESH, {**arrays, **mesh.faces, "notes": np.array(mesh.notes, dtype=str)})
+        return mesh
 
-    def save(self, run: Run) -> None:
-        """Save the last accepted state."""
-        system, comm = run.system, self._comm
-        number = self._saved["number"] + 1 if self._saved else 1
+    def before_run(self, run: Run) -> None:
+        if index := self._index:
+            self._collectively(self._restore_stages, run, index)
+            self._collectively(self._restore_state, run, index)
+            if index["start"]:
+                run.begin_stage()  # for its steady state and its face laws; it spoils the rest
+                self._collectively(self._restore_state, run, index)
+
+    def after_steps(self, run: Run) -> None:
+        if any(from_all(self._comm, time.monotonic() > self._next_save)) and run.running:
+            self._save(run)
+
+    def after_stage(self, run: Run) -> None:
+        self._save(run)
+
+    def before_interrupt(self, run: Run) -> None:
+        self._save(run)
+
+    def _save(self, run: Run) -> None:
+        system, comm, began = run.system, self._comm, time.monotonic()
+        number = self._index["number"] + 1 if self._index else 1
         parts = [f"state_{number}_{rank}.npz" for rank in range(1 if comm is None else comm.size)]
-        nodes = run.engine.assembly.nodes
-        own = {"nodes": nodes, "face_nodes": nodes[system.faces["node"]]}
-        own |= {name: getattr(system.history, name) for name in (*_NODAL, "occupancy_extremes")}
-        own |= {f"face_{name}": system.faces[name] for name in _ON_FACES}
-        own["log"] = system.log[: system.clock.row + 1]
+        own = {"nodes": run.engine.assembly.nodes, "patches": _patch_numbers(run)}
+        own |= {name: getattr(system.history, name) for name in (*_AT_NODES, "occupancy_extremes")}
+        own |= {name: system.faces.patches[name] for name in _ON_PATCHES}
+        own["log"] = system.log[: system.step.row + 1]
         on_all(comm, lambda: self._store(parts[0 if comm is None else comm.rank], own))
-        earlier = self._saved or {"stages": [], "parts": []}
-        self._saved = {
-            "identity": self._identity,
-            "number": number,
-            "parts": parts,
-            "stages": [_figures(record) for record in run.records],
-            "start": run.start and run.start._asdict(),
-            # As text, since JSON has no infinity.
-            "clock": {
-                name: repr(float(getattr(system.clock, name))) for name in Clock.__annotations__
-            },
-        }
-        on_root(comm, lambda: self._commit(run, earlier))
 
-    def _commit(self, run: Run, earlier: dict[str, Any]) -> None:
-        assert self._saved is not None
-        for number, record in enumerate(run.records, 1):
-            if number > len(earlier["stages"]):
-                self._store(f"stage_{number}.npz", {"log": record.log, "samples": record.samples})
-        with replace_file(self._folder / INDEX) as partial:
-            partial.write_text(json_text(self._saved), "utf-8")
-        for file in self._folder.glob("state_[0-9]*_[0-9]*.npz"):
-            if file.name not in self._saved["parts"]:
-                file.unlink()
+        index = {"number": number, "parts": parts, "stages": len(run.records)}
+        index["start"] = run.start and run.start._asdict()
+        for name in _RECORDS:  # as text, since JSON has no infinity
+            record = getattr(system, name)
+            index[name] = {key: repr(float(record[key])) for key in record.dtype.names}
+        on_root(comm, lambda: self._commit(run, index))
+        self._index, self._stages_saved = index, len(run.records)
+        taken = time.monotonic() - began
+        self._next_save = began + max(_SAVE_EVERY, taken / _SAVING_SHARE)
 
-    def restore(self, run: Run) -> None:
-        """Bring a new run to the state that `find` found."""
-        saved = self._saved
-        assert saved is not None
-        with self._refusing_damage(INDEX):
-            on_all(self._comm, lambda: self._restore_stages(run, saved))
-            on_all(self._comm, lambda: self._restore_state(run, saved))
-            start = saved["start"] and Start(**saved["start"])
-        if start:
-            run.begin()  # for the stage's goal and conditions; it spoils the state
-            run.start = start
-            on_all(self._comm, lambda: self._restore_state(run, saved))
+    def _commit(self, run: Run, index: dict[str, Any]) -> None:
+        earlier, saved = self._index or {"parts": [], "stages": 0}, self._stages_saved
+        outdated = [self._folder / name for name in earlier["parts"]]
+        if saved < 0:
+            self._write_json(_CASE, {"identity": self._identity})
+            saved = 0 if earlier.get("format_version") == 1 else earlier["stages"]
+            outdated = list(self._folder.glob("state_[0-9]*_[0-9]*.npz"))
+        for number, record in enumerate(run.records[saved:], saved + 1):
+            figures = {name: getattr(record, name) for name in StageRecord.__annotations__}
+            start = json_text(figures.pop("start")._asdict(), VERSION)
+            self._store(f"stage_{number}.npz", {**figures, "start": start})
+        self._write_json(INDEX, index)
+        for file in outdated:
+            if file.name not in index["parts"]:
+                file.unlink(missing_ok=True)
 
-    def _restore_stages(self, run: Run, saved: dict[str, Any]) -> None:
-        for number, figures in enumerate(saved["stages"], 1):
-            with self._reading(f"stage_{number}.npz") as file:
-                start = Start(**figures["start"])
-                run.add(StageRecord(**{**figures, **file, "start": start}))
+    def _restore_stages(self, run: Run, index: dict[str, Any]) -> None:
+        for number in range(1, index["stages"] + 1):
+            with self._loaded(f"stage_{number}.npz") as file:
+                if "start" not in file:
+                    run.add(checkpoint_1.stage(file, index["figures"][number - 1], run))
+                    continue
+                figures = {name: each if each.ndim else each.item() for name, each in file.items()}
+                run.add(StageRecord(**{**figures, "start": _start(json.loads(figures["start"]))}))
+        if run.records:  # what the next stage's faces rise from depends on these
+            impose(run.system.faces, run.model.stages[len(run.records) - 1].conditions)
 
-    def _restore_state(self, run: Run, saved: dict[str, Any]) -> None:
-        for name, value in saved["clock"].items():
-            setattr(run.system.clock, name, float(value))
-        run.make_room(run.system.clock.row + 1)
-        history, faces, nodes = run.system.history, run.system.faces, run.engine.assembly.nodes
-        for part in saved["parts"]:
-            with self._reading(part) as file:
-                _, here, there = np.intersect1d(nodes, file["nodes"], True, return_indices=True)
-                for name in _NODAL:
-                    getattr(history, name)[..., here] = file[name][..., there]
-                _, here, there = np.intersect1d(
-                    nodes[faces["node"]], file["face_nodes"], True, return_indices=True
+    def _restore_state(self, run: Run, index: dict[str, Any]) -> None:
+        for name in _RECORDS:
+            for key, value in index[name].items():
+                setattr(getattr(run.system, name), key, float(value))
+        run.make_room(run.system.step.row + 1)
+        run.start = run.start and _start(index["start"])
+        history, patches = run.system.history, run.system.faces.patches
+        for part in index["parts"]:
+            with self._loaded(part) as file:
+                state = (
+                    file
+                    if "patches" in file
+                    else checkpoint_1.state(file, run, _patch_numbers(run))
                 )
-                for name in _ON_FACES:
-                    faces[name][here] = file[f"face_{name}"][there]
-                (low, high), extremes = file["occupancy_extremes"], history.occupancy_extremes
+                here, there = _common(run.engine.assembly.nodes, state["nodes"])
+                for name in _AT_NODES:
+                    getattr(history, name)[..., here] = state[name][..., there]
+                here, there = _common(_patch_numbers(run), state["patches"])
+                for name in _ON_PATCHES:
+                    patches[name][here] = state[name][there]
+                (low, high), extremes = state["occupancy_extremes"], history.occupancy_extremes
                 extremes[:] = min(low, extremes[0]), max(high, extremes[1])
-                run.system.log[: len(file["log"])] = file["log"]
+                run.system.log[: len(state["log"])] = state["log"]
+
+    def _collectively(self, restore: Any, run: Run, index: dict[str, Any]) -> None:
+        """Damage that one rank meets stops them all."""
+        with reading(self._folder / INDEX, _REMEDY):
+            on_all(self._comm, lambda: restore(run, index))
+
+    @contextmanager
+    def _loaded(self, name: str) -> Iterator[Any]:
+        with reading(self._folder / name, _REMEDY), np.load(self._folder / name) as file:
+            yield file
 
     def _store(self, name: str, arrays: dict[str, Any]) -> None:
         with replace_file(self._folder / name) as partial, partial.open("wb") as file:
             np.savez(file, **arrays)
 
-    @contextmanager
-    def _reading(self, name: str) -> Iterator[Any]:
-        with self._refusing_damage(name), np.load(self._folder / name) as file:
-            yield file
-
-    @contextmanager
-    def _refusing_damage(self, name: str) -> Iterator[None]:
-        try:
-            yield
-        except CaseError:
-            raise
-        except (OSError, ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile) as error:
-            raise CaseError(
-                f"{self._folder / name}: this part of the checkpoint is missing or damaged "
-                f"({error}). Start afresh without --resume."
-            ) from None
+    def _write_json(self, name: str, document: dict[str, Any]) -> None:
+        with replace_file(self._folder / name) as partial:
+            partial.write_text(json_text(document, VERSION), "utf-8")
 
 
-def _figures(record: StageRecord) -> dict[str, Any]:
-    return {
-        "start": record.start._asdict(),
-        "settled": record.settled,
-        "iterations": record.iterations,
-        "gradient_flow": record.gradient_flow,
-    }
+def _start(table: dict[str, Any]) -> StageStart:
+    start = StageStart._make(table[name] for name in StageStart._fields)
+    return start._replace(steady_outflows=start.steady_outflows and tuple(start.steady_outflows))
+
+
+def _patch_numbers(run: Run) -> Ints:
+    """A number for each of this rank's patches, which is the same on any number of ranks."""
+    patches, model = run.system.faces.patches, run.model
+    shape = run.engine.dofs, len(model.faces), len(model.materials)
+    nodes = run.engine.assembly.nodes[patches["node"]]
+    return np.ravel_multi_index((nodes, patches["face"], patches["material"]), shape)
+
+
+def _common(ours: Ints, theirs: Ints) -> tuple[Ints, Ints]:
+    """The places, in each, of the numbers that both have."""
+    _, here, there = np.intersect1d(ours, theirs, assume_unique=True, return_indices=True)
+    return here, there
 
 
 def _identity(case: Case, tolerance: float) -> dict[str, Any]:
-    """What decides the answer. A mesh file counts by its content, so that it may move."""
+    """What decides the answer. A mesh's files count by their content, so that they may move."""
     table = {**to_table(case), "tolerance": tolerance}
     for key in ("title", "format_version"):
         table.pop(key, None)
     if isinstance(case.specimen, MeshFile) and os.access(case.specimen.file, os.R_OK):
-        digest = hashlib.sha256(Path(case.specimen.file).read_bytes()).hexdigest()
-        table["specimen"] = {**table["specimen"], "file": digest}
+        files = mesh_copies(case).values() or [Path(case.specimen.file)]
+        main, *included = (hashlib.sha256(file.read_bytes()).hexdigest() for file in files)
+        table |= {"specimen": {**table["specimen"], "file": main}, _INCLUDES: included}
     return table

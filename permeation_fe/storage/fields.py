@@ -9,14 +9,17 @@ from xml.etree import ElementTree
 import meshio
 import numpy as np
 
-from permeation_fe.solver import state
-from permeation_fe.solver.observables import observables
+from permeation_fe.results.views import observables
 from permeation_fe.solver.parallel import from_all, on_root
-from permeation_fe.solver.run import Run
-from permeation_fe.solver.system import EXIT_FLOW
+from permeation_fe.solver.run import Observer, Run
+from permeation_fe.solver.stepping.history import nodal_values
+from permeation_fe.solver.stepping.log import SIGNAL
 from permeation_fe.storage.atomic import replace_file, writing
 
 INDEX = "fields.pvd"
+
+# A new frame is due when the flux has made this share of its change, or the stage of its progress.
+_FLOW_STEP, _PROGRESS_STEP = 0.15, 0.1
 
 # VTK's name for each cell, and its order of the corners.
 _VTK_CELLS = {
@@ -28,48 +31,54 @@ _VTK_CELLS = {
 }
 
 
-class FieldWriter:
-    """Writes when the specimen has visibly changed, and at each stage's end."""
+class FieldWriter(Observer):
+    """Writes at the start, when the specimen has visibly changed, and at each stage's end."""
 
-    def __init__(self, folder: Path, run: Run, resumed: bool) -> None:
-        self._folder, self._run = folder, run
-        self._frames = on_root(run.engine.comm, lambda: self._earlier_frames(resumed))
-        self._progress = self._flow = 0.0
+    steps_between = 1
 
-    def _earlier_frames(self, resumed: bool) -> dict[float, list[str]]:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+
+    def before_run(self, run: Run) -> None:
+        self._frames = on_root(run.engine.comm, lambda: self._earlier_frames(run.time))
+        self._write(run)
+
+    def after_steps(self, run: Run) -> None:
+        flowed = (
+            abs(run.last_row[SIGNAL] - self._flow) > _FLOW_STEP * run.system.scales.signal_range
+        )
+        if run.running and (flowed or abs(run.progress - self._progress) > _PROGRESS_STEP):
+            self._write(run)
+
+    def after_stage(self, run: Run) -> None:
+        self._write(run)
+
+    def _earlier_frames(self, now: float) -> dict[float, list[str]]:
+        """The files of each time up to now, if the run goes on from a checkpoint."""
         frames: dict[float, list[str]] = {}
         with writing(self._folder):
             self._folder.mkdir(parents=True, exist_ok=True)
-        if resumed and (self._folder / INDEX).exists():
+        if now > 0 and (self._folder / INDEX).exists():
             for item in ElementTree.parse(self._folder / INDEX).iter("DataSet"):
-                if (time := float(item.attrib["timestep"])) <= self._run.time:
+                if (time := float(item.attrib["timestep"])) <= now:
                     frames.setdefault(time, []).append(item.attrib["file"])
         return frames
 
-    def follow(self) -> None:
-        """Write the present state if it differs enough from the last one written."""
-        run = self._run
-        moved = abs(run.last_row[EXIT_FLOW] - self._flow) > 0.15 * run.system.clock.flow_range
-        if moved or abs(run.fraction() - self._progress) > 0.1:
-            self.write()
+    def _write(self, run: Run) -> None:
+        comm = run.engine.comm
+        self._progress, self._flow = run.progress if run.start else 0.0, run.last_row[SIGNAL]
+        if run.time not in self._frames:
+            stem = f"{len(self._frames):05}_{0 if comm is None else comm.rank}"
+            on_ranks = from_all(comm, self._write_parts(run, stem))
+            self._frames[run.time] = [name for names in on_ranks for name in names]
+            on_root(comm, self._write_index)
 
-    def write(self) -> None:
-        """Write the present state."""
-        run, comm = self._run, self._run.engine.comm
-        self._progress, self._flow = run.fraction() if run.start else 0.0, run.last_row[EXIT_FLOW]
-        if run.time in self._frames:
-            return
-        stem = f"{len(self._frames):05}_{0 if comm is None else comm.rank}"
-        self._frames[run.time] = [
-            name for names in from_all(comm, self._write_parts(stem)) for name in names
-        ]
-        on_root(comm, self._write_index)
-
-    def _write_parts(self, stem: str) -> list[str]:
+    def _write_parts(self, run: Run, stem: str) -> list[str]:
         """The concentration jumps between materials, so each has a part of its own."""
-        run, model = self._run, self._run.model
-        piece, traps, names = run.engine.piece(), model.traps, []
-        values = np.array([run.engine.on_piece(row) for row in state.nodal_values(run.system)])
+        model = run.model
+        piece, traps, names = run.engine.piece, model.traps, []
+        values = np.array([run.engine.on_piece(row) for row in nodal_values(run.system)])
+        capacity = model.trap_capacity(piece.points)
         kind, order = _VTK_CELLS[piece.cell_type]
         for material in np.unique(piece.regions):
             nodes, cells = np.unique(
@@ -77,8 +86,10 @@ class FieldWriter:
             )
             points = np.zeros((len(nodes), 3))
             points[:, : piece.points.shape[1]] = piece.points[nodes] * model.scales.length
-            lattice, occupancy = observables(model, values[:, nodes], np.full(len(nodes), material))
-            trapped = (traps.capacity * (traps.material == material)) @ values[1:, nodes]
+            lattice, occupancy = observables(
+                model, values[:, nodes], run.solubility, np.full(len(nodes), material)
+            )
+            trapped = (traps.material == material) @ (capacity[:, nodes] * values[1:, nodes])
             data = {
                 "lattice_concentration": lattice,
                 "total_concentration": lattice + trapped * model.scales.concentration,

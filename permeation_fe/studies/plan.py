@@ -1,9 +1,8 @@
 """A sweep that has been checked and can start, and the row that each of its points gives."""
 
 import dataclasses
-import logging
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,10 +11,12 @@ from typing import Any, NamedTuple
 from permeation_fe.case import CaseFile
 from permeation_fe.case.model import Case, Plate, Tube
 from permeation_fe.errors import CaseError, SolveError
-from permeation_fe.results.result import Result, StageResult
-from permeation_fe.simulation.simulate import check_tolerance, simulate
-from permeation_fe.simulation.stages import Progress
+from permeation_fe.results.assemble import Summary
+from permeation_fe.results.result import StageResult
+from permeation_fe.simulation.solve import check_tolerance, solve_to_tolerance
 from permeation_fe.solver.choice import choose_engine
+from permeation_fe.solver.problem import Method
+from permeation_fe.solver.run import Observer, Run
 from permeation_fe.studies.grid import Grid, Value, make_grid
 
 NOTES = ("warning", "error")
@@ -92,22 +93,18 @@ class Plan:
     def compile(self) -> None:
         """Take the first steps of a case, which puts its forms and kernels into their caches."""
 
-        def stop(*progress: object) -> None:
-            raise CaseError
+        class Stop(Observer):
+            def after_steps(self, run: Run) -> None:
+                raise CaseError
 
         with suppress(Exception):  # a failure will be met again, and be put into its row
-            self._solve(self.samples[0], stop)
+            self._solve(self.samples[0], Stop())
 
-    def _solve(self, case: Case, progress: Progress | None = None) -> Result:
-        engine, comm = _engine_for(case, self.engine), None
-        if engine == "petsc":
-            from mpi4py import MPI
-
-            comm = MPI.COMM_SELF
-        with _early_warnings_off():
-            return simulate(
-                case, engine=engine, tolerance=self.tolerance, comm=comm, progress=progress
-            )
+    def _solve(self, case: Case, *observers: Observer) -> Summary:
+        """On this process alone. Building the case has checked it."""
+        return solve_to_tolerance(
+            case, Method(_engine_for(case, self.engine), self.tolerance), observers
+        )
 
 
 def make_plan(
@@ -153,14 +150,3 @@ def _valid_point(file: CaseFile, grid: Grid) -> dict[str, Value]:
         else:
             return point
     raise faults[0]
-
-
-@contextmanager
-def _early_warnings_off() -> Iterator[None]:
-    """A result repeats them, and so they reach its row."""
-    logger = logging.getLogger("permeation_fe")
-    before, logger.disabled = logger.disabled, True
-    try:
-        yield
-    finally:
-        logger.disabled = before

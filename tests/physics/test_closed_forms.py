@@ -7,7 +7,7 @@ from scipy.integrate import quad
 
 import permeation_fe as pf
 from permeation_fe.case.constants import GAS_CONSTANT
-from permeation_fe.physics.trap_constants import populations
+from permeation_fe.physics.properties import populations
 
 
 def test_ficks_curve_has_its_known_times_and_area():
@@ -59,5 +59,5 @@ def test_a_spreads_populations_hold_what_its_gaussian_does(sigma, b):
     trap = pf.Trap(K=b, N=1, spread=sigma * GAS_CONSTANT * 300)
     z = np.linspace(-12, 12, 20_001)
     exact = np.average(1 / (1 + np.exp(-sigma * z) / b), weights=np.exp(-z * z / 2))
-    held = sum(share / (1 + 1 / p.K) for share, p in populations(trap, pf.Material(), 300, 1e-3))
+    held = sum(p.share / (1 + 1 / p.K.value) for p in populations(trap, pf.Material(), 300, 1e-3))
     assert held == pytest.approx(exact, rel=1e-4)

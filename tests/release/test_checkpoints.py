@@ -3,18 +3,20 @@
 `make_samples.py` says where each was stopped, and its stop.json has the stage and the time.
 """
 
-import functools
 import json
 import shutil
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from convergence import solve_on
 from reference_tables import table
 from release.surface import INPUTS, SAMPLES, command
 from theory import BOUND, FLUX, TIME, inverted, lag_added, leaky
 
 import permeation_fe as pf
+from permeation_fe.case import materials_of
+from permeation_fe.geometry.mesh import Mesh
 
 CHECKPOINTS = SAMPLES / "checkpoints"
 TRAPPED_LAG = TIME * (1 / 6 + lag_added(10, 1))  # of inputs/steel.toml
@@ -63,18 +65,24 @@ THEORY = {
 }
 
 
-@functools.cache
-def uninterrupted(case):
-    engine = "petsc" if case == "strip.toml" else "compiled"
-    return pf.simulate(pf.load_case(INPUTS / case), engine=engine)
+def uninterrupted(case, checkpoint):
+    """On the checkpoint's mesh, since the inventory's first instants depend on the first cell."""
+    stored, case = np.load(checkpoint / "mesh.npz"), pf.load_case(INPUTS / case)
+    mesh = Mesh(
+        **{name: stored[name] for name in ("points", "cells", "regions")},
+        cell_type=stored["cell_type"].item(),
+        materials=tuple(materials_of(case)),
+        faces={name: stored[name] for name in ("entry", "exit")},
+    )
+    return solve_on(case, mesh, "compiled" if mesh.cell_type == "interval" else "petsc", BOUND)
 
 
 def near(figure):
     return None if figure is None else pytest.approx(figure, rel=BOUND)
 
 
-def agrees_with_a_run_that_never_stopped(result, case):
-    whole = uninterrupted(case)
+def agrees_with_a_run_that_never_stopped(result, case, folder):
+    whole = uninterrupted(case, folder / "checkpoint")
     assert result.complete and result.mass_balance_error < 1e-4  # the self-check's limit
     assert result.max_trap_occupancy == near(whole.max_trap_occupancy)
     for number, (ours, theirs) in enumerate(zip(result.stages, whole.stages, strict=True), 1):
@@ -122,7 +130,7 @@ def test_a_checkpoint_resumes(name, engine, tmp_path):
     # At a stage's end, stop.json has the first step of the next, which was not saved.
     assert seen[0] >= (stop["stage"], 0 if name == "stage_end" else stop["time"] * (1 - 1e-12))
     THEORY[stop["case"]](result)
-    agrees_with_a_run_that_never_stopped(result, stop["case"])
+    agrees_with_a_run_that_never_stopped(result, stop["case"], folder)
     if name == "two_ranks":
         earlier, all_frames = frames(CHECKPOINTS / name / "fields"), frames(folder / "fields")
         assert earlier.items() <= all_frames.items()
@@ -136,7 +144,7 @@ def test_an_output_folder_that_was_killed_within_a_stage_resumes(tmp_path):
     command("run inputs/plate.toml --out killed --resume --fields --no-plots", tmp_path)
     result = pf.load_result(folder)
     has_the_lag_of_its_trap(result)
-    agrees_with_a_run_that_never_stopped(result, "plate.toml")
+    agrees_with_a_run_that_never_stopped(result, "plate.toml", folder)
     # A run from the beginning would have written this frame again.
     first = next(iter(frames(SAMPLES / "killed/fields")))
     stored, kept = (each / "fields" / first for each in (SAMPLES / "killed", folder))

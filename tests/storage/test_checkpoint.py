@@ -73,6 +73,29 @@ def test_the_stored_checkpoint_of_format_1_runs_on_to_the_reference_lag(tmp_path
     assert result.stages[2].t_lag == pytest.approx(0.209391, rel=2e-3)
 
 
+def test_a_checkpoint_of_format_1_is_saved_again_as_format_2_and_resumes_once_more(tmp_path):
+    shutil.copytree(SAMPLE, tmp_path / "checkpoint")
+    interrupt(KINETIC, tmp_path, resume=True)
+    assert json.loads((tmp_path / "checkpoint/checkpoint.json").read_text())["format_version"] == 2
+    result = pf.simulate(KINETIC, checkpoint=tmp_path / "checkpoint", resume=True)
+    assert result.stages[0].t_lag == pytest.approx(4.59874, rel=2e-3)
+    assert result.stages[2].t_lag == pytest.approx(0.209391, rel=2e-3)
+
+
+def test_a_save_writes_no_more_after_many_stages_than_after_a_few(tmp_path):
+    def written_by_the_last_save(cycles):
+        folder, before = tmp_path / str(cycles), {}
+
+        def note(*progress):
+            before.update({file: file.stat().st_ino for file in folder.iterdir()})
+
+        case = dataclasses.replace(KINETIC, stages=KINETIC.stages[:2] * cycles)
+        pf.simulate(case, engine="compiled", checkpoint=folder, progress=note)
+        return sum(f.stat().st_size for f in folder.iterdir() if before.get(f) != f.stat().st_ino)
+
+    assert 0 < written_by_the_last_save(40) < 1.1 * written_by_the_last_save(2)
+
+
 def test_a_save_that_was_cut_off_leaves_the_last_checkpoint_good(tmp_path):
     shutil.copytree(SAMPLE, folder := tmp_path / "checkpoint")
     number = json.loads((folder / "checkpoint.json").read_text())["number"] + 1
@@ -84,7 +107,7 @@ def test_a_save_that_was_cut_off_leaves_the_last_checkpoint_good(tmp_path):
 @pytest.mark.parametrize(
     ("damage", "words"),
     [
-        (lambda index: {**index, "format_version": 2}, "format version 2"),
+        (lambda index: {**index, "format_version": 3}, "format version 3"),
         (lambda index: {**index, "parts": ["absent.npz"]}, "missing or damaged"),
         (lambda index: {"format_version": 1, "identity": index["identity"]}, "missing or damaged"),
     ],

@@ -13,9 +13,12 @@ from petsc4py import PETSc
 from permeation_fe.arrays import Floats, Ints
 from permeation_fe.errors import CaseError
 from permeation_fe.geometry.mesh import Mesh
+from permeation_fe.physics.faces import EXIT
+from permeation_fe.physics.scaling import Model
 from permeation_fe.solver.engine import Piece
 from permeation_fe.solver.parallel import Comm, is_root
-from permeation_fe.solver.petsc.forms import ENTRY, EXIT, forms_for
+from permeation_fe.solver.petsc.forms import FACE, forms_for
+from permeation_fe.solver.stepping.faces import PATCH
 
 _CELLS_PER_RANK = 2
 _NEGLIGIBLE = 1e-13  # of the diagonal: what rounding leaves between the far corners of a box
@@ -24,7 +27,7 @@ _NEGLIGIBLE = 1e-13  # of the diagonal: what rounding leaves between the far cor
 class Domain:
     """Only rank 0 is given the mesh. `nodes` has the mesh's number of each owned or ghost node."""
 
-    def __init__(self, comm: Comm, mesh: Mesh | None, permeability: Floats) -> None:
+    def __init__(self, comm: Comm, mesh: Mesh | None, model: Model) -> None:
         outline, cell_count, at_corners = comm.bcast(
             _outline(mesh) if is_root(comm) and mesh else None
         )
@@ -55,26 +58,23 @@ class Domain:
             self.cell_type, self.axisymmetric, geometry.x[place, :dimension], cells, regions
         )
 
-        self._facets = list(
-            zip((ENTRY, EXIT), map(self._find, outline.faces.values()), strict=True)
-        )
+        self._facets = [self._find(outline.faces[name]) for name in model.faces]
         cellwise = fem.functionspace(self._mesh, ("DG", 0))
         self._cell_dofs = cellwise.dofmap.list[:, 0]
         self._functions = {
             c: fem.Function(cellwise) for c in (forms.permeability, forms.share, forms.mid_radius)
         }
         self._functions[forms.u] = fem.Function(self._space)
-        self._set(forms.permeability, permeability[regions])
         if self.axisymmetric:
             self._set(forms.mid_radius, self.piece.points[cells, 0].mean(axis=1))
-        self._gradient_flow = self._form(forms.gradient_flow, [], self._facets[1:])
-        self._material_count = len(permeability)
+        self._gradient_flow = self._form(forms.gradient_flow, [], self._facets[EXIT])
+        self._material_count = len(model.materials)
 
     def _set(self, coefficient: Any, values: Any) -> None:
         self._functions[coefficient].x.array[self._cell_dofs] = values
 
-    def _form(self, compiled: Any, spaces: list[Any], facets: list[tuple[int, Any]]) -> Any:
-        domains = {fem.IntegralType.exterior_facet: list(facets)} if facets else {}
+    def _form(self, compiled: Any, spaces: list[Any], facets: Any = None) -> Any:
+        domains = {} if facets is None else {fem.IntegralType.exterior_facet: [(FACE, facets)]}
         return fem.create_form(compiled, spaces, self._mesh, domains, self._functions, {})
 
     def _find(self, face: Ints) -> Any:
@@ -99,27 +99,36 @@ class Domain:
 
     def volumes(self) -> Floats:
         """The row sums of each material's mass matrix."""
-        return self._by_material(self._form(self._forms.volume, [self._space], []))
+        return self._by_material(self._form(self._forms.volume, [self._space]))
 
-    def areas(self, on_exit: bool) -> Floats:
-        """The same for the entry or the exit."""
-        facets = [
-            (tag, pairs if (tag == EXIT) == on_exit else pairs[:0]) for tag, pairs in self._facets
-        ]
-        return self._by_material(self._form(self._forms.area, [self._space], facets))
+    def patches(self, face: int) -> Any:
+        """A face's Patch records: the row sums of its mass matrix, for each material."""
+        nodes = self._face_nodes(face)
+        areas = self._by_material(self._form(self._forms.area, [self._space], self._facets[face]))
+        places, materials = np.nonzero(areas[:, nodes].T)
+        patches = np.zeros(len(places), PATCH)
+        patches["node"], patches["face"], patches["material"] = nodes[places], face, materials
+        patches["area"] = areas[materials, nodes[places]]
+        patches["leads"] = np.diff(places, prepend=-1) > 0
+        return patches
 
-    def face_nodes(self, on_exit: bool) -> Ints:
-        """The owned nodes of the entry or the exit."""
-        cells, sides = self._facets[on_exit][1].reshape(-1, 2).T
+    def _face_nodes(self, face: int) -> Ints:
+        """The owned nodes of a face, even where all their facets are another rank's."""
+        cells, sides = self._facets[face].reshape(-1, 2).T
         corners = np.array(basix.topology(basix.CellType[self.cell_type])[-2])[sides]
         marks = la.vector(self._space.dofmap.index_map)
         marks.array[self.piece.cells[cells[:, None], corners]] = 1.0
         marks.scatter_reverse(la.InsertMode.add)
         return np.flatnonzero(marks.array[: self.owned])
 
-    def stiffness(self) -> tuple[Any, Any | None]:
-        """K without its zeros, and its positive entries off the diagonal if any rank has some."""
-        matrix = fem.assemble_matrix(self._form(self._forms.stiffness, [self._space] * 2, []))
+    def stiffness(self, permeability: Floats, stress_factor: Floats) -> tuple[Any, Any | None]:
+        """K without its zeros, and its positive entries off the diagonal if any rank has some.
+
+        `permeability` has a value for each material, and `stress_factor` for each owned node.
+        """
+        factor = self.on_piece(stress_factor)[self.piece.cells].mean(axis=1)
+        self._set(self._forms.permeability, permeability[self.piece.regions] * factor)
+        matrix = fem.assemble_matrix(self._form(self._forms.stiffness, [self._space] * 2))
         matrix.scatter_reverse()
         starts = matrix.indptr[: self.owned + 1]
         values, columns = matrix.data[: starts[-1]], matrix.indices[: starts[-1]]

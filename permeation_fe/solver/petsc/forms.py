@@ -2,7 +2,9 @@
 
     d/dt integral(C v) + integral(D S grad(u) . grad(v)) = integral(inflow v) over the faces
 
-Storage and inflow are lumped, so they need only the integral of each v.
+The content C and the inflow are lumped, so they need only the integral of each v: `volume` and
+`area`. In the forms, `permeability` is D S, `share` is 1 in the material that is asked about, and
+`girth` is 2 pi r in a body of revolution.
 """
 
 import math
@@ -21,7 +23,7 @@ from permeation_fe.errors import CaseError
 from permeation_fe.solver.installed import compiler_path
 from permeation_fe.solver.parallel import Comm
 
-ENTRY, EXIT = 1, 2
+FACE = 1  # the tag of whichever face an integral is asked over
 
 
 class Forms(NamedTuple):
@@ -56,8 +58,8 @@ def _weak_form(cell: str, dimension: int, axisymmetric: bool, at_corners: bool) 
     return Forms(
         stiffness=permeability * ufl.dot(ufl.grad(w), ufl.grad(v)) * corner_girth * dk,
         volume=share * v * girth * dx,
-        area=share * v * girth * ds((ENTRY, EXIT)),
-        gradient_flow=-permeability * ufl.dot(ufl.grad(u), normal) * girth * ds(EXIT),
+        area=share * v * girth * ds(FACE),
+        gradient_flow=-permeability * ufl.dot(ufl.grad(u), normal) * girth * ds(FACE),
         u=u,
         permeability=permeability,
         share=share,

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from permeation_fe.arrays import Floats
-from permeation_fe.physics.storage import fill
-from permeation_fe.solver.system import System
+from permeation_fe.physics.sites import fill_traps
+from permeation_fe.solver.stepping.system import System
 
 
 class Limiter:
@@ -23,14 +23,15 @@ class Limiter:
 
     def open_step(self, system: System) -> None:
         """Find each node's residual at u = 0, but for the flow to its neighbours."""
-        newton, rate = system.newton, system.clock.rate
+        newton, rate = system.newton, system.step.rate
         self._at_zero = np.zeros_like(newton.u)
         if rate > 0:
-            fill(system.storage, self._at_zero, rate)
-            self._at_zero = rate * (system.storage.trapped - newton.known)
-            fill(system.storage, newton.u, rate)
-        faces = system.faces
-        self._at_zero[faces["node"]] -= np.where(faces["held"], np.inf, faces["value"])
+            fill_traps(system.sites, self._at_zero, rate)
+            self._at_zero = rate * (system.sites.trapped - newton.known)
+            fill_traps(system.sites, newton.u, rate)
+        laws, patches = system.faces
+        supply = np.where(laws["held"][patches["face"]], np.inf, patches["area"] * patches["value"])
+        np.subtract.at(self._at_zero, patches["node"], supply)
 
     def deficit(self, system: System, u: Any) -> Floats:
         """The flow that each node cannot supply, even at u = 0."""

@@ -28,16 +28,14 @@ class _Lower(NamedTuple):
 class ModifiedCholesky:
     """M = (D + L) D^-1 (D + L^T), where L is the strict lower triangle and D holds the pivots."""
 
-    def __init__(self, matrix: Any) -> None:
+    def couple(self, matrix: Any) -> None:
+        """Read a matrix's entries off the diagonal."""
         self._matrix, self._diagonal = matrix, matrix.createVecRight()
-        self._inverse = np.empty(self._diagonal.getLocalSize())
-
-    def couple(self) -> None:
-        """Read the matrix's entries off the diagonal."""
-        starts, columns, values = self._matrix.getDiagonalBlock().getValuesCSR()
-        count = len(self._inverse)
+        count = self._diagonal.getLocalSize()
+        self._inverse = np.empty(count)
+        starts, columns, values = matrix.getDiagonalBlock().getValuesCSR()
         rows = np.arange(count, dtype=columns.dtype).repeat(np.diff(starts))
-        self._cut = _KEPT_CUT * (self._matrix.getRowSum().array - np.bincount(rows, values, count))
+        self._cut = _KEPT_CUT * (matrix.getRowSum().array - np.bincount(rows, values, count))
         kept = (columns < rows) & (values < 0)
         starts, columns = np.searchsorted(rows[kept], np.arange(count + 1)), columns[kept]
         sums = np.bincount(columns, -values[kept], count).astype(float)

@@ -2,7 +2,10 @@
 
 from permeation_fe.arrays import Floats
 from permeation_fe.physics.jit import inlined
-from permeation_fe.solver.system import DEPTH, TIME
+from permeation_fe.solver.stepping.log import TIME
+
+MAX_ORDER = 4  # the fifth saves few steps, and rings after a front
+DEPTH = MAX_ORDER + 1  # of the history that is kept
 
 
 @inlined
@@ -53,3 +56,22 @@ def combine(log: Floats, row: int, count: int, column: int, weights: Floats) -> 
     for j in range(count):
         total += weights[j] * log[max(row - j, 0), column]
     return total
+
+
+@inlined
+def combine_states(
+    states: Floats, row: int, count: int, weights: Floats, out: Floats, low: float, high: float
+) -> None:
+    """The same sum for each node, from the last `DEPTH` states, and clipped from low to high.
+
+    As the weights add up to 1, it is formed from differences. A node that does not change then
+    gets no rounding error. All `MAX_ORDER` terms are written out, so that the loop vectorises.
+    """
+    last, first = states[row % DEPTH], states[(row - 1) % DEPTH]
+    second, third = states[(row - 2) % DEPTH], states[(row - 3) % DEPTH]
+    a = weights[1] if count > 1 else 0.0
+    b = weights[2] if count > 2 else 0.0
+    c = weights[3] if count > 3 else 0.0
+    for i in range(out.size):
+        change = a * (first[i] - last[i]) + b * (second[i] - last[i]) + c * (third[i] - last[i])
+        out[i] = min(max(last[i] + change, low), high)

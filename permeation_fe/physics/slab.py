@@ -1,4 +1,4 @@
-"""Exact steady states of a plate or a tube of layers, sampled finely enough for any isotherm."""
+"""Exact steady states of a slab, a plate or a tube of layers, sampled for any isotherm."""
 
 import math
 
@@ -7,9 +7,9 @@ import numpy as np
 from permeation_fe.arrays import Floats
 from permeation_fe.case.model import Case, Tube
 from permeation_fe.case.names import layers_of
-from permeation_fe.physics.faces import FaceLaw, inflow
-from permeation_fe.physics.scaling import Conditions, Model
-from permeation_fe.physics.storage import equilibrium_content, storage_for
+from permeation_fe.physics.faces import ENTRY, EXIT, Conditions, FaceLaw, escape, held_concentration
+from permeation_fe.physics.scaling import Model
+from permeation_fe.physics.sites import empty_sites, equilibrium_content
 
 
 def _graded_rule() -> tuple[Floats, Floats]:
@@ -24,7 +24,7 @@ def _graded_rule() -> tuple[Floats, Floats]:
 SAMPLES, SAMPLE_WEIGHTS = _graded_rule()
 
 
-class Wall:
+class Slab:
     """Each layer is sampled at `SAMPLES` of its thickness. Amounts are for a unit area of the exit.
 
     A steady u is linear in `level`, the share of the resistance that lies between a point and the
@@ -53,7 +53,7 @@ class Wall:
             depth, self.resistance = depth + thickness, self.resistance + whole / permeability
         self.level, self.rise = level.ravel() / self.resistance, rise.ravel() / self.resistance
         self._rest = 1 - self.level
-        self.storage = storage_for(model, volumes.reshape(len(volumes), -1))
+        self.sites = empty_sites(model, volumes.reshape(len(volumes), -1))
         self._faces: dict[Conditions, tuple[float, float]] = {}
         self._moments: dict[tuple[Conditions | None, bool], tuple[float, float]] = {}
 
@@ -78,12 +78,12 @@ class Wall:
     def _solve(self, conditions: Conditions) -> tuple[float, float]:
         """By Newton's method."""
         entry = exit = 1.0
+        linear = all(law.linear for law in conditions)
         for _ in range(200):
-            a, b, c = self._equation(conditions.entry, entry, self.material[0], self._entry_area)
-            d, e, f = self._equation(conditions.exit, exit, self.material[-1], 1.0)
+            a, b, c = self._equation(conditions[ENTRY], entry, self.material[0], self._entry_area)
+            d, e, f = self._equation(conditions[EXIT], exit, self.material[-1], 1.0)
             determinant, last = a * d + a * e + b * d, entry + exit
             entry, exit = (c * (d + e) + b * f) / determinant, (f * (a + b) + e * c) / determinant
-            linear = conditions.entry.recombination == conditions.exit.recombination == 0
             if linear or abs(entry + exit - last) <= 1e-12 * last:
                 break
         return entry, exit
@@ -92,9 +92,9 @@ class Wall:
         """A face's condition near u, as a*(own u) + b*(own u - other u) = c."""
         S = float(self.model.solubility[m])
         if law.held:
-            return 1.0, 0.0, law.value[m] / S
-        entering, steepness = inflow(u, law.value[m], law.transfer * S, law.recombination * S * S)
-        return steepness, 1 / (self.resistance * area), entering + steepness * u
+            return 1.0, 0.0, held_concentration(law, law.value[m], S) / S
+        leaving, slope = escape(law, S * u)
+        return slope * S, 1 / (self.resistance * area), law.value[m] + (slope * S * u - leaving)
 
     def flux(self, conditions: Conditions) -> float:
         """The steady flux through the exit."""
@@ -109,7 +109,7 @@ class Wall:
             else:
                 entry, exit = self.face_values(state)
                 u = entry * self._rest + exit * self.level
-            content = equilibrium_content(self.storage, u, filled)
+            content = equilibrium_content(self.sites, u, filled)
             self._moments[state, filled] = float(content @ self._rest), float(content @ self.level)
         (near, far), (entry, exit) = self._moments[state, filled], self.face_values(weight)
         return entry * near + exit * far

@@ -1,0 +1,111 @@
+"""The sites for hydrogen at a set of points, in the lattice and in traps, and how full they are."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from permeation_fe.arrays import Floats
+from permeation_fe.physics.jit import inlined, kernel
+from permeation_fe.physics.scaling import Model
+from permeation_fe.physics.traps import FOREVER, LAWS, Law
+
+
+class Sites(NamedTuple):
+    """Each array has a value for each point, or a row of them for each population of traps.
+
+    Amounts are those of the whole volume that a point stands for.
+    """
+
+    traps: Any  # each population's TrapConstants, at the present temperature
+    lattice: Floats  # what the lattice holds at u = 1
+    capacity: Floats  # what the traps hold when full
+    stress_factor: Floats  # on the solubility
+    past: Floats  # the occupancy that each kinetic trap starts the step from
+    occupancy: Floats
+    trapped: Floats  # in all traps together
+    slope: Floats  # of that, in u
+    curving: Floats  # that slope times the laws' bend
+    scratch: Floats
+
+
+def empty_sites(model: Model, volumes: Floats, points: Floats | None = None) -> Sites:
+    """Sites at points of which each stands for volumes[m, i] of material m.
+
+    Only with the `points` themselves can trap profiles and stress be taken into account.
+    """
+    traps, count = model.traps, volumes.shape[1]
+    lattice, capacity = (
+        model.solubility @ volumes,
+        traps.capacity[:, None] * volumes[traps.material],
+    )
+    work = np.zeros((6, count))
+    stress_factor, trapped, slope, curving, scratch = work[0], work[1], work[2], work[3], work[4:]
+    stress_factor[:] = 1.0
+    if points is not None and not model.is_uniform:
+        stress_factor[:] = np.exp(model.stress_at(points))
+        lattice *= stress_factor
+        capacity = model.trap_capacity(points) * volumes[traps.material]
+    past, occupancy = np.zeros((traps.kinetic, count)), np.zeros(capacity.shape)
+    return Sites(
+        traps.constants.copy(),
+        lattice,
+        capacity,
+        stress_factor,
+        past,
+        occupancy,
+        trapped,
+        slope,
+        curving,
+        scratch,
+    )
+
+
+@inlined
+def content(sites: Sites, u: Floats, i: int) -> float:
+    """All the hydrogen at point i, once the traps have been filled for this u."""
+    return float(sites.lattice[i] * u[i] + sites.trapped[i])
+
+
+def _dispatcher(laws: list[Law]) -> Callable[..., None]:
+    """A kernel that picks a trap's law once, outside a loop over points that can then vectorise."""
+    law, number = laws[-1], len(laws) - 1
+    earlier = _dispatcher(laws[:-1]) if number else None
+
+    @inlined
+    def apply_law(sites: Sites, j: int, u: Floats, past: Floats, rate: float) -> None:
+        trap, theta, factor = sites.traps[j], sites.occupancy[j], sites.stress_factor
+        slope, bend = sites.scratch[0], sites.scratch[1]
+        if trap.law == number:
+            for i in range(u.size):
+                theta[i], slope[i], bend[i] = law(factor[i] * u[i], past[i], rate, trap)
+        elif earlier is not None:
+            earlier(sites, j, u, past, rate)
+
+    return apply_law
+
+
+_apply_law = _dispatcher(list(LAWS.values()))
+
+
+@kernel
+def fill_traps(sites: Sites, u: Floats, rate: float) -> None:
+    """Bring the traps to the end of a step of length 1/rate, at which the lattice is at u."""
+    trapped, slope, curving, factor = sites.trapped, sites.slope, sites.curving, sites.stress_factor
+    own_slope, own_bend = sites.scratch[0], sites.scratch[1]
+    for j in range(sites.traps.size):
+        past = sites.past[j] if j < len(sites.past) else u  # which the law then ignores
+        _apply_law(sites, j, u, past, rate)
+        theta, capacity = sites.occupancy[j], sites.capacity[j]
+        for i in range(u.size):
+            rise = capacity[i] * own_slope[i] * factor[i]
+            trapped[i] = (trapped[i] if j else 0.0) + capacity[i] * theta[i]
+            slope[i] = (slope[i] if j else 0.0) + rise
+            curving[i] = (curving[i] if j else 0.0) + rise * own_bend[i] * factor[i]
+
+
+def equilibrium_content(sites: Sites, u: Floats, filled: bool) -> Floats:
+    """What each point holds at rest. Traps that never release are full if they were `filled`."""
+    sites.past[:] = filled
+    fill_traps(sites, u, FOREVER)
+    return sites.lattice * u + sites.trapped

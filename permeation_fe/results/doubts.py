@@ -1,0 +1,144 @@
+"""Estimates of the errors that the error control does not bound.
+
+The solver keeps the exit flux within a share of the tolerance, but for a slight shift in time.
+Some figures magnify those two errors. The factors here are about the worst seen against closer
+solves of a thousand random cases.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from permeation_fe.physics.fick import BREAKTHROUGH_FRACTION, LAG_FRACTION
+from permeation_fe.results.curves import crossing, greatest_change, slope
+from permeation_fe.results.result import StageResult
+from permeation_fe.solver.run import Run, StageRecord
+from permeation_fe.solver.stepping.log import EXIT_FLOW, TIME
+
+_LEVEL_ERROR = 0.05  # of the tolerance, times the change of flux that a stage has still to make
+_SHIFT_ERROR = 0.7  # of the tolerance, times the time since the specimen was last steady
+_WEAK_FRONT_ERROR = 3.0  # tolerances, in the arrival of a front that hardly changes the lag
+_FRONT_STEEPNESS = 3.0  # slope times time over the change of flux, which with no traps is 0.3
+_MARGIN = 0.8  # of the tolerance, at which a second solve aims
+_FINEST = 0.015  # refinement, at which a solve takes some twenty times as long
+
+# The share of each crossing's level that comes from the flux at the stage's start.
+_FROM_START = {"t_lag": 0.0, "t_63": 1 - LAG_FRACTION, "t_breakthrough": 1 - BREAKTHROUGH_FRACTION}
+
+_CUT_SHORT = "It starts while the flux is still changing, which magnifies errors."
+_ON_FRONT = "It ends while the flux changes steeply."
+_FAR_FROM_STEADY = "The flux stays far below its steady value."
+_AT_WEAK_FRONT = "It falls on a sparse trap's front."
+_THIN_LAYER = "Its exit changes the flux within a layer too thin for the mesh."
+
+
+class Doubt(NamedTuple):
+    """A figure of the stage with this number from 1, its likely relative error, and the cause."""
+
+    stage: int
+    figure: str
+    error: float
+    cause: str
+
+    @property
+    def falls_with_tolerance(self) -> bool:
+        return self.cause != _THIN_LAYER
+
+
+class _Inherited(NamedTuple):
+    """The errors that a stage takes over from earlier ones that were cut short."""
+
+    time: float = 0.0  # since the specimen was last steady
+    shift: float = 0.0  # in time
+    level: float = 0.0  # of the exit flow
+    at_start: float = 0.0  # of the flow that the stage starts from, by both of those
+
+
+def doubts(run: Run, stages: Sequence[StageResult]) -> list[Doubt]:
+    """The figures that may be further off than the tolerance, stage by stage."""
+    tolerance, unit = run.problem.method.working_tolerance, run.model.scales.time
+    highest, inherited = run.highest_flow or 1.0, _Inherited()
+    found: list[Doubt] = []
+    for number, (record, stage) in enumerate(zip(run.records, stages, strict=True), 1):
+        times = {name: t / unit for name in _FROM_START if (t := getattr(stage, name))}
+        errors = list(_of_crossings(record, times, inherited, tolerance))
+        if inherited.time and stage.integral_lag:
+            errors.append(_of_integral_lag(record, stage.integral_lag / unit, inherited))
+        inherited = _Inherited() if record.settled else _handed_on(record, inherited, tolerance)
+        if inherited.time:
+            errors += _of_flux(record, inherited, highest, tolerance)
+        found += (Doubt(number, *error) for error in errors)
+    return [doubt for doubt in found if doubt.error > run.problem.method.tolerance]
+
+
+def refinement_for(doubts: Sequence[Doubt], tolerance: float) -> float:
+    """The factor on the tolerance with which a second solve would remove the doubts that it can."""
+    factors = [_MARGIN * tolerance / doubt.error for doubt in doubts if doubt.falls_with_tolerance]
+    return max(min(factors, default=1.0), _FINEST)
+
+
+def flux_error(run: Run) -> float:
+    """The exit flux's likely error at a fixed time, over its highest value."""
+    method, worst, unsteady = run.problem.method, 0.0, 0.0
+    for record in run.records:
+        change = greatest_change(record.log, _SHIFT_ERROR * method.working_tolerance, unsteady)
+        worst, unsteady = max(worst, change), 0.0 if record.settled else unsteady + record.duration
+    return max(worst / (run.highest_flow or 1.0), method.tolerance, run.mesh_error.whole)
+
+
+_Error = tuple[str, float, str]  # a Doubt without its stage
+
+
+def _of_crossings(
+    record: StageRecord, times: dict[str, float], inherited: _Inherited, tolerance: float
+) -> Iterator[_Error]:
+    for name, time in times.items():
+        if record.start.exit_cell_time:
+            yield name, record.start.exit_cell_time / time, _THIN_LAYER
+        elif name == "t_breakthrough" and _is_at_weak_front(record, time):
+            yield name, _WEAK_FRONT_ERROR * tolerance, _AT_WEAK_FRONT
+        if inherited.time:
+            in_flow = inherited.level + _FROM_START[name] * inherited.at_start
+            yield (
+                name,
+                (inherited.shift + in_flow / slope(record.log, time, time)) / time,
+                _CUT_SHORT,
+            )
+
+
+def _is_at_weak_front(record: StageRecord, time: float) -> bool:
+    """Whether the flux has jumped by this time, and yet is not 0.4 of the way just after it."""
+    first = float(record.log[0, EXIT_FLOW])
+    change = (record.start.steady_flow or 0.0) - first
+    if slope(record.log, 0.0, time) * time < _FRONT_STEEPNESS * abs(change):
+        return False
+    return (crossing(record.log, first + 0.4 * change) or np.inf) > 1.05 * time
+
+
+def _of_integral_lag(record: StageRecord, lag: float, inherited: _Inherited) -> _Error:
+    flows = record.log[:, EXIT_FLOW]
+    change = abs((record.start.steady_flow or 0.0) - flows[0])
+    area = inherited.shift * np.ptp(flows) + inherited.level * min(inherited.time, record.duration)
+    return "integral_lag", float((inherited.at_start + area / abs(lag)) / change), _CUT_SHORT
+
+
+def _handed_on(record: StageRecord, inherited: _Inherited, tolerance: float) -> _Inherited:
+    last = record.log[-1].tolist()
+    time = inherited.time + last[TIME]
+    to_go = abs(last[EXIT_FLOW] - (record.start.steady_flow or 0.0))
+    shift, level = (
+        _SHIFT_ERROR * tolerance * time,
+        max(inherited.level, _LEVEL_ERROR * tolerance * to_go),
+    )
+    return _Inherited(time, shift, level, level + shift * slope(record.log, last[TIME], last[TIME]))
+
+
+def _of_flux(
+    record: StageRecord, at_end: _Inherited, highest: float, tolerance: float
+) -> Iterator[_Error]:
+    """Mesh and steps are made for a share of the steady flux, and not of the run's highest."""
+    yield "final_flux", (at_end.at_start - at_end.level) / highest, _ON_FRONT
+    if (shortfall := abs(record.start.steady_flow or 0.0) / highest) > 1.5:
+        error = tolerance * min(max(shortfall / 3, 1.6), _MARGIN / _FINEST)
+        yield "the exit flux", error, _FAR_FROM_STEADY

@@ -1,0 +1,70 @@
+"""The quick way in, for a case that has been checked. `simulate`, sweeps and fits all take it."""
+
+import numbers
+import time
+from collections.abc import Sequence
+from contextlib import closing, suppress
+
+from permeation_fe.case.model import Case
+from permeation_fe.errors import CaseError, Interrupted, SolveError
+from permeation_fe.physics.scaling import scale
+from permeation_fe.results.assemble import Summary, assemble, summarise
+from permeation_fe.results.doubts import refinement_for
+from permeation_fe.solver.problem import Mesher, Method, build_mesh, discretise
+from permeation_fe.solver.run import Observer, Prescription, Run
+
+_CLOSEST, _LOOSEST = (
+    1e-7,
+    0.1,
+)  # tolerances: rounding spoils a closer one, and a looser bounds nothing
+
+
+def check_tolerance(tolerance: float) -> float:
+    """Refuse a tolerance that is out of range."""
+    if not (isinstance(tolerance, numbers.Real) and _CLOSEST <= tolerance <= _LOOSEST):
+        raise CaseError(
+            f"tolerance: {tolerance!r} is out of range. Give a number from {_CLOSEST:g} to "
+            f"{_LOOSEST:g}."
+        )
+    return float(tolerance)
+
+
+def solve(
+    case: Case,
+    method: Method,
+    observers: Sequence[Observer] = (),
+    mesher: Mesher = build_mesh,
+    steps: Prescription | None = None,
+) -> Run:
+    """Scale, discretise and run a case, on any prescribed `steps`.
+
+    A SolveError or an Interrupted says where the run stood, and has the result up to there.
+    """
+    started, run = time.perf_counter(), None
+    problem = discretise(case, scale(case, method.tolerance), method, mesher)
+    try:
+        with closing(problem.engine):
+            run = Run(problem)
+            run.solve(observers, steps)
+    except (SolveError, Interrupted) as stop:
+        stage, now = (len(run.records) + 1, run.time) if run else (1, 0.0)
+        unit = "" if case.dimensionless else " s"
+        message, partial = f"{stop} This was in stage {stage}, at time {now:.6g}{unit}.", None
+        if run and run.start:
+            run.end_stage()
+        if run and run.records:
+            partial = assemble(
+                summarise(run, message), time.perf_counter() - started, complete=False
+            )
+        raise type(stop)(message, partial) from None
+    return run
+
+
+def solve_to_tolerance(case: Case, method: Method, observers: Sequence[Observer] = ()) -> Summary:
+    """Solve, and solve once more with a finer mesh and steps if that would remove a doubt."""
+    summary = summarise(solve(case, method, observers))
+    refinement = max(refinement_for(summary.doubts, method.tolerance), _CLOSEST / method.tolerance)
+    if refinement < 1 and summary.run.problem.mesh_keeps_tolerance:
+        with suppress(SolveError):  # the first solve then stands, with its warnings
+            summary = summarise(solve(case, method._replace(refinement=refinement), observers))
+    return summary

@@ -1,0 +1,155 @@
+"""Linear elements on a line, whose integrals have a closed form, and the time loop around them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from permeation_fe.arrays import Floats, Ints
+from permeation_fe.geometry.mesh import Mesh
+from permeation_fe.physics.jit import inlined, kernel
+from permeation_fe.physics.scaling import Model
+from permeation_fe.solver.compiled.tridiagonal import solve_tridiagonal
+from permeation_fe.solver.engine import Assembly, Piece
+from permeation_fe.solver.stepping import newton
+from permeation_fe.solver.stepping.faces import PATCH
+from permeation_fe.solver.stepping.heating import Heating, set_temperature
+from permeation_fe.solver.stepping.step import close_step, end_of_step, measure, open_step
+from permeation_fe.solver.stepping.system import RUNNING, System
+
+
+class Line(NamedTuple):
+    """Nodes at `x` in order, and the cells between. K has -`conductance` beside its diagonal."""
+
+    x: Floats
+    girth: Floats  # the area at each node: 1 in a plate, and the circumference in a tube
+    regions: Ints
+    conductance: Floats
+
+
+class CompiledEngine:
+    """An `Engine` for one rank, on a mesh whose faces are its two ends."""
+
+    name = "compiled"
+    comm = None
+    monotone = True
+    warnings: tuple[str, ...] = ()
+
+    def __init__(self, mesh: Mesh, model: Model) -> None:
+        x = mesh.points.ravel()
+        self.dofs = count = len(x)
+        self.piece = Piece(mesh.cell_type, mesh.axisymmetric, mesh.points, mesh.cells, mesh.regions)
+        girth = 2 * math.pi * x if mesh.axisymmetric else np.ones(count)
+        self._line = line = Line(x, girth, mesh.regions, np.empty(count - 1))
+        volumes, diagonal = np.zeros((len(model.materials), count)), np.empty(count)
+        _assemble_volumes(line, volumes)
+        stress_factor = np.exp(model.stress_at(mesh.points))
+        _assemble_stiffness(line, model.diffusivity * model.solubility, stress_factor, diagonal)
+        patches = np.zeros(len(model.faces), PATCH)
+        for face, name in enumerate(model.faces):
+            node = mesh.faces[name].item()
+            patches[face] = node, face, mesh.regions[max(node - 1, 0)], True, girth[node], *(0,) * 6
+        self.assembly = Assembly(np.arange(count), mesh.points, volumes, patches, diagonal)
+
+    def advance(self, system: System, heating: Heating | None, attempts: int) -> None:
+        _advance(system, self._line, heating, attempts)
+
+    def solve(self, system: System) -> tuple[bool, int]:
+        return _solve(system, self._line.conductance)
+
+    def measure_start(self, system: System) -> None:
+        _measure_start(system, self._line.conductance)
+
+    def heat(self, system: System, heating: Heating, time: float) -> None:
+        _heat(system, self._line, heating, time)
+
+    def gradient_flow(self, u: Floats) -> float:
+        inner, outer = self._line.girth[-2:].tolist()
+        return float(self._line.conductance[-1] * (u[-2] - u[-1])) * 2 * outer / (inner + outer)
+
+    def on_piece(self, values: Floats) -> Floats:
+        return values
+
+    def close(self) -> None:
+        pass
+
+
+@kernel
+def _assemble_volumes(line: Line, volumes: Floats) -> None:
+    """The integral of each basis function over each material."""
+    for cell in range(line.regions.size):
+        width, left, right = line.x[cell + 1] - line.x[cell], line.girth[cell], line.girth[cell + 1]
+        volumes[line.regions[cell], cell] += width * (2 * left + right) / 6
+        volumes[line.regions[cell], cell + 1] += width * (left + 2 * right) / 6
+
+
+@kernel
+def _assemble_stiffness(
+    line: Line, permeability: Floats, stress_factor: Floats, diagonal: Floats
+) -> None:
+    """The integral of D S grad(u).grad(v)."""
+    diagonal[0] = 0.0
+    for cell in range(line.regions.size):
+        width, area = line.x[cell + 1] - line.x[cell], (line.girth[cell] + line.girth[cell + 1]) / 2
+        factor = (stress_factor[cell] + stress_factor[cell + 1]) / 2
+        line.conductance[cell] = permeability[line.regions[cell]] * factor * area / width
+        diagonal[cell] += line.conductance[cell]
+        diagonal[cell + 1] = line.conductance[cell]
+
+
+@kernel
+def _advance(system: System, line: Line, heating: Heating | None, attempts: int) -> None:
+    for _ in range(attempts):
+        if heating is not None:
+            _heat(system, line, heating, end_of_step(system))
+        open_step(system)
+        converged, iterations = _solve(system, line.conductance)
+        measure(system, system.step.row + 1)
+        close_step(system, converged, iterations)
+        if system.step.status != RUNNING:
+            return
+
+
+@kernel
+def _heat(system: System, line: Line, heating: Heating, time: float) -> None:
+    set_temperature(system, heating, time)
+    diagonal = system.newton.stiffness_diagonal
+    _assemble_stiffness(line, heating.permeability, system.sites.stress_factor, diagonal)
+
+
+@kernel
+def _solve(system: System, conductance: Floats) -> tuple[bool, int]:
+    arrays, faces, iteration = system.newton, system.faces, 0
+    first, last = 0, conductance.size  # of the nodes that are not held
+    for p in range(faces.patches.size):
+        if faces.laws[faces.patches[p].face].held:
+            first, last = (1, last) if faces.patches[p].node == 0 else (first, conductance.size - 1)
+    while True:
+        norm, net, rounding = _linearise(system, conductance)
+        outcome = newton.check_convergence(system.convergence, iteration, norm, net, rounding)
+        if outcome != newton.ITERATING:
+            return outcome == newton.CONVERGED, iteration
+        solve_tridiagonal(
+            conductance, arrays.diagonal, arrays.residual, arrays.remainder, first, last
+        )
+        newton.update(system, arrays.residual)
+        iteration += 1
+
+
+@kernel
+def _measure_start(system: System, conductance: Floats) -> None:
+    _linearise(system, conductance)
+    measure(system, 0)
+
+
+@inlined
+def _linearise(system: System, conductance: Floats) -> tuple[float, float, float]:
+    """Put K u, the difference of the flows along the cells, into the residual, and complete it."""
+    u, residual, flow = system.newton.u, system.newton.residual, system.newton.remainder
+    flow[0] = 0.0
+    for i in range(conductance.size):
+        flow[i + 1] = conductance[i] * (u[i] - u[i + 1])
+    for i in range(conductance.size):
+        residual[i] = flow[i + 1] - flow[i]
+    residual[-1] = -flow[-1]
+    return newton.linearise(system)

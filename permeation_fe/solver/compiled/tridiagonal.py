@@ -1,0 +1,46 @@
+"""The solve of a symmetric tridiagonal system."""
+
+import numpy as np
+
+from permeation_fe.arrays import Floats
+from permeation_fe.physics.jit import inlined
+
+
+@inlined
+def solve_tridiagonal(
+    k: Floats, diagonal: Floats, x: Floats, ratio: Floats, first: int, last: int
+) -> None:
+    """Solve in place, on nodes first..last, the system whose off-diagonals are -k.
+
+    Each pivot waits for the division before it, so eliminating from both ends halves the time.
+    `ratio` is room to work in. Unsigned indices spare numba its check for negative ones.
+    """
+    if last < first:
+        return
+    pairs = (last - first) // 2
+    low_pivot, low_side = diagonal[first], x[first]
+    high_pivot, high_side = diagonal[last], x[last]
+    for step in range(pairs):
+        i, j = np.uint64(first + step), np.uint64(last - step)
+        above, below = np.uint64(first + step + 1), np.uint64(last - step - 1)
+        low, high = 1 / low_pivot, 1 / high_pivot
+        ratio[i], x[i] = k[i] * low, low_side * low
+        ratio[j], x[j] = k[below] * high, high_side * high
+        low_pivot, low_side = diagonal[above] - k[i] * k[i] * low, x[above] + k[i] * x[i]
+        high_pivot = diagonal[below] - k[below] * k[below] * high
+        high_side = x[below] + k[below] * x[j]
+    left, right = first + pairs, last - pairs
+    if left == right and pairs > 0:
+        low = high = (low_side + high_side - x[left]) / (low_pivot + high_pivot - diagonal[left])
+    elif left == right:
+        low = high = low_side / low_pivot
+    else:
+        low = (low_side + k[left] * high_side / high_pivot) / (
+            low_pivot - k[left] * k[left] / high_pivot
+        )
+        high = (high_side + k[left] * low) / high_pivot
+    x[left], x[right] = low, high
+    for step in range(pairs):
+        below, above = np.uint64(first + pairs - 1 - step), np.uint64(last - pairs + 1 + step)
+        low = x[below] = x[below] + ratio[below] * low
+        high = x[above] = x[above] + ratio[above] * high

@@ -1,0 +1,144 @@
+"""The exact integral lag, against which a run checks itself, and which tells a mesh's error.
+
+For any traps and any shape, a stage with linear, constant conditions obeys
+
+    integral of (steady exit flow - exit flow) dt = integral of phi (C_end - C_start) dV
+
+where phi is the steady u of the adjoint conditions. The right side needs no time step.
+"""
+
+import itertools
+import math
+from typing import NamedTuple, Protocol
+
+from permeation_fe.arrays import Floats
+from permeation_fe.physics.faces import EXIT, Conditions
+from permeation_fe.physics.sites import Sites, equilibrium_content
+from permeation_fe.solver.parallel import total
+from permeation_fe.solver.problem import Problem
+from permeation_fe.solver.steady import SteadyStates
+from permeation_fe.solver.stepping.history import accepted
+from permeation_fe.solver.stepping.log import EXIT_FLOW
+from permeation_fe.solver.stepping.system import System
+
+
+class Integrals(Protocol):
+    """Integrals over steady states that resolve the isotherms, for a unit area of the exit."""
+
+    def flux(self, conditions: Conditions) -> float:
+        """The steady flux through the exit."""
+
+    def moment(self, weight: Conditions, state: Conditions | None, filled: bool) -> float:
+        """The integral of one steady u times another's content, or the initial content."""
+
+
+class State(NamedTuple):
+    """A state between stages, as far as it is `known` without time stepping.
+
+    It is steady under `conditions`, or else is the initial one. Traps that never release are
+    `filled` or empty, or None if they are somewhere between.
+    """
+
+    conditions: Conditions | None
+    filled: bool | None
+    known: bool = True
+
+
+class MeshError(NamedTuple):
+    """The share by which lumping changes a lag, and what exact cells at the exit would leave."""
+
+    whole: float = 0.0
+    away_from_exit: float = 0.0
+
+
+class ExactLag:
+    """Follows a run from stage to stage, to know the state that each starts from."""
+
+    def __init__(self, problem: Problem, steady: SteadyStates) -> None:
+        self._problem, self._model, self._steady = problem, problem.model, steady
+        self._integrals: Integrals
+        self._on_cells = None
+        if problem.slab is not None:
+            self._integrals = problem.slab
+        else:
+            from permeation_fe.solver.quadrature import MeshIntegrals
+
+            self._integrals = self._on_cells = MeshIntegrals(problem, steady)
+        traps = self._model.traps
+        self._permanent = bool(traps.kinetic and not traps.constants["p"][: traps.kinetic].all())
+        self._state = State(None, self._permanent and self._model.precharged)
+
+    def pass_stage(self, conditions: Conditions, settled: bool) -> None:
+        """Go on to the next stage."""
+        self._state = self._after(self._state, conditions, settled)
+
+    def of_stage(self, conditions: Conditions, system: System) -> float | None:
+        """That of the stage which has just been opened, if it has one."""
+        waits = system.step.duration == math.inf
+        if not (waits and all(law.linear and not law.rise_time for law in conditions)):
+            return None
+        start, end = self._state, self._after(self._state, conditions, True)
+        phi = conditions.adjoint(self._model.solubility)
+        if not (end.known and phi.feeds and self._model.is_uniform):
+            return None
+        if start.known:
+            moved = self._exact(phi, end) - self._exact(phi, start)
+        else:  # after a stage that was cut short, only the run knows the content
+            moved = self._lumped(
+                phi, system.steady.content - accepted(system, system.history.content)
+            )
+        change = self._flux_change(conditions, system)
+        return float(moved / change) if change else None
+
+    def _flux_change(self, conditions: Conditions, system: System) -> float:
+        """The exact change of the exit flux where that is known, and else the mesh's."""
+        start, flux = self._state.conditions, self._integrals.flux
+        if start is None and not (self._model.precharged or conditions[EXIT].feeds):
+            return flux(conditions)
+        if self._state.known and start and start[EXIT] == conditions[EXIT]:
+            return flux(conditions) - flux(start)
+        change = self._steady.of(conditions).outflows[EXIT] - float(system.log[0, EXIT_FLOW])
+        return change / self._problem.exit_area
+
+    def mesh_error(self, sites: Sites) -> MeshError:
+        """The largest over the stages, if every one of them ran until steady."""
+        states, worst = [self._state], MeshError()
+        for stage in self._model.stages if self._model.is_uniform else ():
+            states.append(self._after(states[-1], stage.conditions, True))
+        for start, end in dict.fromkeys(itertools.pairwise(states)):
+            if not (start.known and end.known and end.conditions):
+                continue
+            phi = end.conditions.adjoint(self._model.solubility)
+            if phi.feeds and (exact := self._exact(phi, end) - self._exact(phi, start)):
+                error = self._lumping_error(sites, phi, end) - self._lumping_error(
+                    sites, phi, start
+                )
+                at_exit = self._error_at_exit(phi, end) - self._error_at_exit(phi, start)
+                worst = max(worst, MeshError(abs(error / exact), abs((error - at_exit) / exact)))
+        return worst
+
+    def _after(self, state: State, conditions: Conditions, settled: bool) -> State:
+        filled = state.filled
+        if self._permanent and conditions.feeds and not filled:
+            filled = True if settled else None
+        return State(conditions, filled, settled and conditions.drains and filled is not None)
+
+    def _exact(self, phi: Conditions, state: State) -> float:
+        return self._integrals.moment(phi, state.conditions, bool(state.filled))
+
+    def _lumped(self, phi: Conditions, content: Floats) -> float:
+        own = float(self._steady.of(phi).u @ content)
+        return total(self._problem.engine.comm, own) / self._problem.exit_area
+
+    def _lumping_error(self, sites: Sites, phi: Conditions, state: State) -> float:
+        if state.conditions is None:  # a uniform content is lumped exactly
+            return 0.0
+        content = equilibrium_content(
+            sites, self._steady.of(state.conditions).u, bool(state.filled)
+        )
+        return self._lumped(phi, content) - self._exact(phi, state)
+
+    def _error_at_exit(self, phi: Conditions, state: State) -> float:
+        if self._on_cells is None or state.conditions is None:
+            return 0.0
+        return self._on_cells.error_at_exit(phi, state.conditions, bool(state.filled))

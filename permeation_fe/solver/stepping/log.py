@@ -1,0 +1,39 @@
+"""The log of a stage: a table with a row for its start, and one for each accepted step.
+
+From SIGNAL on, each column is a sum over the nodes of all ranks. The error control reads nothing
+else, so all ranks take the same steps. Amounts and flows are those of the whole specimen.
+"""
+
+from permeation_fe.physics.faces import EXIT
+from permeation_fe.physics.jit import anywhere
+
+TIME = 0  # since the start of the stage
+ORDER = 1  # of the step that ended here, or 0 if there was none
+SIGNAL = 2  # the flow that arrives at the watched faces
+MOMENTS = 3  # three columns of weighted content: see `step.measure`
+DISTANCE = 6  # of the content from the steady state's, summed over the nodes
+WEIGHTED_DISTANCE = 7  # the same, with each node weighted by its level
+INVENTORY = 8  # all the hydrogen held
+LATTICE = 9  # the part of it that is in the lattice
+_FACES = 10
+
+
+@anywhere
+def outflow_column(face: int) -> int:
+    """The column of the flow out through a face."""
+    return _FACES + 2 * face
+
+
+@anywhere
+def excess_column(face: int) -> int:
+    """The column of the integral over time of a face's outflow less its steady outflow."""
+    return _FACES + 2 * face + 1
+
+
+@anywhere
+def trap_column(faces: int, trap: int) -> int:
+    """The column of what a population of traps holds, in a specimen with so many faces."""
+    return _FACES + 2 * faces + trap
+
+
+EXIT_FLOW = outflow_column(EXIT)

@@ -1,0 +1,134 @@
+"""The start of a stage: finding its scales, and switching its faces on."""
+
+from typing import NamedTuple
+
+from permeation_fe.arrays import Floats
+from permeation_fe.physics.jit import inlined, kernel
+from permeation_fe.physics.sites import content, fill_traps
+from permeation_fe.physics.traps import FOREVER, INSTANT
+from permeation_fe.solver.stepping.bdf import DEPTH
+from permeation_fe.solver.stepping.faces import update_faces
+from permeation_fe.solver.stepping.history import note_extremes, recall
+from permeation_fe.solver.stepping.log import ORDER, TIME, excess_column
+from permeation_fe.solver.stepping.steady_test import find_steady_content
+from permeation_fe.solver.stepping.system import System
+
+_SAME_VALUE = 1e-12  # of u: a held node that moves by less has only been rounded
+
+
+class Survey(NamedTuple):
+    """Sums over a rank's nodes, from which the scales of a stage follow."""
+
+    capacity: float  # that responds at once with the traps at their fullest, as in the 1st moment
+    response: float  # the change of what that capacity holds, on the way to the steady state
+    next_change: float  # the content that moves from this steady state to the next
+    jump: float  # of u on the watched faces
+    held_flow: float  # the size of the terms that make up the flow through held, watched faces
+    face_content: float  # of the nodes on watched faces, before the stage and when steady
+    face_flow: float  # that their own u would drive into the specimen, at both those times
+
+
+@kernel
+def open_stage(
+    system: System, steady_u: Floats, next_u: Floats, highest_u: float, lattice_content: float
+) -> tuple[float, ...]:
+    """Make the last accepted state row 0 of a new stage, whose faces have been imposed.
+
+    Gives the fields of a Survey.
+    """
+    for i in range(steady_u.size):
+        system.steady.u[i] = steady_u[i]
+    system.step.time = 0.0
+    capacity, response = _quick_response(system, highest_u)
+    find_steady_content(system, lattice_content)
+    next_change = _next_change(system, next_u)
+    _restart_history(system)
+    face_content, face_flow = _watched_nodes(system)
+    jump, held_flow = _switch_on(system)
+    return capacity, response, next_change, jump, held_flow, face_content, face_flow
+
+
+@inlined
+def _quick_response(system: System, highest_u: float) -> tuple[float, float]:
+    sites, u, start = system.sites, system.newton.u, system.history.u[system.step.row % DEPTH]
+    for i in range(u.size):
+        u[i] = highest_u
+    fill_traps(sites, u, INSTANT)
+    capacity = response = 0.0
+    for i in range(u.size):
+        share = system.level[i] * (1 - system.level[i]) * (sites.lattice[i] + sites.slope[i])
+        capacity += share
+        response += share * abs(system.steady.u[i] - start[i])
+    return capacity, response
+
+
+@inlined
+def _next_change(system: System, next_u: Floats) -> float:
+    """Call this with the traps filled for the steady state."""
+    sites = system.sites
+    for j in range(len(sites.past)):
+        for i in range(next_u.size):
+            sites.past[j, i] = sites.occupancy[j, i]
+    fill_traps(sites, next_u, FOREVER)
+    change = 0.0
+    for i in range(next_u.size):
+        change += abs(content(sites, next_u, i) - system.steady.content[i])
+    return change
+
+
+@inlined
+def _restart_history(system: System) -> None:
+    """Move the last accepted state to row 0, and forget the earlier steps."""
+    history, step, scales, slot = (
+        system.history,
+        system.step,
+        system.scales,
+        system.step.row % DEPTH,
+    )
+    recall(system)
+    for i in range(system.level.size):
+        history.u[0, i], history.content[0, i] = history.u[slot, i], history.content[slot, i]
+        for j in range(len(history.occupancy)):
+            history.occupancy[j, 0, i] = history.occupancy[j, slot, i]
+    step.row = step.attempts = step.iterations = step.rejections = step.steps_at_order = 0
+    step.order, step.rate = 1, 0.0
+    scales.signal_range = scales.moment_range = scales.content_range = scales.weighted_range = 0.0
+    system.log[0, TIME] = system.log[0, ORDER] = 0.0
+    for face in range(system.faces.laws.size):
+        system.log[0, excess_column(face)] = 0.0
+
+
+@inlined
+def _watched_nodes(system: System) -> tuple[float, float]:
+    faces, history, steady = system.faces, system.history, system.steady
+    held = flow = 0.0
+    for p in range(faces.patches.size):
+        if faces.laws[faces.patches[p].face].watched:
+            i = faces.patches[p].node
+            held += history.content[0, i] + steady.content[i]
+            flow += (history.u[0, i] + steady.u[i]) * system.newton.stiffness_diagonal[i]
+    return held, flow
+
+
+@inlined
+def _switch_on(system: System) -> tuple[float, float]:
+    """A held node jumps to its value, and the hydrogen which that takes has passed its face."""
+    sites, faces, history, u = system.sites, system.faces, system.history, system.newton.u
+    for p in range(faces.patches.size):
+        faces.patches[p].start_u = u[faces.patches[p].node]
+    update_faces(faces, 0.0, u, system.newton.remainder)
+    fill_traps(sites, u, INSTANT)
+    jump = held_flow = 0.0
+    for p in range(faces.patches.size):
+        patch = faces.patches[p]
+        i, law = patch.node, faces.laws[patch.face]
+        if law.held:
+            if abs(u[i] - patch.start_u) > _SAME_VALUE * patch.start_u:
+                taken = content(sites, u, i) - history.content[0, i]
+                system.log[0, excess_column(patch.face)] -= taken
+                jump += law.watched * abs(u[i] - patch.start_u)
+            history.u[0, i], history.content[0, i] = u[i], content(sites, u, i)
+            highest = max(patch.start_u, system.steady.u[i])
+            held_flow += law.watched * system.newton.stiffness_diagonal[i] * highest
+    note_extremes(system)
+    return jump, held_flow

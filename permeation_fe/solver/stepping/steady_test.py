@@ -1,0 +1,82 @@
+"""The test that ends a stage once it is steady: when running longer would change no figure.
+
+A settled flux is not enough, as traps may still be emptying. So the signal and the content are
+both held against a steady state that was solved for beforehand.
+"""
+
+import math
+
+from permeation_fe.physics.jit import inlined, kernel
+from permeation_fe.physics.sites import content, fill_traps
+from permeation_fe.physics.traps import FOREVER
+from permeation_fe.solver.stepping.control import signal_noise, widen_ranges
+from permeation_fe.solver.stepping.history import recall_traps
+from permeation_fe.solver.stepping.log import (
+    DISTANCE,
+    INVENTORY,
+    LATTICE,
+    SIGNAL,
+    WEIGHTED_DISTANCE,
+)
+from permeation_fe.solver.stepping.system import System
+
+_STEADY_SHARE = 0.05  # of the tolerance, so that no figure would change by a tenth of it
+_LONG_WAIT = 1e4  # times as long as it took to leave only rounding
+_SEALED_WAIT = 1e12  # times the time gone by, which stands in for equilibrium
+
+
+@inlined
+def is_steady(system: System) -> bool:
+    """Whether the last accepted state is near enough to the steady one.
+
+    Near is measured against this stage's changes and the next one's, which may be far smaller.
+    """
+    scales, test, new = system.scales, system.steady_test, system.log[system.step.row]
+    share, to_go = _STEADY_SHARE * scales.tolerance, abs(new[SIGNAL] - scales.final_signal)
+    signal = share * min(scales.signal_range, test.next_signal_change) + scales.signal_rounding
+    distance = share * min(scales.content_range, test.next_content_change)
+    # Much hydrogen behind a barrier at the entry would otherwise hide what is near the exit.
+    weighted = new[WEIGHTED_DISTANCE] <= share * scales.weighted_range
+    return (to_go <= signal and new[DISTANCE] <= distance and weighted) or _is_lost_in_rounding(
+        system
+    )
+
+
+@inlined
+def _is_lost_in_rounding(system: System) -> bool:
+    """Where rounding forbids coming that near, a long wait with only rounding left must do."""
+    step, scales, test = system.step, system.scales, system.steady_test
+    new, share = system.log[step.row], _STEADY_SHARE * scales.tolerance
+    signal = share * scales.signal_range + 100 * signal_noise(step, scales, new)
+    distance = share * scales.content_range + 1e-8 * new[LATTICE] + 1e-12 * new[INVENTORY]
+    if abs(new[SIGNAL] - scales.final_signal) > signal or new[DISTANCE] > distance:
+        test.nearly_steady_at = math.inf
+    else:
+        test.nearly_steady_at = min(test.nearly_steady_at, max(step.time, scales.response_time))
+    return step.time > _LONG_WAIT * test.nearly_steady_at
+
+
+@kernel
+def starts_steady(system: System) -> bool:
+    """Take in row 0 of the log. Gives whether the stage has nothing to do."""
+    widen_ranges(system.scales, system.log, 0)
+    system.steady_test.nearly_steady_at = math.inf
+    return system.steady_test.applies and is_steady(system)
+
+
+@inlined
+def find_steady_content(system: System, lattice_content: float) -> None:
+    """Fill the traps for the steady u, from their last accepted state.
+
+    A sealed specimen is steady once uniform and at rest, so its steady u follows its mean u. Traps
+    that never release do not quite bring that to 0, so they are given a long but finite wait.
+    """
+    sites, steady, test = system.sites, system.steady, system.steady_test
+    if test.sealed:
+        for i in range(steady.u.size):
+            steady.u[i] = lattice_content / test.lattice_capacity
+    recall_traps(system)
+    wait = 1 / (_SEALED_WAIT * (system.step.time + 1)) if test.sealed else FOREVER
+    fill_traps(sites, steady.u, wait)
+    for i in range(steady.u.size):
+        steady.content[i] = content(sites, steady.u, i)

@@ -1,0 +1,168 @@
+"""One time step. An engine repeats these until the status is no longer RUNNING:
+
+open_step     choose the step's end, and form BDF's known part and a first guess
+(engine)      Newton's method, through `newton.linearise` and `newton.update`
+measure       write the new state's sums into the log; the engine adds up the ranks
+close_step    accept the step or not, and choose the next one's size and order
+"""
+
+import math
+
+from permeation_fe.physics.jit import inlined
+from permeation_fe.physics.sites import content, fill_traps
+from permeation_fe.solver.stepping import bdf, control
+from permeation_fe.solver.stepping.faces import update_faces
+from permeation_fe.solver.stepping.history import remember
+from permeation_fe.solver.stepping.log import (
+    DISTANCE,
+    INVENTORY,
+    LATTICE,
+    MOMENTS,
+    ORDER,
+    SIGNAL,
+    TIME,
+    WEIGHTED_DISTANCE,
+    excess_column,
+    outflow_column,
+    trap_column,
+)
+from permeation_fe.solver.stepping.steady_test import find_steady_content, is_steady
+from permeation_fe.solver.stepping.system import ENDED, FAILED, STEADY, System
+
+_STRETCH = 1.01  # of a step that would otherwise leave a scrap of the stage
+_MAX_ITERATIONS = 25  # of Newton's method, which usually takes one or two
+_AFTER_DIVERGENCE = 0.25  # factor on the step's size, as in SUNDIALS
+_MAX_REJECTIONS = 60  # in a row, by when the step has shrunk by nine decades or more
+_MAX_ATTEMPTS = 50_000  # in a stage, which usually takes a hundred
+_SHORTEST = 1e-14  # of the time gone by: a shorter step is lost in rounding
+
+
+@inlined
+def end_of_step(system: System) -> float:
+    """The time at which the next step will end."""
+    step = system.step
+    if step.prescribed:
+        return float(system.log[step.row + 1, TIME])
+    start = float(system.log[step.row, TIME])
+    return step.duration if start + _STRETCH * step.size >= step.duration else start + step.size
+
+
+@inlined
+def open_step(system: System) -> None:
+    """Set up the next step's equations, and guess their solution."""
+    step, log, history, sites, newton = (
+        system.step,
+        system.log,
+        system.history,
+        system.sites,
+        system.newton,
+    )
+    row = step.row
+    step.time = log[row + 1, TIME] = end_of_step(system)
+    step.size = step.time - log[row, TIME]
+    if step.prescribed:
+        step.order = int(log[row + 1, ORDER])
+    system.convergence.allowed_residual = control.allowed_residual(system.scales, step.time)
+    system.convergence.max_iterations = _MAX_ITERATIONS
+
+    order, weights = step.order, system.weights[0]
+    step.rate = bdf.step_weights(log, row, order, step.time, weights)
+    bdf.combine_states(history.content, row, order, weights, newton.known, -math.inf, math.inf)
+    for j in range(len(sites.past)):
+        # Extrapolated beyond full or empty, a trap would overfill. The total is left alone.
+        bdf.combine_states(history.occupancy[j], row, order, weights, sites.past[j], 0.0, 1.0)
+
+    # The guess extrapolates u, though not from row 0, at which the faces jumped.
+    count, weights = max(min(order + 1, row, bdf.MAX_ORDER), 1), system.weights[1]
+    bdf.interpolation_weights(log, row, count, step.time, weights)
+    bdf.combine_states(history.u, row, count, weights, newton.u, 0.0, math.inf)
+    update_faces(system.faces, step.time, newton.u, newton.remainder)
+    fill_traps(sites, newton.u, step.rate)
+
+
+@inlined
+def measure(system: System, row: int) -> None:
+    """Write this rank's share of the state that has just been solved for into a row of the log.
+
+    The moments weight the content by s^k (1 - s), with s the level and k = 1, 5 and 17. The last
+    feels a front coming to the exit before the flow does.
+    """
+    sites, u, new = system.sites, system.newton.u, system.log[row]
+    _measure_flows(system, row)
+    lattice = middle = beyond = near_exit = distance = weighted_distance = 0.0
+    for i in range(u.size):
+        s = system.level[i]
+        weighted, fourth = s * (1 - s) * content(sites, u, i), (s * s) * (s * s)
+        middle += weighted
+        beyond += weighted * fourth
+        near_exit += weighted * (fourth * fourth) * (fourth * fourth)
+        lattice += sites.lattice[i] * u[i]
+        off = abs(content(sites, u, i) - system.steady.content[i])
+        distance += off
+        weighted_distance += off * s
+    new[MOMENTS], new[MOMENTS + 1], new[MOMENTS + 2] = middle, beyond, near_exit
+    new[DISTANCE], new[WEIGHTED_DISTANCE] = distance, weighted_distance
+    new[LATTICE] = new[INVENTORY] = lattice
+    for j in range(sites.traps.size):
+        trapped = 0.0
+        for i in range(u.size):
+            trapped += sites.capacity[j, i] * sites.occupancy[j, i]
+        new[trap_column(system.faces.laws.size, j)] = trapped
+        new[INVENTORY] += trapped
+
+
+@inlined
+def _measure_flows(system: System, row: int) -> None:
+    """The signal includes what a held node itself takes up, which a change of step makes rough."""
+    faces, newton, new = system.faces, system.newton, system.log[row]
+    new[SIGNAL] = 0.0
+    for face in range(faces.laws.size):
+        new[outflow_column(face)] = 0.0
+    for p in range(faces.patches.size):
+        patch = faces.patches[p]
+        i, law = patch.node, faces.laws[patch.face]
+        new[outflow_column(patch.face)] -= patch.inflow
+        if law.watched:
+            uptake = system.step.rate * (content(system.sites, newton.u, i) - newton.known[i])
+            new[SIGNAL] += (law.held and patch.leads) * uptake - patch.inflow
+
+
+@inlined
+def close_step(system: System, converged: bool, iterations: int) -> None:
+    """Accept or reject the step that Newton's method has tried, and set the status."""
+    step, order = system.step, system.step.order
+    step.attempts += 1
+    step.iterations += iterations
+    if not converged:
+        step.size, step.steps_at_order = _AFTER_DIVERGENCE * step.size, 0
+    elif step.prescribed or control.accept_step(step, system.scales, system.log, system.weights[1]):
+        _advance(system, order)
+        return
+    step.rejections += 1
+    stuck = step.rejections > _MAX_REJECTIONS or step.size < _SHORTEST * system.log[step.row, TIME]
+    if stuck or step.prescribed or step.attempts > _MAX_ATTEMPTS:
+        step.status = FAILED
+
+
+@inlined
+def _advance(system: System, order: int) -> None:
+    """Make the new row, which a step of this order reached, the last accepted one."""
+    step, log, laws = system.step, system.log, system.faces.laws
+    new = log[step.row + 1]
+    new[ORDER] = order
+    for face in range(laws.size):
+        # Integrated by the step's own formula, the flows balance the content exactly.
+        known = bdf.combine(log, step.row, order, excess_column(face), system.weights[0])
+        excess = new[outflow_column(face)] - laws[face].steady_outflow
+        new[excess_column(face)] = known + excess / step.rate
+    step.row, step.rejections = step.row + 1, 0
+    remember(system)
+    control.widen_ranges(system.scales, log, step.row)
+    if step.time >= step.duration:
+        step.status = ENDED
+    elif system.steady_test.applies and not step.prescribed and is_steady(system):
+        step.status = STEADY
+    elif step.attempts > _MAX_ATTEMPTS:
+        step.status = FAILED
+    elif system.steady_test.moves:
+        find_steady_content(system, new[LATTICE])

@@ -1,0 +1,146 @@
+"""The discrete problem and its state: the arrays and records that the stepper works on.
+
+Arrays cover the nodes that this rank owns. The records hold single numbers, which are the same on
+every rank. Each has one job, and one module that does it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from permeation_fe.arrays import Floats
+from permeation_fe.physics.jit import record_maker
+from permeation_fe.physics.sites import Sites
+from permeation_fe.solver.stepping.bdf import DEPTH
+from permeation_fe.solver.stepping.faces import Faces
+from permeation_fe.solver.stepping.log import trap_column
+
+RUNNING, STEADY, ENDED, FAILED = range(4)
+
+
+class StepState:
+    """Where the stage stands, and the step that is being tried. See `step.py`."""
+
+    status: int
+    duration: float  # of the stage: infinite if it waits until steady
+    prescribed: bool  # whether the log already holds the times and the orders to take
+    row: int  # in the log, of the last accepted step
+    time: float  # at the end of the step being tried
+    size: float
+    order: int
+    rate: float  # BDF's factor on the new state: about one over the size
+    steps_at_order: int  # since the order last changed
+    rejections: int  # since the last accepted step
+    attempts: int  # in this stage
+    iterations: int  # of Newton's method, in this stage
+
+
+class Convergence:
+    """When Newton's method stops. See `newton.py`."""
+
+    allowed_residual: float
+    max_iterations: int
+    imbalance: float  # the residual's sum at the last iteration, once rounding hides its norm
+
+
+class ErrorScales:
+    """What the errors of a stage are measured against. See `control.py`."""
+
+    tolerance: float
+    final_signal: float  # what the signal tends to, or 0 if there is no steady state
+    signal_rounding: float  # of the flow through the cells at held, watched faces
+    response_time: float  # of the whole specimen, with its traps at their fullest
+    response_moment: float  # the change of the first moment in that response
+    signal_range: float  # the signal's greatest distance from its final value, so far
+    moment_range: float  # the moments' greatest change, so far
+    content_range: float  # the content's greatest distance from the steady state's, so far
+    weighted_range: float  # and its greatest weighted distance
+
+
+class SteadyTest:
+    """When a stage is steady. See `steady_test.py`."""
+
+    applies: bool  # whether the stage has a steady state
+    sealed: bool  # whether that is fixed by what the specimen holds, and not by its faces
+    moves: bool  # whether it depends on the way there, as with traps that never release
+    lattice_capacity: float  # the lattice's content at u = 1 throughout
+    next_signal_change: float  # what the next stage has to resolve: infinite if nothing
+    next_content_change: float
+    nearly_steady_at: float  # the time since which only rounding has been left
+
+
+class Newton(NamedTuple):
+    """The arrays of one implicit step. See `newton.py`."""
+
+    u: Floats
+    known: Floats  # the part of the content that BDF takes from earlier steps
+    residual: Floats
+    diagonal: Floats  # of the Jacobian, which off its diagonal is the stiffness matrix K
+    linear: Floats  # the part of that diagonal which is not the traps'
+    remainder: Floats
+    low: Floats  # with `high`, a bracket on each node's u
+    high: Floats
+    stiffness_diagonal: Floats
+
+
+class History(NamedTuple):
+    """The last accepted states: the log's row r is at r % DEPTH. Extremes cover the whole run."""
+
+    u: Floats
+    content: Floats
+    occupancy: Floats  # of the kinetic traps
+    u_extremes: Floats
+    occupancy_extremes: Floats
+
+
+class SteadyState(NamedTuple):
+    """The state that the stage tends to. Where it has none, this only sets the scales."""
+
+    u: Floats
+    content: Floats
+
+
+class System(NamedTuple):
+    """All of the above, for one rank."""
+
+    sites: Sites
+    faces: Faces
+    newton: Newton
+    history: History
+    steady: SteadyState
+    level: Floats  # the steady u between an entry at 0 and an exit at 1: a depth, in any shape
+    log: Floats
+    weights: Floats  # room for two rows of a formula's coefficients
+    step: StepState
+    convergence: Convergence
+    scales: ErrorScales
+    steady_test: SteadyTest
+
+
+_RECORDS = [record_maker(each) for each in (StepState, Convergence, ErrorScales, SteadyTest)]
+
+
+def empty_system(sites: Sites, faces: Faces, stiffness_diagonal: Floats) -> System:
+    """A system that holds no hydrogen."""
+    traps, count = sites.capacity.shape
+    *newton, steady_u, steady_content, level = np.zeros((11, count))
+    history = History(
+        u=np.zeros((DEPTH, count)),
+        content=np.zeros((DEPTH, count)),
+        occupancy=np.zeros((len(sites.past), DEPTH, count)),
+        u_extremes=np.array([[np.inf], [-np.inf]]).repeat(count, axis=1),
+        occupancy_extremes=np.array([np.inf, -np.inf]),
+    )
+    return System._make(
+        (
+            sites,
+            faces,
+            Newton._make((*newton, stiffness_diagonal)),
+            history,
+            SteadyState(steady_u, steady_content),
+            level,
+            np.zeros((256, trap_column(len(faces.laws), traps))),
+            np.zeros((2, DEPTH + 2)),
+            *(new_record() for new_record in _RECORDS),
+        )
+    )

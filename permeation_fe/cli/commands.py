@@ -156,7 +156,7 @@ def paper(
 ) -> None:
     """Compute and draw every result of the paper on the three-stage test, each with its CSV."""
     from permeation_fe.display.saving import picture_files, write_pictures
-    from permeation_fe.simulation.simulate import check_tolerance
+    from permeation_fe.simulation.solve import check_tolerance
     from permeation_fe.simulation.workers import Workers
     from permeation_fe.storage.folder import OutputFolder
     from permeation_fe.storage.paper_files import FILES

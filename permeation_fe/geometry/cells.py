@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from permeation_fe.arrays import Floats, Ints
+from permeation_fe.arrays import Bools, Floats, Ints
 from permeation_fe.geometry.mesh import CellType, Mesh
 
 FACETS: dict[CellType, list[list[int]]] = {
@@ -29,7 +29,10 @@ def facets_of(cell_type: CellType, cells: Ints) -> Ints:
 
 
 def identify(rows: Ints) -> Ints:
-    """Number rows of nodes from 0, with one number for all the rows that hold the same nodes."""
+    """Number rows of nodes from 0, with one number for all the rows that hold the same nodes.
+
+    Nodes are sorted in packed pairs, which is several times as fast as `np.unique(axis=0)`.
+    """
     rows = np.sort(rows, axis=1)
     if (repeated := rows[:, 1:] == rows[:, :-1]).any():  # Which node stands twice must not matter.
         rows[:, 1:] = np.sort(np.where(repeated, rows[:, -1:], rows[:, 1:]), axis=1)
@@ -41,6 +44,16 @@ def identify(rows: Ints) -> Ints:
     numbers = np.empty(len(rows), dtype=np.int64)
     numbers[order] = np.cumsum(new)
     return numbers
+
+
+def among(rows: Ints, others: Ints) -> Bools:
+    """Whether each row holds the same nodes as one of `others`, which may be of another width."""
+    width = max(rows.shape[1], others.shape[1])
+    padded = [
+        np.pad(table, [(0, 0), (0, width - table.shape[1])], "edge") for table in (rows, others)
+    ]
+    numbers = identify(np.vstack(padded))
+    return np.isin(numbers[: len(rows)], numbers[len(rows) :])
 
 
 def corner_jacobians(points: Floats, cells: Ints) -> Floats:
@@ -82,7 +95,7 @@ def split_quadrilaterals(points: Floats, cells: Ints) -> tuple[Ints, Ints]:
     return triangles[proper], np.flatnonzero(proper) // 2
 
 
-def split_hexahedra(cells: Ints) -> tuple[Ints, Ints]:
+def _split_hexahedra(cells: Ints) -> tuple[Ints, Ints]:
     """Tetrahedra, and the hexahedron that each came from.
 
     Each is a cone from the cell's lowest-numbered corner to half of a facet opposite. Neighbours
@@ -100,7 +113,7 @@ def as_simplices(mesh: Mesh) -> Mesh:
         cells, parents = split_quadrilaterals(mesh.points, mesh.cells)
         mesh = replace(mesh, cell_type="triangle")
     elif mesh.cell_type == "hexahedron":
-        cells, parents = split_hexahedra(mesh.cells)
+        cells, parents = _split_hexahedra(mesh.cells)
         faces = {name: _split_facets(facets) for name, facets in mesh.faces.items()}
         mesh = replace(mesh, cell_type="tetrahedron", faces=faces)
     else:

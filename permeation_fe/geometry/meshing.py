@@ -1,15 +1,35 @@
-"""From a specimen of two or three dimensions to its mesh."""
+"""From a specimen of two or three dimensions to its mesh.
 
+Each built-in shape is a plan of one face, extruded through the thickness.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from pathlib import Path
+from itertools import pairwise
 
 import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
 from permeation_fe.case.model import Block, Disc, MeshFile
 from permeation_fe.geometry.imported import import_mesh
-from permeation_fe.geometry.mesh import Mesh
-from permeation_fe.geometry.shapes import block_mesh, disc_mesh
+from permeation_fe.geometry.memory import require_memory
+from permeation_fe.geometry.mesh import ENTRY, EXIT, Mesh
+
+# Measured against the masked disc's flux and lags, and against finer discs. To keep the tolerance
+# itself would take four times as long in two dimensions, so a note gives the accuracy instead.
+FINENESS_2D = 0.35
+ERROR_2D = 2.5  # tolerances
+FINENESS_3D = 0.45
+ERROR_3D = 0.15
+# With a wider exit, the concentration outside the entry's rim falls by a factor e every 2/pi
+# thicknesses. The deepest traps stay full over this many.
+FILLED_REACH = 12.0
+# This many thicknesses inside both rims, a disc is nearly a plate and its cells may grow faster.
+RIM_REACH = 10.0
+
+Rule = Callable[[Floats], Floats]
+"""A running count of the cells that are wanted along a line, up to each position."""
 
 
 def solid_mesh(
@@ -25,12 +45,177 @@ def solid_mesh(
     `layers` gives the layer of each cell between them. A `MeshFile` has neither.
     """
     if isinstance(specimen, MeshFile):
-        mesh = import_mesh(replace(specimen, file=Path(specimen.file)), materials)
+        return import_mesh(specimen, materials)
+    assert depths is not None and layers is not None
+    if isinstance(specimen, Disc):
+        return _disc_mesh(specimen, materials, depths, layers, tolerance)
+    return _block_mesh(specimen, materials, depths)
+
+
+def _block_mesh(block: Block, materials: tuple[str, ...], depths: Floats) -> Mesh:
+    """Hexahedra in (depth, across, along). Nothing varies sideways, so few cells serve there."""
+    across, along = block.cells[1:] if block.cells else (2, 2)
+    nodes = len(depths) * (across + 1) * (along + 1)
+    require_memory(nodes, "specimen.cells: the block", "Use fewer cells.")
+    plan, tiles = _grid(
+        np.linspace(0, block.width, across + 1), np.linspace(0, block.length, along + 1)
+    )
+    mesh = _extrude(plan, tiles, depths, entry=tiles, exit=tiles)
+    regions = np.full(len(mesh.cells), materials.index(""))
+    points = np.roll(mesh.points, 1, axis=1)
+    return replace(mesh, points=points, regions=regions, materials=materials)
+
+
+def _disc_mesh(
+    disc: Disc, materials: tuple[str, ...], depths: Floats, layers: Ints, tolerance: float
+) -> Mesh:
+    """Quadrilaterals in (r, depth) or hexahedra in (x, y, depth), graded to the windows' rims."""
+    solid = disc.dimension == 3
+    fineness = FINENESS_3D / tolerance ** (1 / 3) if solid else FINENESS_2D / math.sqrt(tolerance)
+    share = min(1.0, 8 * fineness / (len(depths) - 1)) if solid else 1.0
+    thickness = float(depths[-1])
+    interfaces = depths[1:-1][np.diff(layers) != 0]
+    levels = _levels(disc, depths, interfaces, share, fineness)
+    radii = _radii(disc, thickness, fineness)
+
+    sectors = 8 * max(2, round(0.65 * fineness)) if solid else 1
+    nodes = len(levels) * (len(radii) * sectors + sectors**2 // 6)
+    require_memory(
+        nodes, "specimen: the disc", "Loosen the tolerance" + ", or set dimension = 2." * solid
+    )
+    if solid:
+        plan, tiles, reach = _round_plan(radii, sectors)
     else:
-        assert depths is not None and layers is not None
-        if isinstance(specimen, Disc):
-            mesh = disc_mesh(specimen, depths, layers, tolerance)
-        else:
-            mesh = block_mesh(specimen, depths, tolerance)
-    numbers = np.array([materials.index(name) for name in mesh.materials])
-    return replace(mesh, regions=numbers[mesh.regions], materials=materials)
+        plan, reach = radii[:, None], radii[1:]
+        tiles = np.arange(len(reach))[:, None] + np.array([0, 1])
+    entry, exit = (tiles[reach <= window] for window in _windows(disc, thickness))
+    mesh = _extrude(plan, tiles, levels, entry=entry, exit=exit)
+
+    names = [layer.material for layer in disc.layers] or [""]
+    layer = layers[np.searchsorted(depths, (levels[:-1] + levels[1:]) / 2) - 1]
+    regions = np.tile(np.array([materials.index(name) for name in names])[layer], len(tiles))
+    error = ERROR_3D / fineness**2 if solid else ERROR_2D * tolerance
+    note = f"A disc is meshed for an error of about {100 * error:.2g} %, above the tolerance. "
+    note += "With dimension = 2 it is closer, and quicker." if solid else "The two fall together."
+    notes = (note,) if error > tolerance else ()
+    return replace(mesh, regions=regions, materials=materials, axisymmetric=not solid, notes=notes)
+
+
+def _windows(disc: Disc, thickness: float) -> tuple[float, float]:
+    """The entry's and the exit's radius. Radii that differ only by rounding count as one."""
+
+    def snapped(radius: float, *others: float) -> float:
+        near = 1e-7 * min(thickness, radius) + 1e-12 * radius
+        return next((other for other in others if abs(other - radius) < near), radius)
+
+    entry = snapped(disc.entry_radius, disc.radius)
+    return entry, snapped(disc.exit_radius, disc.radius, entry)
+
+
+def _levels(
+    disc: Disc, depths: Floats, interfaces: Floats, share: float, fineness: float
+) -> Floats:
+    """The nodes through the thickness: a `share` of a plate's, and more towards each rim."""
+    thickness = float(depths[-1])
+    rules: list[Rule] = [lambda x: share * np.interp(x, depths, np.arange(len(depths)))]
+    for face, window in zip((0.0, thickness), _windows(disc, thickness), strict=True):
+        if window < disc.radius:
+            rules.append(_towards(face, min(window, thickness), fineness))
+    return _graded([0.0, *interfaces, thickness], rules)
+
+
+def _radii(disc: Disc, thickness: float, fineness: float) -> Floats:
+    """The nodes along a radius. In 3D they start at the edge of the core, and not on the axis."""
+    entry, exit = _windows(disc, thickness)
+    rules = [_evenly(0.0, disc.radius, disc.radius / 2)]
+    plate_ends = min(entry, exit) - RIM_REACH * thickness
+    for rim in {entry, exit} - {disc.radius}:
+        scale = min(rim, thickness)
+        rules += [_towards(rim, scale, fineness, plate_ends), _towards(rim, scale, fineness / 4)]
+    if exit > entry:
+        filled = min(exit, entry + FILLED_REACH * thickness)
+        rules.append(_evenly(entry, filled, 1.5 * thickness / fineness))
+    start = min(entry, exit) / 2 if disc.dimension == 3 else 0.0
+    return _graded([start, entry, exit, disc.radius], rules)
+
+
+def _towards(rim: float, scale: float, fineness: float, start: float = 0.0) -> Rule:
+    """Cells that shrink as a cubic within `scale` of a rim, and grow geometrically beyond it.
+
+    The concentration goes as the square root of the distance from a rim. Any power above 2
+    restores second order. Far away, a cell is its distance over `fineness`. There is no demand
+    before `start`.
+    """
+    return lambda x: 3 * fineness * np.arcsinh(np.cbrt((x.clip(start) - rim) / scale))
+
+
+def _evenly(start: float, stop: float, size: float) -> Rule:
+    """Cells of one size between two positions, and no demand elsewhere."""
+    return lambda x: np.clip(x, start, stop) / size
+
+
+def _graded(fixed: Iterable[float], rules: Sequence[Rule]) -> Floats:
+    """Increasing nodes that include the `fixed` ones, and follow the finest rule at each place."""
+    stops = sorted(set(fixed))
+    half = np.geomspace(1e-12, 0.5, 2000)
+    fractions = np.concatenate([[0.0], half, 1 - half[-2::-1], [1.0]])
+    nodes = [np.array(stops[:1], dtype=float)]
+    for start, stop in pairwise(stops):
+        x = start + (stop - start) * fractions
+        wanted = np.max([np.diff(rule(x)) for rule in rules], axis=0)
+        count = np.concatenate([[0.0], np.cumsum(wanted)])
+        marks = np.linspace(0, count[-1], max(1, int(np.ceil(count[-1] - 0.01))) + 1)
+        nodes += [np.interp(marks[1:-1], count, x), np.array([stop])]
+    return np.concatenate(nodes)
+
+
+def _round_plan(radii: Floats, sectors: int) -> tuple[Floats, Ints, Floats]:
+    """Points and quadrilaterals that fill a circle, and the radius that each one lies within.
+
+    The core is a square grid, so that no cell collapses on the axis. Rings around it turn from
+    the square into the circle of the first radius, and then follow the others.
+    """
+    side = sectors // 4
+    line = 0.5 * radii[0] * np.tan(np.linspace(-np.pi / 4, np.pi / 4, side + 1))
+    core, core_tiles = _grid(line, line)
+    index = np.arange(len(core)).reshape(side + 1, side + 1)
+    border = np.concatenate([index[:-1, -1], index[-1, :0:-1], index[:0:-1, 0], index[0, :-1]])
+
+    angle = 2 * np.pi / sectors
+    # A polygon has a circle's area if its corners stand this much further out.
+    circle = core[border] / np.hypot(*core[border].T)[:, None] * math.sqrt(angle / math.sin(angle))
+    blend = np.linspace(0, 1, side // 3 + 2)[1:-1, None, None]
+    rings = np.concatenate(
+        [(1 - blend) * core[border] + blend * radii[0] * circle, radii[:, None, None] * circle]
+    )
+    ring_nodes = np.vstack([border, len(core) + np.arange(rings.size // 2).reshape(-1, sectors)])
+    tiles = np.vstack([core_tiles, _tiles(np.hstack([ring_nodes, ring_nodes[:, :1]]).T)])
+    reach = np.concatenate([np.zeros(side**2), np.tile(np.r_[0 * blend.ravel(), radii], sectors)])
+    return np.vstack([core, rings.reshape(-1, 2)]), tiles, reach
+
+
+def _grid(x: Floats, y: Floats) -> tuple[Floats, Ints]:
+    """The points and rectangles of a grid, numbered with x running fastest."""
+    points = np.column_stack([np.tile(x, len(y)), np.repeat(y, len(x))])
+    return points, _tiles(np.arange(len(points)).reshape(len(y), len(x)))
+
+
+def _tiles(nodes: Ints) -> Ints:
+    """The quadrilaterals between the rows and columns of a table of nodes."""
+    corners = [nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, :-1], nodes[1:, 1:]]
+    return np.stack(corners, axis=-1).reshape(-1, 4)
+
+
+def _extrude(plan: Floats, tiles: Ints, depths: Floats, *, entry: Ints, exit: Ints) -> Mesh:
+    """A mesh of one material. Depth is its last coordinate, and runs fastest in its numbering."""
+    count = len(depths)
+    first_layer = np.hstack([tiles * count, tiles * count + 1])
+    cells = (first_layer[:, None] + np.arange(count - 1)[:, None]).reshape(-1, 2 * tiles.shape[1])
+    return Mesh(
+        cell_type="quadrilateral" if plan.shape[1] == 1 else "hexahedron",
+        points=np.column_stack([np.repeat(plan, count, axis=0), np.tile(depths, len(plan))]),
+        cells=cells,
+        regions=np.zeros(len(cells), dtype=np.int64),
+        materials=("",),
+        faces={ENTRY: entry * count, EXIT: exit * count + count - 1},
+    )

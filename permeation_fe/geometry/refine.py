@@ -1,32 +1,27 @@
 """Thinner cells at the exit, where traps empty within a layer that a user's mesh may miss."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
-from numpy.typing import NDArray
 
-from permeation_fe.arrays import Floats, Ints
-from permeation_fe.case import limits
-from permeation_fe.errors import CaseError
-from permeation_fe.geometry.cells import as_simplices, identify, oriented
+from permeation_fe.arrays import Bools, Floats, Ints
+from permeation_fe.geometry.cells import among, as_simplices, oriented
 from permeation_fe.geometry.memory import require_memory
 from permeation_fe.geometry.mesh import EXIT, Mesh
+
+Cut = Callable[[Ints], tuple[Ints, Ints]]
+"""From cells, or facets, to those that take their place, and the row that each came from."""
 
 
 def refine_exit(mesh: Mesh, levels: int) -> Mesh:
     """Halve the thickness of the cells at the exit, `levels` times over.
 
     Only edges that lead away from the exit are cut. Each level thus adds the same number of
-    nodes, and the facets of all faces stay whole, as no two faces share a node. Quadrilaterals and
-    hexahedra keep their type where they form a plain layer on the exit. Otherwise the mesh is
-    first split into simplices.
+    nodes, and the exit's facets stay whole. Quadrilaterals and hexahedra keep their type where
+    they form a plain layer on the exit. Otherwise the mesh is first split into simplices.
     """
-    if not 0 <= levels <= limits.REFINE:
-        raise CaseError(
-            f"specimen.refine: {levels} is outside 0 to {limits.REFINE}. Each level halves the "
-            "cells at the exit, and 2 to 4 are usually enough."
-        )
     if levels == 0:
         return mesh
     if not _is_layered(mesh):
@@ -41,15 +36,17 @@ def refine_exit(mesh: Mesh, levels: int) -> Mesh:
 
 def _halve(mesh: Mesh, edges: Ints) -> Mesh:
     """Cut edges that touch the exit. Their middles become the last nodes, in the same order."""
-    touching = _on_exit(mesh).any(axis=1)
-    cut = _bisect if _is_simplex(mesh) else _slice
-    cells, parents = cut(mesh.points, mesh.cells[touching], edges)
-    return replace(
-        mesh,
-        points=np.vstack([mesh.points, mesh.points[_ends(edges)].mean(axis=1)]),
-        cells=np.vstack([mesh.cells[~touching], cells]),
-        regions=np.concatenate([mesh.regions[~touching], mesh.regions[touching][parents]]),
-    )
+    split = _bisect if _is_simplex(mesh) else _slice
+
+    def cut(cells: Ints) -> tuple[Ints, Ints]:
+        touching = _on_exit(mesh, cells).any(axis=1)
+        pieces, parents = split(mesh.points, cells[touching], edges)
+        rows = np.arange(len(cells))
+        return np.vstack([cells[~touching], pieces]), np.r_[
+            rows[~touching], rows[touching][parents]
+        ]
+
+    return _recut(mesh, mesh.points[_ends(edges)].mean(axis=1), cut)
 
 
 def _add_layers(mesh: Mesh, edges: Ints, count: int) -> Mesh:
@@ -59,26 +56,41 @@ def _add_layers(mesh: Mesh, edges: Ints, count: int) -> Mesh:
     last. To halve again instead would also cut the new diagonals, and double the nodes each time.
     """
     first_middle, step = len(mesh.points) - len(edges), len(edges)
-    ends = _ends(edges)
-    feet = mesh.points[ends[np.isin(ends, mesh.faces[EXIT])]]
-    copies = [feet + (mesh.points[first_middle:] - feet) / 2 ** (k + 1) for k in range(count)]
-    points = np.vstack([mesh.points, *copies])
 
-    moved = _on_exit(mesh).any(axis=1)[:, None] & (mesh.cells >= first_middle)
-    corners = mesh.faces[EXIT].shape[1]
-    roofed = moved.sum(axis=1) == corners
-    roofs = mesh.cells[roofed][moved[roofed]].reshape(-1, corners)
-    if _is_simplex(mesh):  # Neighbours split their prisms alike, as both go by the nodes' order.
-        roofs = np.sort(roofs, axis=1)
-        pieces = [np.hstack([roofs[:, : i + 1], roofs[:, i:] + step]) for i in range(corners)]
-    else:
-        pieces = [np.hstack([roofs, roofs + step])]
-    layers = [oriented(points, piece + k * step) for k in range(count) for piece in pieces]
+    def cut(cells: Ints) -> tuple[Ints, Ints]:
+        moved = _on_exit(mesh, cells).any(axis=1)[:, None] & (cells >= first_middle)
+        corners = cells.shape[1] - 1 if _is_simplex(mesh) else cells.shape[1] // 2
+        roofed = np.flatnonzero(moved.sum(axis=1) == corners)
+        roofs = cells[roofed][moved[roofed]].reshape(-1, corners)
+        if _is_simplex(mesh):  # Neighbours split their prisms alike, by the nodes' order.
+            roofs = np.sort(roofs, axis=1)
+            pieces = [np.hstack([roofs[:, : i + 1], roofs[:, i:] + step]) for i in range(corners)]
+        else:
+            pieces = [np.hstack([roofs, roofs + step])]
+        layers = [piece + k * step for k in range(count) for piece in pieces]
+        parents = np.r_[np.arange(len(cells)), np.tile(roofed, len(layers))]
+        return np.vstack([cells + count * step * moved, *layers]), parents
+
+    ends = _ends(edges)
+    feet = mesh.points[ends[_on_exit(mesh, ends)]]
+    copies = (
+        feet + (mesh.points[first_middle:] - feet) / 2 ** np.arange(1, count + 1)[:, None, None]
+    )
+    fine = _recut(mesh, copies.reshape(-1, feet.shape[1]), cut)
+    added = fine.cells[len(mesh.cells) :]
+    added[:] = oriented(fine.points, added)
+    return fine
+
+
+def _recut(mesh: Mesh, new_points: Floats, cut: Cut) -> Mesh:
+    """The mesh with more nodes. A face that meets the exit is cut just as the cells behind it."""
+    cells, parents = cut(mesh.cells)
     return replace(
         mesh,
-        points=points,
-        cells=np.vstack([mesh.cells + count * step * moved, *layers]),
-        regions=np.concatenate([mesh.regions, np.tile(mesh.regions[roofed], len(layers))]),
+        points=np.vstack([mesh.points, new_points]),
+        cells=cells,
+        regions=mesh.regions[parents],
+        faces={name: old if name == EXIT else cut(old)[0] for name, old in mesh.faces.items()},
     )
 
 
@@ -86,20 +98,16 @@ def _is_simplex(mesh: Mesh) -> bool:
     return mesh.cell_type in ("triangle", "tetrahedron")
 
 
-def _on_exit(mesh: Mesh) -> NDArray[np.bool_]:
-    """Whether each corner of each cell is on the exit."""
-    return np.isin(mesh.cells, mesh.faces[EXIT])
+def _on_exit(mesh: Mesh, nodes: Ints) -> Bools:
+    return np.isin(nodes, mesh.faces[EXIT])
 
 
 def _is_layered(mesh: Mesh) -> bool:
     """Whether each cell that touches the exit does so with one whole facet, and nothing more."""
-    on_exit = _on_exit(mesh)
-    touching = on_exit.any(axis=1)
-    if (on_exit[touching].sum(axis=1) != mesh.faces[EXIT].shape[1]).any():
+    exit, on_exit = mesh.faces[EXIT], _on_exit(mesh, mesh.cells)
+    if not np.isin(on_exit.sum(axis=1), (0, exit.shape[1])).all():
         return False
-    contacts = mesh.cells[on_exit].reshape(-1, mesh.faces[EXIT].shape[1])
-    numbers = identify(np.vstack([mesh.faces[EXIT], contacts]))
-    return bool(np.isin(numbers[len(mesh.faces[EXIT]) :], numbers[: len(mesh.faces[EXIT])]).all())
+    return bool(among(mesh.cells[on_exit].reshape(-1, exit.shape[1]), exit).all())
 
 
 def _corner_pairs(corners: int, simplex: bool) -> Ints:
@@ -109,25 +117,24 @@ def _corner_pairs(corners: int, simplex: bool) -> Ints:
 
 
 def _keys(ends: Ints) -> Ints:
-    """One number for each edge, from the nodes at its ends."""
-    keys: Ints = ends.min(axis=-1) << 32 | ends.max(axis=-1)
-    return keys
+    """One number for each edge, from the nodes at its ends in either order."""
+    return np.asarray(ends.min(axis=-1) << 32 | ends.max(axis=-1))
 
 
 def _ends(keys: Ints) -> Ints:
-    return np.stack([keys >> 32, keys & 0xFFFFFFFF], axis=-1)
+    """The nodes at the ends of the edges with these keys."""
+    return np.stack(np.divmod(keys, 1 << 32), axis=-1)
 
 
 def _edges_off_exit(mesh: Mesh, ends_on_exit: int) -> Ints:
     """The sorted keys of the edges that have so many ends on the exit, but do not lie in it."""
-    cells = mesh.cells[_on_exit(mesh).any(axis=1)]
-    ends = cells[:, _corner_pairs(cells.shape[1], _is_simplex(mesh))]
-    in_exit = _keys(
-        mesh.faces[EXIT][:, _corner_pairs(mesh.faces[EXIT].shape[1], _is_simplex(mesh))]
+    touching = mesh.cells[_on_exit(mesh, mesh.cells).any(axis=1)]
+    ends, in_exit = (
+        rows[:, _corner_pairs(rows.shape[1], _is_simplex(mesh))]
+        for rows in (touching, mesh.faces[EXIT])
     )
-    return np.setdiff1d(
-        _keys(ends[np.isin(ends, mesh.faces[EXIT]).sum(axis=-1) == ends_on_exit]), in_exit
-    )
+    chosen = ends[_on_exit(mesh, ends).sum(axis=-1) == ends_on_exit]
+    return np.setdiff1d(_keys(chosen), _keys(in_exit))
 
 
 def _find(edges: Ints, ends: Ints) -> Ints:
@@ -159,9 +166,9 @@ def _bisect(points: Floats, cells: Ints, edges: Ints) -> tuple[Ints, Ints]:
 
 
 def _slice(points: Floats, cells: Ints, edges: Ints) -> tuple[Ints, Ints]:
-    """As `_bisect`, for quadrilaterals or hexahedra in which the `edges` all run one way."""
+    """As `_bisect`, for cells in tensor-product order in which the `edges` all run one way."""
     corners = np.arange(cells.shape[1])
-    axes = 1 << np.arange(points.shape[1])
+    axes = corners[np.bitwise_count(corners) == 1]
     first_edges = cells[:, np.column_stack([0 * axes, axes])]
     axis = axes[_find(edges, first_edges).argmax(axis=1)][:, None]
     opposite = np.take_along_axis(cells, corners ^ axis, axis=1)

@@ -83,10 +83,7 @@ def _plane(mesh: Mesh, axes: tuple[str, str], basis: Floats, through: Floats) ->
 
 def _square_planes(mesh: Mesh) -> Iterator[_Plane]:
     """The planes of one constant coordinate that cut both faces, midway along their overlap."""
-    entry, exit = (
-        mesh.points[np.unique(mesh.faces[ENTRY])],
-        mesh.points[np.unique(mesh.faces[EXIT])],
-    )
+    entry, exit = (mesh.points[mesh.faces[name].ravel()] for name in (ENTRY, EXIT))
     low = np.maximum(entry.min(axis=0), exit.min(axis=0))
     high = np.minimum(entry.max(axis=0), exit.max(axis=0))
     for i, j in (0, 1), (0, 2), (1, 2):
@@ -101,10 +98,7 @@ def _slanted_plane(mesh: Mesh) -> _Plane:
     def nearest(centres: Floats, point: Floats) -> Floats:
         return np.asarray(centres[np.linalg.norm(centres - point, axis=1).argmin()])
 
-    entry, exit = (
-        mesh.points[mesh.faces[ENTRY]].mean(axis=1),
-        mesh.points[mesh.faces[EXIT]].mean(axis=1),
-    )
+    entry, exit = (mesh.points[mesh.faces[name]].mean(axis=1) for name in (ENTRY, EXIT))
     start = nearest(entry, entry.mean(axis=0))
     along = nearest(exit, start) - start
     basis = np.linalg.qr(np.column_stack([along, np.eye(3)[np.abs(along).argmin()]]))[0]
@@ -118,19 +112,16 @@ def _section(mesh: Mesh, plane: _Plane, ends: Ints, regions: Ints) -> CrossSecti
 
     low, high = ends[..., 0], ends[..., 1]
     high = np.where(plane.heights[low] == 0, low, high)
-    edges, edge = np.unique(low << 32 | high, return_inverse=True)
-    keys, triangles = np.unique(
-        edge.reshape(-1, 3) + len(edges) * regions[:, None], return_inverse=True
-    )
-    point_regions, edge = np.divmod(keys, len(edges))
-    low, high = np.divmod(edges[edge], 1 << 32)
+    sizes = len(mesh.materials), len(mesh.points), len(mesh.points)
+    corners = np.ravel_multi_index((regions[:, None], low, high), sizes)
+    keys, triangles = np.unique(corners, return_inverse=True)
+    point_regions, low, high = np.unravel_index(keys, sizes)
     rise = plane.heights[high] - plane.heights[low]
     share = -plane.heights[low] / np.where(rise > 0, rise, 1)
     places = np.tile(np.arange(len(keys)), 2), np.r_[low, high]
     interpolation = csr_array((np.r_[1 - share, share], places), (len(keys), len(mesh.points)))
 
     points = interpolation @ mesh.points @ plane.basis
-    triangles = triangles.reshape(-1, 3)
     proper = corner_jacobians(points, triangles)[:, 0] != 0
     proper &= (triangles != np.roll(triangles, 1, axis=1)).all(axis=1)
     return CrossSection(

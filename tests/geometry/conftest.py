@@ -12,7 +12,7 @@ def load():
     """`import_mesh` without its second process, which takes most of the time on a small file."""
 
     def load(path, materials=("",), **keys):
-        return build_mesh(read_here(path), MeshFile(file=path, unit=1.0, **keys), materials)
+        return build_mesh(read_here(path), MeshFile(file=path, unit=1.0, **keys), tuple(materials))
 
     return load
 

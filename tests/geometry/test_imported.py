@@ -45,7 +45,7 @@ def test_every_format_and_cell_gives_the_same_specimen(name, shape, tmp_path, lo
 
 def test_a_quarter_pipe_in_millimetres_has_a_hollow_cylinders_flow(capfd):
     specimen = MeshFile(file=SPECIMENS / "pipe.msh", unit=1e-3, entry="BORE", exit="2")
-    mesh = import_mesh(specimen, [""])
+    mesh = import_mesh(specimen, ("",))
     assert volume(mesh) == pytest.approx(0.75 * np.pi * 1e-6, rel=1e-3)
     assert flow_and_lag(mesh)[0] == pytest.approx(np.pi / 2 / np.log(2), rel=1e-3)
     assert capfd.readouterr() == ("", "")
@@ -139,7 +139,7 @@ def test_an_island_is_left_out_with_a_note(tmp_path, load):
     groups["speck"] = "triangle", np.array([[25, 26, 27]])
     points = np.vstack([points, [[3, 0, 0], [4, 0, 0], [3, 1, 0]]])
     mesh = load(write(tmp_path / "box.msh", points, groups), ["weld", "speck", ""])
-    assert mesh.materials == ("weld", "")
+    assert {mesh.materials[region] for region in mesh.regions} == {"weld", ""}
     assert "neither face" in mesh.notes[0]
     assert_welded_box(mesh)
 
@@ -193,7 +193,7 @@ def test_a_file_that_is_no_mesh_is_named(name, message, tmp_path):
     for present in "a.stl", "a.med":
         (tmp_path / present).write_text("solid")
     with pytest.raises(CaseError, match=f"{name}: .*{message}"):
-        import_mesh(MeshFile(file=tmp_path / name, unit=1), [""])
+        import_mesh(MeshFile(file=tmp_path / name, unit=1), ("",))
 
 
 def test_gmsh_cells_beyond_the_declared_count_are_not_lost_silently(tmp_path, load):
@@ -231,7 +231,7 @@ def outcome_of_damage(path, data):
     specimen = MeshFile(file=path.with_stem("damaged"), unit=1)
     specimen.file.write_bytes(damaged)
     try:
-        return volume(import_mesh(specimen, ["base", "weld"]))
+        return volume(import_mesh(specimen, ("base", "weld")))
     except CaseError as error:
         assert str(error).startswith(str(specimen.file))
         return None

@@ -55,7 +55,7 @@ def test_two_levels_bring_the_vessel_near_the_spheres_exact_lag():
     r = 2 - np.geomspace(1e-9, 1, 20_000)[::-1]
     u = 2 / r - 1
     exact = np.trapezoid((1 - u) * (u + 1e3 * u / (1 + 100 * u)) * r**2, r) / 2
-    mesh = import_mesh(MeshFile(file=VESSEL, unit=1, refine=2), [""])
+    mesh = import_mesh(MeshFile(file=VESSEL, unit=1, refine=2), ("",))
     assert len(mesh.points) < 7000
     assert flow_and_lag(mesh, a=1e3, b=100)[1] == pytest.approx(exact, rel=0.03)
 

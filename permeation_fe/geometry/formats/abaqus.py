@@ -15,23 +15,62 @@ import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
 from permeation_fe.errors import CaseError
-from permeation_fe.geometry.formats.abaqus_cards import GENERATORS, Card, in_full, label, read_cards
-from permeation_fe.geometry.formats.abaqus_elements import element_type, sides
-from permeation_fe.geometry.formats.abaqus_ending import check_ending
-from permeation_fe.geometry.formats.contents import SHAPES, Block, Contents, Group
+from permeation_fe.geometry.formats.abaqus_cards import (
+    GENERATORS,
+    Card,
+    by_instance,
+    check_ending,
+    in_full,
+    label,
+    list_item,
+    read_cards,
+    reals,
+    split_fields,
+)
+from permeation_fe.geometry.formats.contents import (
+    DIMENSIONS,
+    CellBlock,
+    Contents,
+    Group,
+    unsupported,
+)
 
 # These may stand before what they refer to, so they are read after all else, in this order.
 READ_LATER = {"NSET": 1, "ELSET": 1, "SURFACE": 2, "SOLIDSECTION": 2}
 # Each instance counts its nodes and elements from 1, so labels are moved apart by this much.
 STRIDE = 10**10
 FULL_LINE = 16  # items, after which an element goes on in the next line
-_EXPONENT = re.compile(r"(?<=[\d.])(?:[dD]|(?=[+-]))")  # as in 1.5D-3 and 1.5-3
+
+SOLID = r"(?:[AD]?C|DCC)"
+# A pattern for the names of elements, which captures their number of nodes, and their shapes.
+FAMILIES = {
+    rf"{SOLID}3D(\d+)": {4: "tetra", 10: "tetra"} | dict.fromkeys((8, 20, 27), "hexahedron"),
+    rf"(?:{SOLID}(?:2D|G?AX|PS|PEG?)|D?S|STRI|(?:SF)?M3D|R3D)(\d)": (
+        dict.fromkeys((3, 6), "triangle") | dict.fromkeys((4, 8, 9), "quad")
+    ),
+    rf"(?:T[23]D|{SOLID}1D|R2D|RAX)(\d)": {2: "line", 3: "line"},
+}
+# How the names begin of elements that are neither solid nor a face of it. They are listed because
+# an unknown type, such as a user's or a cohesive element, may well fill part of the specimen.
+NOT_SOLID = (
+    "MASS|ROTARYI|HEATCAP|"  # points
+    "SPRING|DASHPOT|CONN|JOINT|DCOUP|D?GAP|ITS|ITT|ISL|IRS|PSI|DRAG|LS[36]|"  # links and contact
+    "PIPE|ELBOW|FRAME|RB[23]D|D?SAX|(?:SF)?MG?AX|"  # pipes, frames and walls of revolution
+    "A?CIN|ASI|F[23]D|FAX|FLINK|FPC?[23]D"  # the far field and fluids
+)
+# The corners of the sides S1, S2 and so on.
+SIDES = {
+    "triangle": ("line", ["12", "23", "31"]),
+    "quad": ("line", ["12", "23", "34", "41"]),
+    "tetra": ("triangle", ["123", "142", "243", "341"]),
+    "hexahedron": ("quad", ["1234", "5876", "1562", "2673", "3784", "4851"]),
+}
 
 
 def read_abaqus(path: Path) -> Contents:
     cards, notes = read_cards(path)
-    model = _Model(notes=notes)
-    for card, instance in sorted(_placed(cards), key=lambda c: READ_LATER.get(c[0].keyword, 0)):
+    model = _Model()
+    for card, instance in sorted(by_instance(cards), key=lambda c: READ_LATER.get(c[0].keyword, 0)):
         try:
             model.add(card, instance)
         except CaseError:
@@ -40,54 +79,31 @@ def read_abaqus(path: Path) -> Contents:
             if re.search(r"<\w+>", str(error)):
                 raise card.fault("*PARAMETER is not supported. Write out each value.") from None
             raise card.fault(f"its data are damaged or truncated ({str(error)[:80]}).") from None
-    model.note_left_out(sectioned=any(card.keyword.endswith("SECTION") for card in cards))
-    contents = model.contents()
+    sectioned = any(card.keyword.endswith("SECTION") for card in cards)
+    with_extent = {name for name, dimension in model.types if dimension > 0}
+    contents = Contents(
+        *model.mesh(),
+        notes=notes + model.left_out(sectioned),
+        # meshio writes every quadrilateral as CAX4P, so that name means nothing.
+        axisymmetric=any("AX" in name for name in with_extent - {"CAX4P"}),
+        open_ended=cards[-1].keyword == "ELEMENT",
+    )
     check_ending(cards, contents)
-    return replace(contents, open_ended=cards[-1].keyword == "ELEMENT")
-
-
-def _placed(cards: list[Card]) -> Iterator[tuple[Card, Card | None]]:
-    """Each card with the instance that it is in. A part's cards come once for each instance."""
-    for section in "PART", "INSTANCE", "ASSEMBLY":
-        starts = [card for card in cards if card.keyword == section]
-        if len(starts) > sum(card.keyword == f"END{section}" for card in cards):
-            raise starts[-1].fault(f"*END {section} is missing, so the file is truncated.")
-    assembled = any(card.keyword == "INSTANCE" for card in cards)
-    parts: dict[str, list[Card]] = {}
-    part: list[Card] | None = None
-    instance = None
-    for card in cards:
-        if card.keyword == "PART":
-            if parts and not assembled:
-                raise card.fault("there are several parts but no assembly. Export the whole model.")
-            part = parts[card.need("NAME").upper()] = []
-        elif card.keyword in ("ENDPART", "ENDINSTANCE"):
-            part = instance = None
-        elif card.keyword == "INSTANCE":
-            instance = card
-            if card.need("PART").upper() not in parts:
-                raise card.fault(f"there is no part {card.need('PART')}.")
-            yield from ((each, card) for each in [card, *parts[card.need("PART").upper()]])
-        elif part is not None and assembled:
-            part.append(card)
-        else:
-            yield card, instance
+    return contents
 
 
 @dataclass
 class _Model:
     """The mesh so far, by labels. `sets` holds labels under a kind and a name in capitals."""
 
-    notes: list[str]
     node_labels: list[Ints] = field(default_factory=list)
     points: list[Floats] = field(default_factory=list)
     element_labels: list[Ints] = field(default_factory=list)
-    blocks: list[Block] = field(default_factory=list)
+    blocks: list[CellBlock] = field(default_factory=list)
     sets: dict[tuple[str, str], list[Ints]] = field(default_factory=lambda: defaultdict(list))
     spelling: dict[str, str] = field(default_factory=dict)
     offsets: dict[str, int] = field(default_factory=lambda: {"": 0})
     types: Counter[tuple[str, int]] = field(default_factory=Counter)  # by name and dimension
-    axisymmetric: bool = False
 
     def add(self, card: Card, instance: Card | None) -> None:
         scope = instance.need("NAME") if instance else ""
@@ -112,34 +128,31 @@ class _Model:
     def _add_nodes(self, card: Card, scope: str, placement: list[list[str]]) -> None:
         if card.options.get("SYSTEM", "R").upper() != "R":
             raise card.fault("only Cartesian coordinates are supported.")
-        table = np.array([_numbers(row, 4) for row in card.rows])
+        table = np.array([reals(row, 4) for row in card.rows])
         self.node_labels.append(table[:, 0].astype(np.int64) + self.offsets[scope.upper()])
         self.points.append(_moved(table[:, 1:], placement))
         self._name("NSET", card.options.get("NSET"), scope, self.node_labels[-1])
 
     def _add_elements(self, card: Card, scope: str) -> None:
         name = card.need("TYPE").upper()
-        shape, count = element_type(name, card.lines[0])
+        shape, count = _element_type(name, split_fields(card.lines[0]))
         if shape == "vertex":  # Its label and any one node are enough for the sets that hold it.
             rows = pairwise([[], *card.rows])
             lines = [f"{row[0]},{row[-1]}" for before, row in rows if len(before) < FULL_LINE]
             card = replace(card, lines=lines)
         text = " ".join(card.lines)
         if "." in text:  # In an assembly, a node is written as in "plate-1.7".
-            items = [_item(item) for row in card.rows for item in row]
-            numbers = np.concatenate([self._labels(card, "NSET", [item], scope) for item in items])
+            numbers = np.concatenate([self._labels(card, "NSET", [i], scope) for i in card.items])
         else:
             numbers = np.array(text.replace(",", " ").split(), dtype=np.int64)
             numbers += self.offsets[scope.upper()]
         if len(numbers) % (count + 1):
             raise card.fault(f"each {name} needs {count} nodes. The file may be truncated.")
         table = numbers.reshape(-1, count + 1)
-        self.types[name, SHAPES[shape][0]] += len(table)
+        self.types[name, DIMENSIONS[shape]] += len(table)
         self.element_labels.append(table[:, 0])
-        self.blocks.append(Block(shape, table[:, 1:]))
+        self.blocks.append(CellBlock(shape, table[:, 1:]))
         self._name("ELSET", card.options.get("ELSET"), scope, table[:, 0])
-        # meshio writes every quadrilateral as CAX4P, so that name means nothing.
-        self.axisymmetric |= shape != "vertex" and "AX" in name and name != "CAX4P"
 
     def _add_set(self, card: Card, scope: str) -> None:
         kind, owner = card.keyword, card.options.get("INSTANCE", scope)
@@ -152,8 +165,7 @@ class _Model:
             defined = np.concatenate(self.node_labels if kind == "NSET" else self.element_labels)
             labels = defined[_in_ranges(defined - self.offsets[owner.upper()], card.rows)]
         else:
-            items = [_item(item) for row in card.rows for item in row]
-            labels = self._labels(card, kind, items, owner)
+            labels = self._labels(card, kind, card.items, owner)
         self._name(kind, card.need(kind), scope, labels)
 
     def _add_surface(self, card: Card, scope: str) -> None:
@@ -161,13 +173,13 @@ class _Model:
         kind = in_full(card.options.get("TYPE", "ELEMENT"), ("ELEMENT", "NODE"))
         items: dict[str, list[str]] = defaultdict(list)
         for item, *rest in card.rows:
-            items[label("".join(rest[:1])).upper()].append(_item(item))
+            items[label("".join(rest[:1])).upper()].append(list_item(item))
         for side, listed in items.items():
             if kind == "NODE":
                 self._name("NSET", name, scope, self._labels(card, "NSET", listed, scope))
             elif kind == "ELEMENT" and "COMBINE" not in card.options:
                 for shape, nodes in self._elements(self._labels(card, "ELSET", listed, scope)):
-                    self.blocks.append(sides(shape, nodes, side))
+                    self.blocks.append(_sides(shape, nodes, side))
                     # These elements are our own, and negative labels cannot clash with the file's.
                     labels = -STRIDE * len(self.blocks) + np.arange(len(self.blocks[-1].nodes))
                     self.element_labels.append(labels)
@@ -199,20 +211,19 @@ class _Model:
                 raise card.fault(f"no set {item[:80]} is defined before this line.")
         return np.unique(np.concatenate([np.array(numbers, dtype=np.int64), *sets]))
 
-    def note_left_out(self, sectioned: bool) -> None:
-        """In a mesher's file, which has no sections, lines and shells only mark the faces."""
+    def left_out(self, sectioned: bool) -> list[str]:
+        """A note on what is not solid. In a file without sections, lines and shells mark faces."""
         solid = max((dimension for _, dimension in self.types), default=0) if sectioned else 1
         counts = [f"{n} {name}" for (name, dimension), n in self.types.items() if dimension < solid]
-        if counts:
-            self.notes.append(
-                f"Elements that are no part of the solid were left out: {', '.join(counts)}."
-            )
+        note = f"Elements that are no part of the solid were left out: {', '.join(counts)}."
+        return [note] if counts else []
 
-    def contents(self) -> Contents:
+    def mesh(self) -> tuple[Floats, list[CellBlock], list[Group]]:
+        """The points, cells and groups, with places instead of labels."""
         if not (self.points and self.blocks):
             raise CaseError("it has no *NODE or no *ELEMENT with data. It may be truncated.")
         nodes, elements = _Index(self.node_labels, "node"), _Index(self.element_labels, "element")
-        blocks = [Block(block.shape, nodes.find(block.nodes)) for block in self.blocks]
+        blocks = [CellBlock(block.shape, nodes.find(block.nodes)) for block in self.blocks]
         groups = []
         for (kind, name), labels in self.sets.items():
             # CAE starts the names of its own sets with an underscore.
@@ -220,7 +231,7 @@ class _Model:
             if not hidden and not (kind == "MATERIAL" and ("ELSET", name) in self.sets):
                 members = (nodes if kind == "NSET" else elements).find(np.concatenate(labels))
                 groups.append(Group((self.spelling[name],), members, of_nodes=kind == "NSET"))
-        return Contents(np.vstack(self.points), blocks, groups, self.notes, self.axisymmetric)
+        return np.vstack(self.points), blocks, groups
 
 
 class _Index:
@@ -243,18 +254,29 @@ class _Index:
         return np.asarray(self.order[place])
 
 
-def _numbers(row: list[str], count: int) -> list[float]:
-    """Fortran's reals, of which any left out are zero."""
-    try:
-        numbers = list(map(float, row[:count]))  # as nearly all are written, and far quicker
-    except ValueError:
-        numbers = [float(_EXPONENT.sub("e", item) or 0) for item in row[:count]]
-    return numbers + [0.0] * (count - len(numbers))
+def _element_type(name: str, first_row: list[str]) -> tuple[str, int]:
+    """The shape of an element type, and its number of nodes that are read."""
+    if re.match(NOT_SOLID, name):
+        return "vertex", 1
+    if re.match(r"B[23][123]", name):  # Writers disagree on how many nodes a beam has.
+        return "line", 3 if len(first_row) > 3 else 2
+    for pattern, shapes in FAMILIES.items():
+        if (match := re.match(pattern, name)) and int(match[1]) in shapes:
+            return shapes[int(match[1])], int(match[1])
+    raise unsupported(f"elements of type {name[:40]}")
 
 
-def _item(text: str) -> str:
-    """An item of a list. Blanks stay between digits, so that "1 2" is not read as 12."""
-    return text if text[:1].isdigit() else label(text)
+def _sides(shape: str, nodes: Ints, side: str) -> CellBlock:
+    """One side of each element. With none named, all the sides that no two elements share."""
+    if shape not in SIDES or not re.fullmatch(r"(S\d)?", side):  # a side of a shell or a beam
+        return CellBlock(shape, nodes)
+    facet_shape, numbered = SIDES[shape]
+    corners = [[int(corner) - 1 for corner in each] for each in numbered]
+    if side:
+        return CellBlock(facet_shape, nodes[:, corners[int(side[1]) - 1]])
+    facets = nodes[:, corners].reshape(-1, len(corners[0]))
+    _, first, count = np.unique(np.sort(facets), axis=0, return_index=True, return_counts=True)
+    return CellBlock(facet_shape, facets[first[count == 1]])
 
 
 def _in_ranges(labels: Ints, rows: list[list[str]]) -> Ints:
@@ -268,12 +290,12 @@ def _in_ranges(labels: Ints, rows: list[list[str]]) -> Ints:
 
 def _moved(points: Floats, placement: list[list[str]]) -> Floats:
     """An instance is shifted, and then turned about the line through two points."""
-    from scipy.spatial.transform import Rotation
-
     if placement:
-        points = points + _numbers(placement[0], 3)
+        points = points + reals(placement[0], 3)
     if len(placement) > 1:
-        start, end, degrees = np.split(np.array(_numbers(placement[1], 7)), [3, 6])
+        from scipy.spatial.transform import Rotation
+
+        start, end, degrees = np.split(np.array(reals(placement[1], 7)), [3, 6])
         turn = degrees * (end - start) / np.linalg.norm(end - start)
         points = start + Rotation.from_rotvec(turn, degrees=True).apply(points - start)
     return points

@@ -1,12 +1,18 @@
-"""An Abaqus input file as a list of keywords, each with its parameters and its lines of data."""
+"""An Abaqus input file as a list of cards: keywords, each with its parameters and lines of data.
+
+The format has no closing mark, so a truncated file shows only by the way that it ends.
+"""
 
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from permeation_fe.case.text import read_text
 from permeation_fe.errors import CaseError
+from permeation_fe.geometry.formats.contents import Contents
 
 MAX_BYTES = 2 * 10**9
 MAX_INCLUDES = 1000
@@ -24,6 +30,9 @@ _KEYWORDS: dict[str, tuple[str, ...]] = {
     "INSTANCE": ("NAME", "PART"),
     "INCLUDE": ("INPUT",),
 } | dict.fromkeys(("ASSEMBLY", "ENDPART", "ENDINSTANCE", "ENDASSEMBLY", "TIE", *GENERATORS), ())
+_EXPONENT = re.compile(r"(?<=[\d.])(?:[dD]|(?=[+-]))")  # as in 1.5D-3 and 1.5-3
+_SETS = ("NSET", "ELSET")
+_GMSH_ENTITY = re.compile(r"(?:Line|Surface|Volume)\d+")
 
 
 @dataclass(frozen=True)
@@ -47,6 +56,11 @@ class Card:
     def rows(self) -> list[list[str]]:
         return [split_fields(line) for line in self.lines]
 
+    @property
+    def items(self) -> list[str]:
+        """The data as one list of labels and names."""
+        return [list_item(item) for row in self.rows for item in row]
+
 
 def split_fields(line: str) -> list[str]:
     """The fields between commas, with any quotes."""
@@ -57,6 +71,20 @@ def split_fields(line: str) -> list[str]:
 def label(text: str) -> str:
     """A name without its quotes, and without the blanks outside them."""
     return re.sub(r'"([^"]*)"|\s', r"\1", text)
+
+
+def reals(row: list[str], count: int) -> list[float]:
+    """Fortran's reals, of which any left out are zero."""
+    try:
+        numbers = list(map(float, row[:count]))  # as nearly all are written, and far quicker
+    except ValueError:
+        numbers = [float(_EXPONENT.sub("e", item) or 0) for item in row[:count]]
+    return numbers + [0.0] * (count - len(numbers))
+
+
+def list_item(text: str) -> str:
+    """An item of a list. Blanks stay between digits, so that "1 2" is not read as 12."""
+    return text if text[:1].isdigit() else label(text)
 
 
 def in_full(text: str, words: Collection[str]) -> str:
@@ -70,31 +98,56 @@ def read_cards(path: Path) -> tuple[list[Card], list[str]]:
     """The cards of a file and of those that it includes, and notes on them."""
     cards: list[Card] = []
     notes: list[str] = []
-    for item in _items(path, [], notes):
-        if isinstance(item, Card):
-            cards.append(item)
-        elif cards:
-            cards[-1].lines.append(item)
+    opened: list[Path] = []
+
+    def read(file: Path) -> None:
+        within = f" of {file.name}" if opened else ""
+        opened.append(file)
+        text = read_text(file, min(MAX_BYTES, file.stat().st_size) if file.exists() else 0)
+        for number, line in _lines(text):
+            if not line.startswith("*"):
+                if cards:
+                    cards[-1].lines.append(line)
+                continue
+            card = _card(line, f"line {number}{within}")
+            if card.keyword != "INCLUDE":
+                cards.append(card)
+            if card.keyword in ("INCLUDE", "NODE", "ELEMENT") and "INPUT" in card.options:
+                if len(opened) > MAX_INCLUDES or opened.count(file) > 20:
+                    raise card.fault("the files include each other without end.")
+                read(path.parent / card.need("INPUT"))
+        notes.extend(_check_last_line(text, file))
+
+    read(path)
     return cards, notes
 
 
-def _items(path: Path, opened: list[Path], notes: list[str]) -> Iterator[Card | str]:
-    within = f" of {path.name}" if opened else ""
-    opened.append(path)
-    text = read_text(path, min(MAX_BYTES, path.stat().st_size) if path.exists() else 0)
-    for number, line in _lines(text):
-        if not line.startswith("*"):
-            yield line
+def by_instance(cards: list[Card]) -> Iterator[tuple[Card, Card | None]]:
+    """Each card with the instance that it is in. A part's cards come once for each instance."""
+    for section in "PART", "INSTANCE", "ASSEMBLY":
+        starts = [card for card in cards if card.keyword == section]
+        if len(starts) > sum(card.keyword == f"END{section}" for card in cards):
+            raise starts[-1].fault(f"*END {section} is missing, so the file is truncated.")
+    assembled = any(card.keyword == "INSTANCE" for card in cards)
+    parts: dict[str, list[Card]] = {}
+    part: list[Card] | None = None
+    instance = None
+    for card in cards:
+        if card.keyword == "PART":
+            if parts and not assembled:
+                raise card.fault("there are several parts but no assembly. Export the whole model.")
+            part = parts[card.need("NAME").upper()] = []
+        elif card.keyword in ("ENDPART", "ENDINSTANCE"):
+            part = instance = None
+        elif card.keyword == "INSTANCE":
+            instance = card
+            if card.need("PART").upper() not in parts:
+                raise card.fault(f"there is no part {card.need('PART')}.")
+            yield from ((each, card) for each in [card, *parts[card.need("PART").upper()]])
+        elif part is not None and assembled:
+            part.append(card)
         else:
-            card = _card(line, f"line {number}{within}")
-            if card.keyword != "INCLUDE":
-                yield card
-            if card.keyword in ("INCLUDE", "NODE", "ELEMENT") and "INPUT" in card.options:
-                if len(opened) > MAX_INCLUDES or opened.count(path) > 20:
-                    raise card.fault("the files include each other without end.")
-                yield from _items(opened[0].parent / card.need("INPUT"), opened, notes)
-    previous, last = ["", *text[-10_000:].split("\n")][-2:]
-    notes += _check_last_line(previous.strip(), last.strip(), path)
+            yield card, instance
 
 
 def _lines(text: str) -> list[tuple[int, str]]:
@@ -127,8 +180,9 @@ def _card(line: str, place: str) -> Card:
     return Card(keyword, options, place)
 
 
-def _check_last_line(previous: str, line: str, path: Path) -> list[str]:
-    """The format has no closing mark, so an unfinished last line is the one sign of a cut."""
+def _check_last_line(text: str, path: Path) -> list[str]:
+    """Refuse a file whose last line breaks off, and give a note on one that may."""
+    previous, line = map(str.strip, ["", *text[-10_000:].split("\n")][-2:])
     if not line or line.startswith("*"):
         return []
     *before, last = (field.strip() for field in line.split(","))
@@ -140,3 +194,59 @@ def _check_last_line(previous: str, line: str, path: Path) -> list[str]:
             "or add a line end if it is whole."
         )
     return [f"The last line of {path.name} has no line end. Check that it is not truncated."]
+
+
+def check_ending(cards: list[Card], contents: Contents) -> None:
+    """Refuse a file whose last list plainly stops early."""
+    last = cards[-1]
+    if last.keyword == "ELEMENT":
+        sign = _bare_nodes(cards, contents)
+    elif last.keyword in _SETS and last.lines and last.lines[-1].endswith(","):
+        sign = _open_list(cards) or _split_entity(last, contents)
+    else:
+        return
+    if sign:
+        raise last.fault(f"the file ends here and seems truncated, as {sign}. Export it again.")
+
+
+def _bare_nodes(cards: list[Card], contents: Contents) -> str:
+    """Where the elements come last, the node sets before them tell which nodes should have one."""
+    names = {card.need("NSET").upper() for card in cards if card.keyword == "NSET"}
+    used = np.zeros(len(contents.points), dtype=bool)
+    for block in contents.blocks:
+        used[block.nodes] = True
+    if used[-1]:  # A cut takes the elements of the last nodes.
+        return ""
+    for group in contents.groups:
+        listed = group.of_nodes and group.names[0].upper() in names
+        if listed and 1 < used[group.members].sum() < len(group.members) < len(used):
+            return f'part of the node set "{group.names[0]}" is in no element'
+    return ""
+
+
+def _open_list(cards: list[Card]) -> str:
+    """Some writers end every line of a set with a comma, and others all but its last."""
+    *earlier, last = (card for card in cards if card.keyword in _SETS and card.lines)
+    wrapped = [card.lines for card in earlier if len(card.lines) > 1]
+    width = len(split_fields(last.lines[-1]))
+    if wrapped and all(
+        lines[0].endswith(",")
+        and not lines[-1].endswith(",")
+        and len(split_fields(lines[0])) == width
+        for lines in wrapped
+    ):
+        return "its last line ends in a comma, unlike that of the other sets"
+    return ""
+
+
+def _split_entity(last: Card, contents: Contents) -> str:
+    """Gmsh makes each of its element sets from whole entities, and writes ten to a line."""
+    if last.keyword != "ELSET" or len(split_fields(last.lines[-1])) != 10:
+        return ""
+    sets = {group.names[0]: group.members for group in contents.groups if not group.of_nodes}
+    own = sets.get(last.need("ELSET"), ())
+    for name in filter(_GMSH_ENTITY.fullmatch, sets):
+        inside = np.isin(sets[name], own)
+        if 0 < inside.sum() < len(inside) and inside[: inside.sum()].all():
+            return f'the set holds only the first part of "{name}"'
+    return ""

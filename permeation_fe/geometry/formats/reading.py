@@ -4,20 +4,29 @@ import os
 import pickle
 import subprocess
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from permeation_fe.errors import CaseError
 from permeation_fe.geometry.formats.abaqus import read_abaqus
 from permeation_fe.geometry.formats.contents import Contents
+from permeation_fe.geometry.formats.through_meshio import read_gmsh, read_med, read_vtu, read_xdmf
+
+
+class Format(NamedTuple):
+    name: str
+    read: Callable[[Path], Contents]
+
 
 FORMATS = {
-    ".msh": "Gmsh",
-    ".inp": "Abaqus",
-    ".xdmf": "XDMF",
-    ".xmf": "XDMF",
-    ".med": "MED",
-    ".vtu": "VTU",
+    ".msh": Format("Gmsh", read_gmsh),
+    ".inp": Format("Abaqus", read_abaqus),
+    ".xdmf": Format("XDMF", read_xdmf),
+    ".xmf": Format("XDMF", read_xdmf),
+    ".med": Format("MED", read_med),
+    ".vtu": Format("VTU", read_vtu),
 }
 
 
@@ -28,18 +37,13 @@ def read_contents(path: Path) -> Contents:
     kind = FORMATS.get(path.suffix.lower())
     if kind is None:
         raise CaseError(f"unknown mesh format. Its name must end in one of {', '.join(FORMATS)}.")
-    return read_here(path) if kind == "Abaqus" else _read_apart(path)
+    return read_here(path) if kind.name == "Abaqus" else _read_apart(path)
 
 
 def read_here(path: Path) -> Contents:
     """As `read_contents`, with no guard against a reader that crashes or runs for ever."""
-    kind = FORMATS[path.suffix.lower()]
     try:
-        if kind == "Abaqus":
-            return read_abaqus(path)
-        from permeation_fe.geometry.formats.through_meshio import read_with_meshio
-
-        return read_with_meshio(path, kind)
+        return FORMATS[path.suffix.lower()].read(path)
     except CaseError:
         raise
     except (FileNotFoundError, PermissionError) as error:
@@ -50,7 +54,7 @@ def read_here(path: Path) -> Contents:
 
 def _damaged(path: Path, detail: str) -> CaseError:
     return CaseError(
-        f"cannot be read as {FORMATS[path.suffix.lower()]}{f' ({detail})' if detail else ''}. "
+        f"cannot be read as {FORMATS[path.suffix.lower()].name}{f' ({detail})' if detail else ''}. "
         "It may be truncated or damaged: export it again."
     )
 
@@ -95,7 +99,7 @@ def _limit_memory(more: int) -> None:
 def _serve(path: Path) -> None:
     """The other end of `_read_apart`."""
     pipe, sys.stdout = sys.stdout.buffer, sys.stderr
-    if FORMATS[path.suffix.lower()] == "Gmsh":  # The others are compressed: size tells nothing.
+    if path.suffix.lower() == ".msh":  # The others are compressed: size tells nothing.
         _limit_memory(2 * 10**9 + 100 * path.stat().st_size)
     try:
         pickle.dump(read_here(path), pipe)

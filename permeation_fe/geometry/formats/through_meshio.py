@@ -1,4 +1,8 @@
-"""Gmsh, XDMF, MED and VTU files through meshio, with the groups that each keeps in its own way."""
+"""Gmsh, XDMF, MED and VTU files through meshio, with the groups that each keeps in its own way.
+
+Each format's own reader is called, since `meshio.read` prints and exits on a bad file. Only the
+process that reads a file imports meshio.
+"""
 
 import codecs
 import re
@@ -9,24 +13,18 @@ from typing import Any, BinaryIO
 from unittest.mock import patch
 from xml.etree import ElementTree
 
-import meshio
 import numpy as np
 
-from permeation_fe.arrays import Floats, Ints
+from permeation_fe.arrays import Ints
 from permeation_fe.errors import CaseError
-from permeation_fe.geometry.formats.contents import SHAPES, Block, Contents, Group, unsupported
+from permeation_fe.geometry.formats.contents import CORNERS, CellBlock, Contents, Group, unsupported
 
 # An array with more values than this is a field or a numbering, and marks no groups.
 MAX_TAGS = 1000
 LAGRANGE_SHAPES = {"curve": "line", "quadrilateral": "quad", "tetrahedron": "tetra"}
 
 
-def read_with_meshio(path: Path, kind: str) -> Contents:
-    """Calls each format's own reader, since `meshio.read` prints and exits on a bad file."""
-    return {"Gmsh": _gmsh, "XDMF": _xdmf, "MED": _med, "VTU": _vtu}[kind](path)
-
-
-def _gmsh(path: Path) -> Contents:
+def read_gmsh(path: Path) -> Contents:
     from meshio.gmsh import _gmsh22, _gmsh40, _gmsh41, main
 
     read_entities = _gmsh41._read_entities
@@ -67,7 +65,7 @@ def _gmsh(path: Path) -> Contents:
         for key, cells in members.items()
         if key[1]
     ]
-    return Contents(_points(mesh), blocks, groups)
+    return Contents(mesh.points.astype(float), blocks, groups)
 
 
 def _end_section(file: BinaryIO, name: str) -> None:
@@ -82,7 +80,7 @@ def _end_section(file: BinaryIO, name: str) -> None:
     raise ValueError(f"it ends within ${name}")
 
 
-def _xdmf(path: Path) -> Contents:
+def read_xdmf(path: Path) -> Contents:
     """meshio reads one grid. DOLFINx writes more, on the same points, for its tags."""
     from meshio.xdmf.main import XdmfReader
 
@@ -91,7 +89,7 @@ def _xdmf(path: Path) -> Contents:
     geometry = next(root.iter("Geometry"), None)
     if geometry is None or not grids:
         raise ValueError("no grid with points and cells")
-    points, blocks, groups = None, list[Block](), list[Group]()
+    points, blocks, groups = None, list[CellBlock](), list[Group]()
     for grid in grids:
         single = ElementTree.fromstring("<Xdmf><Domain><Grid/></Domain></Xdmf>")
         single[0][0].extend(e for e in grid if e.tag in ("Topology", "Attribute", "Information"))
@@ -101,16 +99,13 @@ def _xdmf(path: Path) -> Contents:
         mesh = XdmfReader(path).read_xdmf3(single)
         if points is not None and not np.array_equal(points, mesh.points):
             raise CaseError("its grids have different points. Export the specimen as one grid.")
-        points, start = _points(mesh), sum(len(block.nodes) for block in blocks)
-        groups += [
-            group if group.of_nodes else Group(group.names, start + group.members)
-            for group in _tagged_groups(mesh)
-        ]
+        points = mesh.points.astype(float)
+        groups += _tagged_groups(mesh, first_cell=sum(len(block.nodes) for block in blocks))
         blocks += _blocks(mesh)
-    return Contents(_points(mesh), blocks, groups)
+    return Contents(mesh.points.astype(float), blocks, groups)
 
 
-def _med(path: Path) -> Contents:
+def read_med(path: Path) -> Contents:
     """Each cell and node is of one numbered family, and a family lists the groups that it is in."""
     from meshio.med import _med as med
 
@@ -132,32 +127,30 @@ def _med(path: Path) -> Contents:
             # meshio makes a character of each byte.
             text = name.encode("latin-1").decode(errors="replace").strip("\0 ")
             named.append(Group((text,), np.flatnonzero(np.isin(tags, numbers)), of_nodes))
-    return Contents(_points(mesh), _blocks(mesh), named or list(_tagged_groups(mesh)))
+    return Contents(mesh.points.astype(float), _blocks(mesh), named or list(_tagged_groups(mesh)))
 
 
-def _vtu(path: Path) -> Contents:
+def read_vtu(path: Path) -> Contents:
+    from meshio import vtu
+
     declared = re.findall(rb"NumberOfCells\s*=\s*.\s*(\d+)", path.read_bytes())
     if len(declared) > 1:
         raise CaseError("it is in several pieces. Merge them, as by ParaView's Clean to Grid.")
-    mesh = meshio.vtu.read(path)
+    mesh = vtu.read(path)
     blocks = _blocks(mesh)
     if skipped := int(declared[0]) - sum(len(block.nodes) for block in blocks):
         raise unsupported(f"{abs(skipped)} of a type that cannot be read")
-    return Contents(_points(mesh), blocks, list(_tagged_groups(mesh)))
+    return Contents(mesh.points.astype(float), blocks, list(_tagged_groups(mesh)))
 
 
-def _points(mesh: Any) -> Floats:
-    return np.asarray(mesh.points, dtype=float)
-
-
-def _blocks(mesh: Any) -> list[Block]:
+def _blocks(mesh: Any) -> list[CellBlock]:
     blocks = []
     for block in mesh.cells:
         shape = block.type.lower().removeprefix("vtk_lagrange_").rstrip("0123456789")
         shape = LAGRANGE_SHAPES.get(shape, shape)
-        if shape not in SHAPES:
+        if shape not in CORNERS:
             raise unsupported(f"{len(block)} of type {block.type}")
-        blocks.append(Block(shape, block.data.astype(np.int64).reshape(len(block), -1)))
+        blocks.append(CellBlock(shape, block.data.astype(np.int64).reshape(len(block), -1)))
     return blocks
 
 
@@ -169,7 +162,7 @@ def _arrays(mesh: Any, of_nodes: bool) -> dict[str, Any]:
     return {name: np.concatenate(parts) for name, parts in whole.items()}
 
 
-def _tagged_groups(mesh: Any) -> Iterator[Group]:
+def _tagged_groups(mesh: Any, first_cell: int = 0) -> Iterator[Group]:
     """A group for each value of each array of whole numbers, called "3" and "array:3"."""
     dimensions = np.repeat([b.dim for b in mesh.cells], [len(b) for b in mesh.cells])
     pairs = {name: tuple(v) for name, v in mesh.field_data.items() if np.shape(v) == (2,)}
@@ -182,13 +175,13 @@ def _tagged_groups(mesh: Any) -> Iterator[Group]:
             if internal or not whole or len(tags) != len(data) or len(values) > MAX_TAGS:
                 continue
             for value in map(int, values):
-                members = np.flatnonzero(tags == value)
+                members = np.flatnonzero(tags == value) + (0 if of_nodes else first_cell)
                 yield Group((str(value), f"{array}:{value}"), members, of_nodes)
                 if name := _name_in_title(array, value, values):
                     yield Group((name,), members, of_nodes)
                 for name, (number, dimension) in pairs.items():  # Gmsh's names, carried over
                     if number == value and not of_nodes:
-                        yield Group((name,), members[dimensions[members] == dimension])
+                        yield Group((name,), members[dimensions[tags == value] == dimension])
 
 
 def _name_in_title(array: str, value: int, values: Any) -> str | None:

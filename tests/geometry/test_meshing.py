@@ -2,11 +2,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from permeation_fe.geometry.meshing import solid_mesh
 from steady_state import flow_and_lag, volume
 
 from permeation_fe.case.model import Block, Disc, Layer
 from permeation_fe.errors import CaseError
-from permeation_fe.geometry.shapes import block_mesh, disc_mesh
 
 REFERENCE = np.loadtxt(
     Path(__file__).parents[1] / "reference" / "masked_disc.csv", delimiter=",", skiprows=1
@@ -16,7 +16,7 @@ REFERENCE = np.loadtxt(
 def disc(entry, exit, radius, tolerance=1e-3, dimension=2):
     depths = 1 - np.linspace(1, 0, round(2.5 / tolerance**0.5) + 1) ** 2.5
     shape = Disc(radius=radius, entry_radius=entry, exit_radius=exit, dimension=dimension)
-    return disc_mesh(shape, depths, np.zeros(len(depths) - 1, dtype=int), tolerance)
+    return solid_mesh(shape, ("",), depths, np.zeros(len(depths) - 1, dtype=int), tolerance)
 
 
 @pytest.mark.parametrize(("window", "flux", "plain_lag", "trapped_lag"), REFERENCE)
@@ -58,7 +58,7 @@ def test_a_disc_in_3d_meets_the_accuracy_that_its_note_gives(surface):
     window, flux, lag, _ = REFERENCE[1]
     mesh = disc(window, window, window + 3, tolerance=5e-3, dimension=3)
     surface(mesh)
-    assert "about 2 %" in mesh.notes[0]
+    assert "about 2.2 %" in mesh.notes[0]
     assert flow_and_lag(mesh) == pytest.approx((flux * np.pi * window**2, lag), rel=0.02)
 
 
@@ -79,7 +79,7 @@ def test_layers_keep_their_thickness_and_share_a_material(dimension, surface):
         radius=0.01, entry_radius=0.005, exit_radius=0.004, layers=layers, dimension=dimension
     )
     depths = np.cumsum([0, 5e-8, 5e-4, 5e-4, 5e-8])
-    mesh = disc_mesh(shape, depths, np.array([0, 1, 1, 2]), 1e-2)
+    mesh = solid_mesh(shape, ("coat", "steel"), depths, np.array([0, 1, 1, 2]), 1e-2)
     surface(mesh)
     inside = mesh.points[mesh.cells[mesh.regions == mesh.materials.index("steel")], -1]
     assert mesh.materials == ("coat", "steel")
@@ -88,7 +88,13 @@ def test_layers_keep_their_thickness_and_share_a_material(dimension, surface):
 
 def test_a_block_is_a_plate_with_depth_running_fastest(surface):
     depths = np.linspace(0, 1, 41)
-    mesh = block_mesh(Block(thickness=1, width=2, length=3, cells=(40, 2, 5)), depths, 1e-3)
+    mesh = solid_mesh(
+        Block(thickness=1, width=2, length=3, cells=(40, 2, 5)),
+        ("",),
+        depths,
+        np.zeros(40, dtype=int),
+        1e-3,
+    )
     surface(mesh)
     assert len(mesh.cells) == 400
     assert np.array_equal(mesh.points[:41, 0], depths)
@@ -99,6 +105,6 @@ def test_a_block_is_a_plate_with_depth_running_fastest(surface):
 def test_shapes_too_large_for_the_memory_are_refused_unmade():
     block = Block(thickness=1, width=1, length=1, cells=(1, 10**6, 10**6))
     with pytest.raises(CaseError, match=r"specimen\.cells.*GB of memory"):
-        block_mesh(block, np.array([0.0, 1.0]), 1e-3)
+        solid_mesh(block, ("",), np.array([0.0, 1.0]), np.array([0]), 1e-3)
     with pytest.raises(CaseError, match=r"GB of memory.*dimension = 2"):
         disc(2, 2, 5, tolerance=1e-10, dimension=3)

@@ -1,8 +1,9 @@
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pytest
-from sample_meshes import FACET, box
+from sample_meshes import DIMENSION, FACET, box
 from steady_state import flow_and_lag, volume
 
 from permeation_fe.errors import CaseError
@@ -52,6 +53,7 @@ _Exit_S2, S2
 1., 10.
 *End Step
 """
+STEEL_FIRST = [0, 1, 0, 1]  # The flow would be the same with the two cells of a strip exchanged.
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
@@ -62,6 +64,7 @@ def test_an_assembly_places_each_instance_with_its_sets(encoding, tmp_path, load
         np.unique(mesh.points[mesh.faces["exit"]].mean(axis=1), axis=0), [[2, 0.5], [4.5, 2]]
     )
     assert flow_and_lag(mesh, diffusivities={"steel": 0.5})[0] == pytest.approx(2 / 3)
+    assert mesh.regions.tolist() == STEEL_FIRST
     assert load(tmp_path / "job.inp", ["Strip-2.Weld metal", ""]).regions.tolist() == [1, 1, 1, 0]
 
 
@@ -72,6 +75,8 @@ def test_an_assembly_places_each_instance_with_its_sets(encoding, tmp_path, load
 def test_a_surface_takes_the_numbered_side_of_its_elements(shape, element, tmp_path, load):
     points, groups = box(shape, n=2)
     cells = np.vstack([groups["base"][1], groups["weld"][1]])
+    if shape in ("triangle", "tetra"):  # or else only two of their sides would lie on the surface
+        cells = np.array([np.roll(cell, n // 3 + n) for n, cell in enumerate(cells)])
     # The corner or corners that each of S1, S2 and so on leaves out.
     omitted = {
         "triangle": [[2], [0], [1]],
@@ -89,14 +94,18 @@ def test_a_surface_takes_the_numbered_side_of_its_elements(shape, element, tmp_p
     np.savetxt(tmp_path / "nodes.inp", np.c_[1 : len(points) + 1, points], "%g", ", ")
     lines = ["*NODE", "*INCLUDE, INPUT=nodes.inp", f"*ELEMENT, TYPE={element}"]
     lines += [", ".join(map(str, [n + 1, *(cell + 1)])) for n, cell in enumerate(cells)]
-    for name, x in ("entry", 0), ("exit", 1):
-        lines.append(f"*SURFACE, NAME={name}")
+    axes = range(DIMENSION[shape])
+    for axis, end in product(axes, (0, 1)):
+        lines.append(f"*SURFACE, NAME=face_{axis}_{end}")
         for side, corners in enumerate(omitted, start=1):
-            on_face = (points[np.delete(cells, corners, axis=1), 0] == x).all(axis=1)
+            on_face = (points[np.delete(cells, corners, axis=1), axis] == end).all(axis=1)
             lines += [f"{n + 1}, S{side}" for n in np.flatnonzero(on_face)]
-    (tmp_path / "job.inp").write_text("\n".join([*lines, ""]))
-    mesh = load(tmp_path / "job.inp")
-    assert (volume(mesh), flow_and_lag(mesh)[0]) == pytest.approx((1, 1))
+    text = "\n".join([*lines, ""])
+    assert all(f", S{side + 1}" in text for side in range(len(omitted)))
+    (tmp_path / "job.inp").write_text(text)
+    for axis in axes:
+        mesh = load(tmp_path / "job.inp", entry=f"face_{axis}_0", exit=f"face_{axis}_1")
+        assert (volume(mesh), flow_and_lag(mesh)[0]) == pytest.approx((1, 1))
 
 
 @pytest.mark.parametrize(
@@ -159,6 +168,7 @@ def test_each_spelling_that_abaqus_allows_gives_the_same_mesh(old, new, tmp_path
     (tmp_path / "job.inp").write_text(ASSEMBLY.replace(old, new), encoding="utf-8")
     mesh = load(tmp_path / "job.inp", ["steel", ""])
     assert flow_and_lag(mesh, diffusivities={"steel": 0.5})[0] == pytest.approx(2 / 3)
+    assert mesh.regions.tolist() == STEEL_FIRST
     assert (volume(mesh), mesh.notes) == (pytest.approx(4), ())
 
 
@@ -188,6 +198,7 @@ def test_elements_that_are_no_part_of_the_solid_are_left_out(element, nodes, tmp
     (tmp_path / "job.inp").write_text(text, encoding="utf-8")
     mesh = load(tmp_path / "job.inp", ["steel", "Weld metal"])
     assert flow_and_lag(mesh, diffusivities={"steel": 0.5})[0] == pytest.approx(2 / 3)
+    assert mesh.regions.tolist() == STEEL_FIRST
     assert mesh.notes == (f"Elements that are no part of the solid were left out: 2 {element}.",)
 
 

@@ -26,8 +26,15 @@ FORMATS = {
 }
 
 
+def assert_fills_beyond(mesh, material, x):
+    """The flow through layers in series cannot tell which of them comes first."""
+    inside = mesh.regions == mesh.materials.index(material)
+    assert np.array_equal(inside, mesh.points[mesh.cells, 0].mean(axis=1) > x)
+
+
 def assert_welded_box(mesh):
     """Halves with diffusivities of 1 and 4, in series, pass 1/(1/2 + 1/8)."""
+    assert_fills_beyond(mesh, "weld", 0.5)
     assert volume(mesh) == pytest.approx(1)
     assert flow_and_lag(mesh, diffusivities={"weld": 4})[0] == pytest.approx(1.6)
     assert (mesh.points[mesh.faces["entry"], 0] == 0).all()
@@ -87,6 +94,7 @@ def test_the_tags_that_dolfinx_writes_are_read(tmp_path, load):
             file.write_meshtags(tags, square.geometry)
     mesh = load(tmp_path / "square.xdmf", ["7", ""], entry="0", exit="8")
     assert flow_and_lag(mesh, diffusivities={"7": 0.25})[0] == pytest.approx(1 / 1.75)
+    assert_fills_beyond(mesh, "7", 0.75)
 
 
 @pytest.mark.parametrize("shape", FACET)
@@ -167,6 +175,7 @@ def regrouped(**changes):
         ("triangle", regrouped(flat=("triangle", [[0, 1, 2]])), {}, "no volume"),
         ("triangle", regrouped(more=("triangle", [[6, 7, 20]])), {}, "overlap"),
         ("quad", regrouped(bow=("quad", [[0, 2, 10, 12]])), {}, "folded"),
+        ("quad", regrouped(lopsided_bow=("quad", [[0, 2, 10, 13]])), {}, "folded"),
         ("tetra", regrouped(flat=("tetra", [[0, 1, 5, 6]])), {}, "no volume"),
         ("tetra", regrouped(more=("wedge", [[0, 1, 5, 25, 26, 30]])), {}, "unsupported.*wedge"),
         ("hexahedron", regrouped(more=("tetra", [[0, 1, 5, 25]])), {}, "unsupported.*together"),
@@ -223,7 +232,7 @@ def test_a_truncated_file_is_refused_unless_nothing_was_lost(name, files, load, 
     assert_welded_box(mesh)
 
 
-def outcome_of_damage(path, data):
+def assert_sound_or_refused(path, data, surface):
     damaged = bytearray(path.read_bytes())
     random = data.draw(st.randoms(use_true_random=True))
     start = random.randrange(len(damaged))
@@ -231,22 +240,19 @@ def outcome_of_damage(path, data):
     specimen = MeshFile(file=path.with_stem("damaged"), unit=1)
     specimen.file.write_bytes(damaged)
     try:
-        return volume(import_mesh(specimen, ("base", "weld")))
+        surface(import_mesh(specimen, ("base", "weld")))
     except CaseError as error:
         assert str(error).startswith(str(specimen.file))
-        return None
 
 
 @settings(max_examples=300, derandomize=True, deadline=None, database=None)
 @given(data=st.data())
-def test_a_damaged_abaqus_file_gives_a_mesh_or_a_refusal(files, data):
-    outcome = outcome_of_damage(files["box.inp"], data)
-    assert outcome is None or outcome > 0
+def test_a_damaged_abaqus_file_gives_a_mesh_or_a_refusal(files, surface, data):
+    assert_sound_or_refused(files["box.inp"], data, surface)
 
 
 @pytest.mark.parametrize("name", ["2.2-binary.msh", "4.1-binary.msh", "box.med"])
 @settings(max_examples=3, derandomize=True, deadline=None, database=None)
 @given(data=st.data())
-def test_a_damaged_binary_file_gives_a_mesh_or_a_refusal(name, files, data):
-    outcome = outcome_of_damage(files[name], data)
-    assert outcome is None or outcome > 0
+def test_a_damaged_binary_file_gives_a_mesh_or_a_refusal(name, files, surface, data):
+    assert_sound_or_refused(files[name], data, surface)

@@ -51,6 +51,19 @@ def test_refining_leaves_no_hanging_node_and_moves_no_region(mesh, exit_is, surf
     assert np.array_equal(weld, fine.points[fine.cells, 0].mean(axis=1) > 0.5)
 
 
+@pytest.mark.parametrize("window", [1, 0.5])
+def test_a_face_that_meets_the_exit_is_refined_with_the_cells_behind_it(mesh, window, surface):
+    facets = surface(mesh)
+    x, y = mesh.points[facets, 0], mesh.points[facets, 1]
+    entry, exit = (x == 0).all(axis=1), (x == 1).all(axis=1) & (y <= window).all(axis=1)
+    faces = {"entry": facets[entry], "exit": facets[exit], "sides": facets[~entry & ~exit]}
+    fine = refine_exit(replace(mesh, faces=faces), 3)
+    covered = np.vstack(list(fine.faces.values()))
+    assert sorted(np.sort(covered).tolist()) == sorted(np.sort(surface(fine)).tolist())
+    assert (fine.points[fine.faces["entry"], 0] == 0).all()
+    assert (fine.points[fine.faces["exit"], 0] == 1).all()
+
+
 def test_two_levels_bring_the_vessel_near_the_spheres_exact_lag():
     r = 2 - np.geomspace(1e-9, 1, 20_000)[::-1]
     u = 2 / r - 1

@@ -41,5 +41,6 @@ def test_a_slanted_rod_is_cut_from_end_to_end(tmp_path, load):
     turn = Rotation.from_rotvec([0, 0.6, -0.8])
     section = cross_section(replace(mesh, points=turn.apply(mesh.points * [20, 1, 1])))
     depth = section.interpolation @ mesh.points[:, 0]
+    assert section.axes == ("towards the exit", "across")
     assert (depth.min(), depth.max()) == pytest.approx((0, 1))
     assert areas(section).sum() > 10

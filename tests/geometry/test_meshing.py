@@ -2,11 +2,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from permeation_fe.geometry.meshing import solid_mesh
 from steady_state import flow_and_lag, volume
 
 from permeation_fe.case.model import Block, Disc, Layer
 from permeation_fe.errors import CaseError
+from permeation_fe.geometry.meshing import solid_mesh
 
 REFERENCE = np.loadtxt(
     Path(__file__).parents[1] / "reference" / "masked_disc.csv", delimiter=",", skiprows=1

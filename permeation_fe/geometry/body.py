@@ -40,7 +40,7 @@ def body_of(contents: Contents) -> Body:
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
 
-    dimension = contents.dimensions.max(initial=0)
+    dimension = int(contents.dimensions.max(initial=0))
     if dimension < 2:
         raise CaseError(
             "it has no 2D or 3D cells. Gmsh saves only cells in a physical group, so put the "

@@ -43,7 +43,8 @@ class _Cell:
 
 def draw(chart: Chart) -> Figure:
     """The figure of a chart."""
-    figure = style.Picture(figsize=(6.0, 1.2), facecolor="white", layout="none")
+    figure = style.Picture(figsize=(6.0, 1.2), facecolor="white")
+    figure.set_layout_engine("none")
     tex = chart.for_journal
     if chart.rows:
         with style.missing_glyphs_allowed():
@@ -76,7 +77,7 @@ def _drawn_cells(figure: Figure, chart: Chart) -> list[list[_Cell]]:
             if to_right and to_right.panel.y is cell.panel.y:
                 _share(to_right.axes.yaxis, cell.axes.yaxis)
             if cell.panel.colour and not (to_right and to_right.panel.colour is cell.panel.colour):
-                cell.bar = cell.axes.inset_axes((1, 0, 1, 1))
+                cell.bar = figure.add_axes((0, 0, 1, 1))
                 draw_colour_bar(cell.bar, cell.panel, tex)
     for upper, lower in pairwise(rows):
         for cell, below in zip(upper, lower, strict=False):
@@ -113,7 +114,6 @@ def _arrange(figure: Figure, chart: Chart, rows: list[list[_Cell]]) -> None:
     for cell, x, y, wide, high in boxes:
         cell.axes.set_position((x / width, y / height, wide / width, high / height))
         if cell.bar:
-            cell.bar.set_axes_locator(None)
             cell.bar.set_position(
                 ((x + wide + _PAD) / width, y / height, _BAR / width, high / height)
             )

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm, Normalize
-from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, SymmetricalLogLocator
 from matplotlib.tri import Triangulation
 
 from permeation_fe.display import charts
@@ -72,8 +72,8 @@ def _label_axis(drawn: matplotlib.axis.Axis, axis: Axis, tex: bool) -> None:
         return
     if not axis.log:
         drawn.set_major_locator(round_ticks(MOST_STEPS))
-    elif axis.linear_below:
-        drawn.get_major_locator().set_params(numticks=MOST_STEPS)
+    elif isinstance(locator := drawn.get_major_locator(), SymmetricalLogLocator):
+        locator.set_params(numticks=MOST_STEPS)
     elif high < 100 * low:  # too few powers of ten to read the scale by
         drawn.set_major_locator(LogLocator(subs=(1, 3)))
     elif tex or not 1e-4 < low < high < 1e5:
@@ -104,7 +104,8 @@ def _draw_layer(axes: Axes, layer: Layer, panel: Panel, tex: bool) -> None:
             arrow = {"arrowstyle": "<->", "color": charts.RED, "shrinkA": 0, "shrinkB": 2}
             axes.annotate("", (end, y), (start, y), arrowprops=arrow)
         case charts.Family(curves, values) if len(curves[0][0]) == 1:
-            axes.scatter(*np.concatenate(curves, axis=1), s=12, c=values, **_colouring(panel))
+            across, up = np.concatenate(curves, axis=1)
+            axes.scatter(across, up, s=12, c=values, **_colouring(panel))
         case charts.Family(curves, values):
             lines = [np.column_stack(curve) for curve in curves]
             axes.add_collection(LineCollection(lines, array=values, lw=1.1, **_colouring(panel)))

@@ -97,7 +97,7 @@ def test_the_occupancy_plot_has_each_trap_at_each_stage(fick_result):
 
 
 def test_cross_sections_share_a_colour_scale_between_stages(fick_result):
-    lattice = fick_result(dimension=2).plot("occupancy").axes[1::2]
+    lattice = fick_result(dimension=2).plot("occupancy").axes[1:6:2]
     assert [axes.collections[-1].get_clim() for axes in lattice] == [(0, 1)] * 3
     assert [axes.collections[-1].get_array().max() for axes in lattice] == [1, 0.1, 1]
 
@@ -132,7 +132,7 @@ def test_long_labels_stay_inside_the_figure_and_off_each_other(place):
     figure.draw_without_rendering()
     boxes = [part.get_tightbbox() for part in (*figure.axes, *figure.texts)]
     assert all(figure.bbox.count_contains(box.corners()) == 4 for box in boxes)
-    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 7
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 10
 
 
 def test_describing_a_result_does_not_load_matplotlib():

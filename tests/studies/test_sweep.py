@@ -117,9 +117,9 @@ def test_the_plot_has_a_panel_a_lag_and_a_line_for_each_value_of_the_other_key()
 
 
 def test_more_lines_than_a_legend_holds_get_a_colour_bar():
-    first, last = sweep(CASE, {ETA: [0.1, 0.2], K: "1e2..1e4:20"}, workers=1).plot().axes
+    first, _, bar = sweep(CASE, {ETA: [0.1, 0.2], K: "1e2..1e4:20"}, workers=1).plot().axes
     assert len(first.collections[0].get_segments()) == 20
-    assert last.child_axes[0].get_ylabel() == K
+    assert bar.get_ylabel() == K
 
 
 def test_a_disc_with_open_faces_is_swept_on_petsc_and_gives_the_lag_of_a_plate():

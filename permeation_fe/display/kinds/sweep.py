@@ -93,8 +93,8 @@ def sweep_chart(sweep: Sweep, *wanted: str) -> Chart:
     first, others = plan.grid.axes[0], grid.Grid(plan.grid.axes[1:])
     order = np.argsort(_positions(first), kind="stable")
     x = _positions(first)[order]
-    colour_key = _colour_key(others)
-    colours = colour_key and replace(_key_axis(colour_key), limits=_ends(_positions(colour_key)))
+    key = _colour_key(others)
+    colours = replace(_key_axis(key), limits=_ends(_positions(key))) if key else None
     # A long key is broken after a dot, so that the legend stays narrow.
     keys = (re.sub(r"(.{12,}?\.)(?=\D)", "\\1\n", _heading(axis)) for axis in others.axes)
     legend = Legend("beside", ";\n".join(keys))

@@ -59,7 +59,7 @@ def _checks(evaluation: Evaluation, time: Floats, is_first: bool) -> dict[str, b
     t = evaluation.transient
     start, lag, twice_lag = time.searchsorted(t.start + t.t_63 * np.arange(3))
     steps = np.diff(time[start : twice_lag + 1])
-    has_gap = len(steps) > 1 and steps.max() > max(5 * np.median(steps), 0.1 * t.t_63)
+    has_gap = len(steps) > 1 and float(steps.max()) > max(5 * float(np.median(steps)), 0.1 * t.t_63)
     is_sparse = len(time[start : lag + 1]) <= _FEW_POINTS
     doubted = t.start_from if t.start_range else None
     is_prompt_fall = t.direction == "decay" and (t.t_breakthrough or 0) < NO_DELAY * t.t_63

@@ -22,8 +22,11 @@ from permeation_fe.analysis.steps import Step, fick_start
 from permeation_fe.physics.fick import BREAKTHROUGH_FRACTION, LAG_FRACTION, fick_time
 
 _FICK_BREAKTHROUGH, _FICK_INTEGRAL_LAG = fick_time(BREAKTHROUGH_FRACTION), 1 / 6  # over L^2/D
+_NOISE_SAMPLE = 20_000  # points, which give the noise to about 1 %
+_RESOLUTION = 0.01  # of a step's width: rows closer than this are averaged, to speed up the fits
 _EXTRAPOLATED_FROM = 0.8  # the share of its step that a curve must cover, for its end to be trusted
 _STEADY = 0.01  # the change in the last fifth of a transient, over its height
+_STEADY_DRIFT = 0.02  # the drift in one lag, likewise
 _SAME_SHAPE = 0.05  # how far a transient's proportions may be from Fick's
 # Weak traps delay a curve by up to this many lags for each unit of departure from Fick's.
 _SHIFT_BY_TRAPS = 150
@@ -49,8 +52,9 @@ def evaluate(current: Series, stage: Stage, thickness: float) -> Evaluation | No
     step, start = stage.step, stage.start
     if not step.height or step.lag >= current.time[-1] or (start is not None and start >= step.lag):
         return None
-    scatter = noise(current.value[:20_000]) * float(np.median(current.count[:20_000])) ** 0.5
-    current = current.focused(step.breakthrough, step.width, 0.01)
+    sample = current[:_NOISE_SAMPLE]
+    scatter = noise(sample.value) * float(np.median(sample.count)) ** 0.5  # of one row
+    current = current.focused(step.breakthrough, step.width, _RESOLUTION)
     fit, start_from, possible = _fit_from_start(current, stage, scatter)
     follows_fick = fit.misfit <= CLOSE and fit.fraction(current.time[-1:])[0] > _EXTRAPOLATED_FROM
     curve = fit if follows_fick else _measured_levels(current, step, fit, start_from, scatter)
@@ -67,7 +71,7 @@ def evaluate(current: Series, stage: Stage, thickness: float) -> Evaluation | No
     fick = fit_scale(fraction, start, lag)
     integral = _integral_lag(fraction, fick, follows_fick)
     is_late = fraction.time[0] > start + early / 2 and fraction.value[0] > BREAKTHROUGH_FRACTION
-    error = scatter / abs(curve.height)
+    drifts = abs(curve.drift * lag / curve.height) >= _STEADY_DRIFT
     transient = Transient(
         start=start,
         end=float(current.time[-1]),
@@ -76,7 +80,7 @@ def evaluate(current: Series, stage: Stage, thickness: float) -> Evaluation | No
         background=curve.background,
         steady_current=curve.background + curve.height,
         drift=curve.drift,
-        steady=_is_steady(fraction, start, error) and abs(curve.drift * lag / curve.height) < 0.02,
+        steady=_is_steady(fraction, start, scatter / abs(curve.height)) and not drifts,
         shape="fickian" if follows_fick else _shape(fraction, early, lag, start_from),
         t_breakthrough=None if is_late else early,
         t_63=lag,

@@ -13,6 +13,7 @@ from permeation_fe.physics.fick import LAG_FRACTION, fick_flux, fick_time
 # Rms departures from Fick's curve that noise does not explain, as shares of the step.
 EXACT = 5e-4
 CLOSE = 1.5e-3
+_SIGNIFICANT = 12  # the fall in chi-squared that earns a drift: 3.5 standard deviations
 FICK_LAG = fick_time(LAG_FRACTION)  # over L^2/D
 FICK_DURATION = 0.7  # over L^2/D: by then the curve is within 0.2 % of its end
 
@@ -52,7 +53,7 @@ def fit_fick(current: Series, step: Step, noise: float, start: float | None) -> 
     duration = current.time[-1] - drifting.start
     has_plateau = duration > FICK_DURATION * max(best.scale, drifting.scale)
     matters = abs(drifting.drift) * duration > EXACT * abs(drifting.height)
-    if has_plateau and matters and squares - fewer > 12 * noise**2:
+    if has_plateau and matters and squares - fewer > _SIGNIFICANT * noise**2:
         best = drifting
     errors = current.with_value(current.value - best(current.time))
     errors = errors.focused(step.breakthrough, step.width, 0.25)

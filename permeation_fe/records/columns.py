@@ -52,7 +52,7 @@ class Column:
         """Read the next block of rows."""
         cells = cells_at(self.index, rows)
         self._blocks.append(self._read(cells, rows))
-        for row in np.flatnonzero(~is_number(self._blocks[-1])):
+        for row in np.flatnonzero(~is_number(self._blocks[-1])).tolist():
             if len(self.unread) < _MOST_QUOTED and (text := cells[row].strip()[:40]):
                 self.unread.setdefault(text, lines[row])
 

@@ -1,8 +1,12 @@
 """Tables as people and spreadsheets save them."""
 
+from dataclasses import fields
+
 import numpy as np
 import pytest
 
+from permeation_fe.analysis.analyse import analyse
+from permeation_fe.case.reader_options import ReaderOptions
 from permeation_fe.errors import CaseError
 from permeation_fe.records.reading import read_record
 from permeation_fe.records.record import Record
@@ -198,3 +202,16 @@ def test_a_long_file_is_read_exactly_and_written_back_the_same(read):
 def test_a_record_refuses_bad_arrays(time, current, cause):
     with pytest.raises(CaseError, match=cause):
         Record(time, current)
+
+
+@pytest.mark.parametrize("function", [read_record, analyse])
+@pytest.mark.parametrize("option", [option.name for option in fields(ReaderOptions)])
+def test_each_option_of_the_reader_reaches_it_from_python(tmp_path, function, option):
+    (tmp_path / "a.csv").write_text(CLEAN)
+    needed = {"thickness": 1e-3} if function is analyse else {}
+    with pytest.raises(CaseError, match="nonsense"):
+        function(tmp_path / "a.csv", **needed, **{option: "nonsense"})
+
+
+def test_a_curve_of_overloads_alone_gives_way_to_the_next(read):
+    assert_is_the_clean_record(read(HEAD + "2000,9.9e37\n2001,9.9e37\n" + CLEAN))

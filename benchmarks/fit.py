@@ -10,7 +10,7 @@ from pathlib import Path
 
 from baseline import CASES, three_stage
 
-from permeation_fe.fitting import fit
+from permeation_fe import fit
 
 EXAMPLES = Path(__file__).parents[1] / "tests" / "cases" / "fit"
 MOST_SOLVES = 50

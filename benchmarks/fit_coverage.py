@@ -11,9 +11,8 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import lfilter
 
-from permeation_fe import simulate
+from permeation_fe import fit, simulate
 from permeation_fe.case import CaseFile
-from permeation_fe.fitting import fit
 from permeation_fe.simulation.workers import Workers
 
 CASE = Path(__file__).parents[1] / "tests" / "cases" / "fit" / "one_trap.toml"

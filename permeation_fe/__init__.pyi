@@ -18,8 +18,8 @@ from .case.model import Trap as Trap
 from .case.model import Tube as Tube
 from .errors import CaseError as CaseError
 from .errors import SolveError as SolveError
-from .fitting import Fit as Fit
-from .fitting import fit as fit
+from .fitting.procedure import fit as fit
+from .fitting.result import Fit as Fit
 from .physics.fick import fick_flux as fick_flux
 from .physics.fick import fick_time as fick_time
 from .physics.regimes import integral_lag as integral_lag

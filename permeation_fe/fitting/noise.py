@@ -1,6 +1,7 @@
 """The noise of a record: white, plus a part that is correlated in time and forgets exponentially.
 
-That spans a noisy amplifier, a filtered one, and a background that wanders.
+That spans a noisy amplifier, a filtered one, and a background that wanders. Sizes and residuals
+are in the record's unit, and a residual is the model's signal less the measured one.
 """
 
 import math
@@ -8,20 +9,27 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import cholesky_banded
+from scipy.linalg.lapack import dtbtrs
 from scipy.optimize import minimize
+from scipy.special import ndtri, stdtrit
 
 from permeation_fe.arrays import Floats
-from permeation_fe.fitting.samples import Samples
-from permeation_fe.physics.jit import kernel
+from permeation_fe.fitting.records import Samples
 
-_EVIDENCE = 6.0  # the gain in twice the log-likelihood that justifies a second part
-_LOGITS = (-9.0, 9.0)  # of the correlated part's share of the variance
+NEGLIGIBLE = 2e-3  # of a record's range: a smaller misfit is not worth a warning
+
+_EVIDENCE = 6.0  # the gain in twice the log-likelihood that justifies a correlated part
+_LOG_RATIOS = (-9.0, 9.0)  # the bounds on the correlated variance over the white one
+_OUTLYING = 5.3  # standard deviations: noise passes it in about one record of a thousand
 
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """The sizes in A of the `white` part of a row and of the `correlated` part, whose `memory` is
-    in s. `growth` is a factor on both at each point, where noise grows with the current."""
+    """The sizes of the `white` part of a row and of the `correlated` part, whose `memory` is in s.
+
+    `growth` is a factor on both at each point, where noise grows with the signal.
+    """
 
     samples: Samples
     white: float
@@ -32,50 +40,61 @@ class Noise:
     def scaled(self, factor: float) -> "Noise":
         return replace(self, white=factor * self.white, correlated=factor * self.correlated)
 
-    def whiten(self, rows: Floats) -> Floats:
-        """Residuals, or rows of them, as what would be independent draws of unit variance."""
-        rows = rows / self.growth
-        if self.correlated:
-            _subtract_forecast(self._filter, np.atleast_2d(rows))
-        whitened: Floats = rows / self._filter[2]
+    def whiten(self, residuals: Floats) -> Floats:
+        """A residual, or rows of them, as what would be independent draws of unit variance."""
+        decay, cholesky = self._factors
+        differences = residuals / self.growth
+        differences[..., 1:] -= decay * differences[..., :-1]
+        whitened: Floats = dtbtrs(cholesky, differences.T, uplo="L")[0].T
         return whitened
 
     def log_determinant(self) -> float:
-        return 2 * float(np.log(self._filter[2] * self.growth).sum())
+        """Of the covariance of the points."""
+        return 2 * float(np.log(self._factors[1][0] * self.growth).sum())
 
     @cached_property
-    def _filter(self) -> Floats:
-        """Kalman's: rows of the forecast's decay, of its gain, and of the size of its error."""
-        samples = self.samples
-        width = np.maximum(samples.width / self.memory, 1e-4)
-        variance = 2 * (width + np.expm1(-width)) / width**2  # of a bin's mean
-        reach = -np.expm1(-width) / width
-        gap = np.maximum(np.diff(samples.time) - (samples.width[1:] + samples.width[:-1]) / 2, 0)
-        table = np.zeros((3, len(width)))
-        table[0, 1:] = reach[1:] * reach[:-1] * np.exp(-gap / self.memory) / variance[:-1]
-        _gains(self.correlated**2 * variance, self.white**2 / samples.count, table)
-        return table
+    def _factors(self) -> tuple[Floats, Floats]:
+        """The share of its correlated part that each point hands on, and a Cholesky factor.
+
+        That is of the covariance once those shares are taken off, which is tridiagonal.
+        """
+        time, width = self.samples.time, self.samples.width
+        gap = np.maximum(np.diff(time) - (width[1:] + width[:-1]) / 2, 0) / self.memory
+        width = np.maximum(width / self.memory, 1e-4)
+        averaged = 2 * (width + np.expm1(-width)) / width**2  # a bin's variance over a row's
+        with_edge = -np.expm1(-width) / width  # and its covariance with its first or last row
+        decay = with_edge[1:] * with_edge[:-1] * np.exp(-gap) / averaged[:-1]
+        correlated, white = self.correlated**2 * averaged, self.white**2 / self.samples.count
+        fresh = np.maximum(correlated[1:] - decay**2 * correlated[:-1], 0)
+        diagonal = white + np.append(correlated[0], fresh + decay**2 * white[:-1])
+        return decay, cholesky_banded([diagonal, np.append(-decay * white[:-1], 0)], lower=True)
 
 
-def estimate(samples: Samples, residual: Floats, basis: Floats) -> Noise:
-    """The likeliest noise, given that the fit took the rows of `basis` out of the residual.
+def scatter_noise(samples: Samples, solver_error: float) -> Noise:
+    """White noise, as the scatter from row to row shows it before anything is fitted.
 
-    That is the fitted current less the measured one.
+    The solver's error, a share of the record's range, is added. It does not average out in a bin.
     """
+    floor = solver_error * samples.amplitude * math.sqrt(samples.count.mean())
+    return Noise(samples, math.hypot(samples.scatter, floor))
+
+
+def likeliest_noise(samples: Samples, residual: Floats, basis: Floats) -> Noise:
+    """By restricted maximum likelihood: the fit took the rows of `basis` out of the residual."""
     rows = np.vstack((basis, residual))
     freedom = max(len(residual) - len(basis), 1)
     growth = _growth(samples, residual)
 
-    def likelihood(noise: Noise) -> tuple[float, Noise]:
-        pivots = np.abs(np.diag(np.linalg.qr(noise.whiten(rows).T, "r"))) + 1e-150
-        deviance = 2 * (freedom * math.log(pivots[-1]) + np.log(pivots[:-1]).sum())
-        return deviance + noise.log_determinant(), noise.scaled(pivots[-1] / math.sqrt(freedom))
+    def deviance(noise: Noise) -> tuple[float, Noise]:
+        """Minus twice the log-likelihood of a noise at its best size, and that noise."""
+        *pivots, length = np.abs(np.diag(np.linalg.qr(noise.whiten(rows).T, "r"))) + 1e-150
+        misfit = 2 * (freedom * math.log(length) + np.log(pivots).sum())
+        return misfit + noise.log_determinant(), noise.scaled(length / math.sqrt(freedom))
 
     def mixture(shape: Floats) -> tuple[float, Noise]:
-        ratio = math.exp(shape[0] / 2)
-        return likelihood(Noise(samples, 1.0, ratio, math.exp(shape[1]), growth))
+        log_ratio, log_memory = shape
+        return deviance(Noise(samples, 1.0, math.exp(log_ratio / 2), math.exp(log_memory), growth))
 
-    deviance, white = likelihood(Noise(samples, 1.0, growth=growth))
     span = float(np.ptp(samples.time))
     memories = math.log(0.3 * span / samples.count.sum()), math.log(3 * span)
     grid = [np.array([a, b]) for a in (-5.0, -1.5, 2.0, 6.0) for b in np.linspace(*memories, 7)]
@@ -84,44 +103,63 @@ def estimate(samples: Samples, residual: Floats, basis: Floats) -> Noise:
         lambda shape: mixture(shape)[0],
         first,
         method="Nelder-Mead",
-        bounds=[_LOGITS, memories],
-        options={"initial_simplex": first + np.eye(3, 2, -1) * -0.8, "xatol": 0.1, "fatol": 0.1},
+        bounds=[_LOG_RATIOS, memories],
+        options={"initial_simplex": first - 0.8 * np.eye(3, 2, -1), "xatol": 0.1, "fatol": 0.1},
     )
-    return mixture(best.x)[1] if best.fun < deviance - _EVIDENCE else white
+    if_white, white = deviance(Noise(samples, 1.0, growth=growth))
+    return mixture(best.x)[1] if best.fun < if_white - _EVIDENCE else white
 
 
 def _growth(samples: Samples, residual: Floats) -> Floats | float:
-    """The noise at each point over its mean, if its variance has a part in the current squared."""
+    """The noise at each point over its mean, if its variance has a part in the signal squared.
+
+    That shows in the jumps from point to point, in the lowest and highest quarters of the signal.
+    """
     count = samples.count
     jumps = np.diff(residual) ** 2 / (1 / count[1:] + 1 / count[:-1])
-    squares = (samples.current + residual) ** 2  # of the fitted current, which holds no noise
-    order = np.argsort(squares[1:], kind="stable")
-    low, high = np.array_split(order, 4)[::3]
+    squares = (samples.signal + residual) ** 2  # of the fitted signal, which holds no noise
+    low, _, _, high = np.array_split(np.argsort(squares[1:], kind="stable"), 4)
     quiet, loud = np.median(jumps[low]), np.median(jumps[high])
-    rise = np.median(squares[1:][high]) - np.median(squares[1:][low])
-    if not (loud > quiet * math.exp(16 / math.sqrt(len(low))) and rise > 0):
+    weak, strong = np.median(squares[1:][low]), np.median(squares[1:][high])
+    by_chance = math.exp(16 / math.sqrt(len(low)))  # the most that the two medians could differ
+    if not (loud > quiet * by_chance and strong > weak):
         return 1.0
-    above = np.maximum(squares - np.median(squares[1:][low]), 0)
-    variance = max(quiet, 1e-3 * loud) + (loud - quiet) * above / rise
+    share = np.maximum(squares - weak, 0) / (strong - weak)
+    variance = max(quiet, 1e-3 * loud) + (loud - quiet) * share
     growth: Floats = np.sqrt(variance / variance.mean())
     return growth
 
 
-@kernel
-def _gains(variance: Floats, white: Floats, table: Floats) -> None:
-    left = 0.0
-    for i in range(variance.size):
-        fresh = max(variance[i] - table[0, i] ** 2 * variance[max(i - 1, 0)], 0.0)
-        doubt = table[0, i] ** 2 * left + fresh
-        table[1, i], table[2, i] = doubt / (doubt + white[i]), math.sqrt(doubt + white[i])
-        left = doubt * (1 - table[1, i])
+def student_factor(noise: Noise, unknowns: int) -> float:
+    """By how much to widen a noise whose size is known only from so many independent stretches."""
+    freedom = float(len(noise.samples.time) - unknowns)
+    if noise.correlated:
+        freedom = min(freedom, 6 + np.ptp(noise.samples.time) / (2 * noise.memory))
+    return float(stdtrit(freedom, 0.975) / ndtri(0.975))
 
 
-@kernel
-def _subtract_forecast(table: Floats, rows: Floats) -> None:
-    for j in range(rows.shape[0]):
-        state = 0.0
-        for i in range(rows.shape[1]):
-            state *= table[0, i]
-            rows[j, i] -= state
-            state += table[1, i] * rows[j, i]
+def long_run_size(samples: Samples, residual: Floats) -> float:
+    """The size of the white noise whose sums would stray as far as this residual's do."""
+    per_row = residual * np.sqrt(samples.count)
+    return math.sqrt(max(np.mean(_run_sums(per_row, w) ** 2) / w for w in _run_widths(residual)))
+
+
+def outlying_run(noise: Noise, residual: Floats) -> slice | None:
+    """The run of points whose mean stands out most, if one stands out and is not negligible."""
+    whitened, least = noise.whiten(residual), NEGLIGIBLE * noise.samples.amplitude
+    worst, run = _OUTLYING, None
+    for width in _run_widths(residual)[1:]:
+        deviates = np.abs(_run_sums(whitened, width)) / math.sqrt(width)
+        deviates[_run_sums(np.abs(residual), width) < least * width] = 0
+        if deviates.max() > worst:
+            worst, run = deviates.max(), slice(deviates.argmax(), deviates.argmax() + width)
+    return run
+
+
+def _run_widths(values: Floats) -> list[int]:
+    return [2**n for n in range(int(math.log2(len(values))))]
+
+
+def _run_sums(values: Floats, width: int) -> Floats:
+    sums = np.concatenate(([0.0], np.cumsum(values)))
+    return sums[width:] - sums[:-width]

@@ -12,6 +12,9 @@ from permeation_fe.records.record import Record
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+DEVIATE = 1.959964  # of the normal distribution, for 95 %
+THRESHOLD = DEVIATE**2  # the rise of chi-squared at the end of an interval
+
 
 @dataclass(frozen=True, kw_only=True)
 class Parameter:

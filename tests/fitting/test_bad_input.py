@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from fit_records import BACKGROUND, TIME, between, fick_case, fick_current, noise
 
-from permeation_fe import CaseError
-from permeation_fe.fitting import fit
+from permeation_fe import CaseError, fit
 
 RECORD = (TIME, fick_current() + noise())
 CHARGING = {"entry": {"concentration": "1 mol/m3"}}

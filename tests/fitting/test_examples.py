@@ -5,9 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from permeation_fe import load_case, simulate
+from permeation_fe import fit, load_case, simulate
 from permeation_fe.case.constants import GAS_CONSTANT
-from permeation_fe.fitting import fit
 
 CASES = Path(__file__).parents[1] / "cases" / "fit"
 

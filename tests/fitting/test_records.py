@@ -16,7 +16,8 @@ from fit_records import (
 from scipy.signal import lfilter
 
 import permeation_fe as pf
-from permeation_fe.fitting import experiments, fit
+from permeation_fe import fit
+from permeation_fe.fitting import experiments
 
 KEY = "material.diffusivity"
 

@@ -5,7 +5,7 @@ import pytest
 from fit_records import DIFFUSIVITY, LEVEL, TIME, between, fick_case, fick_current, noise
 
 import permeation_fe as pf
-from permeation_fe.fitting import fit
+from permeation_fe import fit
 from permeation_fe.simulation.repeatable import solve
 
 RECORD = (TIME, fick_current() + noise())

@@ -8,8 +8,7 @@ from permeation_fe.display import charts
 from permeation_fe.display.charts import Axis, Chart, Legend, Line, Look, Panel, Rule, shortened
 from permeation_fe.display.description import Cell, Details, Presentation, Summary, Table
 from permeation_fe.display.kinds.inputs import input_tables
-from permeation_fe.fitting.profiles import THRESHOLD
-from permeation_fe.fitting.result import Curve, Fit, Parameter
+from permeation_fe.fitting.result import THRESHOLD, Curve, Fit, Parameter
 from permeation_fe.fitting.units import quantity, usual_unit
 from permeation_fe.storage.fit_files import stored_fit
 

@@ -177,7 +177,7 @@ def _weighted(
         ends = np.cumsum([len(experiment) for experiment in plain])[:-1]
         parts = (np.split(rows, ends) for rows in (first.point.residual, first.jacobian, error))
         noisy = [
-            replace(e, noise=_noise(e.noise, *own, misfit)) if isinstance(e, Recording) else e
+            replace(e, noise=_noise(misfit, e.noise, *own)) if isinstance(e, Recording) else e
             for e, *own in zip(plain, *parts, strict=True)
         ]
         return replace(unweighted, experiments=noisy)
@@ -190,7 +190,7 @@ def _weighted(
     return objective, _solved(best)
 
 
-def _noise(plain: Noise, residual: Floats, jacobian: Floats, error: Floats, misfit: bool) -> Noise:
+def _noise(misfit: bool, plain: Noise, residual: Floats, jacobian: Floats, error: Floats) -> Noise:
     """A record's noise, from its residual and the solver's `error` in units of a `plain` noise.
 
     A fit that took a wrong model's residual for a slow drift would match only the slopes. So a

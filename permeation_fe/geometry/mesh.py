@@ -36,7 +36,7 @@ class Mesh:
     notes: tuple[str, ...] = ()
 
 
-def wall_mesh(
+def line_mesh(
     depths: Floats, regions: Ints, materials: tuple[str, ...], bore: float | None
 ) -> Mesh:
     """Intervals between nodes at these depths from the entry, around any bore of this radius."""

@@ -13,10 +13,8 @@ from permeation_fe.results.doubts import refinement_for
 from permeation_fe.solver.problem import Mesher, Method, build_mesh, discretise
 from permeation_fe.solver.run import Observer, Prescription, Run
 
-_CLOSEST, _LOOSEST = (
-    1e-7,
-    0.1,
-)  # tolerances: rounding spoils a closer one, and a looser bounds nothing
+# Rounding spoils a closer tolerance, and a looser one bounds nothing.
+_CLOSEST, _LOOSEST = 1e-7, 0.1
 
 
 def check_tolerance(tolerance: float) -> float:

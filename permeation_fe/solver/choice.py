@@ -16,15 +16,15 @@ def choose_engine(case: Case, wanted: str) -> str:
     """The engine's name, with "auto" settled, if it is installed and can solve this case."""
     if wanted not in ("auto", "petsc", "compiled"):
         raise CaseError(f"engine: there is no engine {wanted!r}. Choose auto, petsc or compiled.")
-    is_wall = isinstance(case.specimen, Plate | Tube)
+    is_1d = isinstance(case.specimen, Plate | Tube)
     if wanted == "compiled":
-        if not is_wall:
+        if not is_1d:
             raise CaseError("engine: the compiled engine solves plates and tubes only. Use petsc.")
         return wanted
     fault = dolfinx_fault()
     if fault is None:
         return "petsc"
-    if not is_wall:
+    if not is_1d:
         raise CaseError(f"specimen.shape: a 2D or 3D specimen needs DOLFINx. {fault}. {_REMEDY}")
     if wanted == "petsc":
         raise CaseError(

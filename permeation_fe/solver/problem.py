@@ -9,7 +9,7 @@ import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
 from permeation_fe.case.model import Case, Disc, MeshFile, Plate, Tube
-from permeation_fe.geometry.mesh import Mesh, wall_mesh
+from permeation_fe.geometry.mesh import Mesh, line_mesh
 from permeation_fe.physics.faces import EXIT
 from permeation_fe.physics.scaling import Model
 from permeation_fe.physics.slab import Slab
@@ -99,7 +99,7 @@ def build_mesh(case: Case, model: Model, slab: Slab | None, tolerance: float) ->
 
 def slab_mesh(slab: Slab, depths: Floats, layers: Ints) -> Mesh:
     """The 1D mesh with nodes at these depths, and cells in these layers."""
-    return wall_mesh(depths, np.array(slab.material)[layers], slab.model.materials, slab.bore)
+    return line_mesh(depths, np.array(slab.material)[layers], slab.model.materials, slab.bore)
 
 
 def discretise(case: Case, model: Model, method: Method, mesher: Mesher = build_mesh) -> Problem:

@@ -123,7 +123,7 @@ class Checkpoint(Observer):
         system, comm, began = run.system, self._comm, time.monotonic()
         number = self._index["number"] + 1 if self._index else 1
         parts = [f"state_{number}_{rank}.npz" for rank in range(1 if comm is None else comm.size)]
-        own = {"nodes": run.engine.assembly.nodes, "patches": _patch_numbers(run)}
+        own: dict[str, Any] = {"nodes": run.engine.assembly.nodes, "patches": _patch_numbers(run)}
         own |= {name: getattr(system.history, name) for name in (*_AT_NODES, "occupancy_extremes")}
         own |= {name: system.faces.patches[name] for name in _ON_PATCHES}
         own["log"] = system.log[: system.step.row + 1]
@@ -219,7 +219,7 @@ def _patch_numbers(run: Run) -> Ints:
     patches, model = run.system.faces.patches, run.model
     shape = run.engine.dofs, len(model.faces), len(model.materials)
     nodes = run.engine.assembly.nodes[patches["node"]]
-    return np.ravel_multi_index((nodes, patches["face"], patches["material"]), shape)
+    return np.asarray(np.ravel_multi_index((nodes, patches["face"], patches["material"]), shape))
 
 
 def _common(ours: Ints, theirs: Ints) -> tuple[Ints, Ints]:

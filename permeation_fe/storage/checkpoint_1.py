@@ -48,16 +48,15 @@ def state(file: Any, run: Run, patch_numbers: Ints) -> dict[str, Any]:
     place = {node: row for row, node in enumerate(file["face_nodes"].tolist())}
     rows = np.array([place.get(node, -1) for node in nodes[patches["node"]].tolist()], np.int64)
     node_area = np.bincount(patches["node"], patches["area"])[patches["node"]]
-    patches, area, patch_numbers, rows = (
-        a[rows >= 0] for a in (patches, node_area, patch_numbers, rows)
-    )
+    covered = rows >= 0
+    patches, area, rows = patches[covered], node_area[covered], rows[covered]
     held, old, value, inflow = (
         file[f"face_{name}"][rows] for name in ("held", "old", "value", "inflow")
     )
     return {
         **file,
         "log": _log(file["log"]),
-        "patches": patch_numbers,
+        "patches": patch_numbers[covered],
         "start_u": old,
         "start_flux": old / area,
         "value": np.where(held, value, value / area),

@@ -130,12 +130,12 @@ def make_plan(
     return Plan(file, grid, engine, tolerance, workers, tuple(samples))
 
 
-def is_wall(case: Case) -> bool:
+def is_1d(case: Case) -> bool:
     return isinstance(case.specimen, Plate | Tube)
 
 
 def _engine_for(case: Case, wanted: str) -> str:
-    return choose_engine(case, "compiled" if wanted == "auto" and is_wall(case) else wanted)
+    return choose_engine(case, "compiled" if wanted == "auto" and is_1d(case) else wanted)
 
 
 def _valid_point(file: CaseFile, grid: Grid) -> dict[str, Value]:

@@ -11,7 +11,7 @@ from permeation_fe.case import CaseFile
 from permeation_fe.case.model import Case
 from permeation_fe.simulation.workers import Workers
 from permeation_fe.solver.parallel import Comm, launch_comm
-from permeation_fe.studies.plan import Plan, Row, is_wall, make_plan
+from permeation_fe.studies.plan import Plan, Row, is_1d, make_plan
 from permeation_fe.studies.sweep_result import Sweep, from_rows
 
 Progress = Callable[[int, int], None]
@@ -57,7 +57,7 @@ def solve_rows(
     total = len(plan.grid)
     with Workers(plan.workers, comm) as pool:
         pool.count = min(pool.count, total - done)
-        if pool.count > 1 and not is_wall(plan.samples[0]):
+        if pool.count > 1 and not is_1d(plan.samples[0]):
             plan.compile()  # these cases are too slow for the first to be solved alone
             pool.start()
         for batch in pool.batches(plan.row, range(done, total)):

@@ -65,7 +65,7 @@ class CompiledEngine:
 
     def gradient_flow(self, u: Floats) -> float:
         inner, outer = self._line.girth[-2:].tolist()
-        return float(self._line.conductance[-1] * (u[-2] - u[-1])) * 2 * outer / (inner + outer)
+        return float(self._line.conductance[-1] * (u[-2] - u[-1]) * 2 * outer / (inner + outer))
 
     def on_piece(self, values: Floats) -> Floats:
         return values

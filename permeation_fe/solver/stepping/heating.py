@@ -68,6 +68,6 @@ def set_temperature(system: System, heating: Heating, time: float) -> None:
 @kernel
 def _interpolate(programme: Floats, time: float) -> float:
     times, values = programme[0], programme[1]
-    after = min(max(np.searchsorted(times, time), 1), times.size - 1)
+    after = min(max(int(np.searchsorted(times, time)), 1), times.size - 1)
     share = min((time - times[after - 1]) / (times[after] - times[after - 1]), 1.0)
     return float(values[after - 1] + share * (values[after] - values[after - 1]))

@@ -10,7 +10,7 @@ import numpy as np
 import permeation_fe as pf
 from permeation_fe.geometry.cells import as_simplices
 from permeation_fe.geometry.mesh import Mesh
-from permeation_fe.results.assemble import assemble, summarise
+from permeation_fe.results.assemble import build_result, summarise
 from permeation_fe.simulation.solve import solve
 from permeation_fe.solver.problem import Method, build_mesh
 
@@ -21,7 +21,7 @@ def solve_on(case, mesh=None, engine="petsc", tolerance=1e-5, steps=None):
     """A case on a given mesh, or one stage with given rows of time and order."""
     mesher = build_mesh if mesh is None else lambda *_: mesh
     prescription = None if steps is None else lambda *_: steps
-    return assemble(
+    return build_result(
         summarise(solve(case, Method(engine, tolerance), (), mesher, prescription)), 0.0
     )
 

@@ -8,7 +8,7 @@ import numpy as np
 from permeation_fe.arrays import Floats
 from permeation_fe.physics.jit import inlined, kernel
 from permeation_fe.physics.scaling import Model
-from permeation_fe.physics.traps import FOREVER, LAWS, Law
+from permeation_fe.physics.traps import EQUILIBRIUM_RATE, LAWS, Law
 
 
 class Sites(NamedTuple):
@@ -21,11 +21,13 @@ class Sites(NamedTuple):
     lattice: Floats  # what the lattice holds at u = 1
     capacity: Floats  # what the traps hold when full
     stress_factor: Floats  # on the solubility
-    past: Floats  # the occupancy that each kinetic trap starts the step from
+    past: (
+        Floats  # the part of each kinetic trap's occupancy that BDF takes from earlier steps
+    )
     occupancy: Floats
     trapped: Floats  # in all traps together
     slope: Floats  # of that, in u
-    curving: Floats  # that slope times the laws' bend
+    curving: Floats  # minus half its second derivative
     scratch: Floats
 
 
@@ -90,7 +92,7 @@ _apply_law = _dispatcher(list(LAWS.values()))
 
 @kernel
 def fill_traps(sites: Sites, u: Floats, rate: float) -> None:
-    """Bring the traps to the end of a step of length 1/rate, at which the lattice is at u."""
+    """Bring the traps to the end of a step with BDF's `rate`, at which the lattice is at u."""
     trapped, slope, curving, factor = sites.trapped, sites.slope, sites.curving, sites.stress_factor
     own_slope, own_bend = sites.scratch[0], sites.scratch[1]
     for j in range(sites.traps.size):
@@ -107,5 +109,5 @@ def fill_traps(sites: Sites, u: Floats, rate: float) -> None:
 def equilibrium_content(sites: Sites, u: Floats, filled: bool) -> Floats:
     """What each point holds at rest. Traps that never release are full if they were `filled`."""
     sites.past[:] = filled
-    fill_traps(sites, u, FOREVER)
+    fill_traps(sites, u, EQUILIBRIUM_RATE)
     return sites.lattice * u + sites.trapped

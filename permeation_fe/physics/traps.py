@@ -3,8 +3,8 @@
 A law gives a trap's occupancy at the end of an implicit time step. It takes
 
     u       the lattice's hydrogen, C_L/S, in the solver's scale
-    past    the occupancy that the step starts from
-    rate    one over the step's length: huge for an instant, and tiny for equilibrium
+    past    with `rate`, the step's formula: d(theta)/dt = rate * (theta - past)
+    rate    about one over the step's length
     trap    its constants `K`, `k` and `p`, scaled so that trap.K * u is K theta_L
 
 and returns the occupancy, its slope in u, and its bend, which is minus the second derivative over
@@ -16,8 +16,8 @@ from typing import TypeAlias
 
 from permeation_fe.physics.jit import inlined
 
-INSTANT = 1e100
-FOREVER = 1e-100
+FROZEN_RATE = 1e100  # of a step too short for a kinetic trap to change
+EQUILIBRIUM_RATE = 1e-100  # of one long enough for any trap to come to rest
 
 
 class TrapConstants:

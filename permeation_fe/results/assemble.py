@@ -47,14 +47,14 @@ def summarise(run: Run, failure: str | None = None) -> Summary:
     return Summary(run, stages, doubted, balance, extremes, warnings)
 
 
-def assemble(summary: Summary, wall_time: float, complete: bool = True) -> Result:
+def build_result(summary: Summary, wall_time: float, complete: bool = True) -> Result:
     """The summary in the results' units, with the curves and the views of the specimen."""
     run, extremes = summary.run, summary.extremes
     problem, model, comm = run.problem, run.model, run.engine.comm
     scales, view = model.scales, problem.view
     stage, rows = _curves(run, summary.stages)
     outflux = rows[1:3] * (scales.flux / problem.exit_area)
-    held = rows[3:] * (scales.inventory / problem.exit_area)
+    amounts = rows[3:] * (scales.inventory / problem.exit_area)
     return Result(
         case=problem.case,
         complete=complete,
@@ -70,10 +70,10 @@ def assemble(summary: Summary, wall_time: float, complete: bool = True) -> Resul
         stage=stage,
         entry_flux=0.0 - outflux[0],
         exit_flux=outflux[1],
-        inventory=held.sum(axis=0),
-        lattice_inventory=held[0],
+        inventory=amounts.sum(axis=0),
+        lattice_inventory=amounts[0],
         trap_inventory={
-            label: (model.traps.label == number) @ held[1:]
+            label: (model.traps.label == number) @ amounts[1:]
             for number, label in enumerate(model.traps.labels)
         },
         exit_area=_exit_area(problem.case),

@@ -18,10 +18,11 @@ class StageResult:
     """The figures of one stage. Its times count from its `start`; one that does not exist is None.
 
     `t_lag` is when the exit flux rises through 0.632 of `steady_flux`. `t_63` and `t_breakthrough`
-    are when it has covered 0.632 and 0.096 of its change. `integral_lag` is the area between the
-    steady and the actual flux, over that change. `gradient_flux` is `final_flux` taken directly
-    from the gradient at the exit. `effective_diffusivity` is that of a trap-free plate of the same
-    thickness with the same `t_63`.
+    are when it has covered 0.632 and 0.096 of its change. `integral_lag`, the classical time lag,
+    is the area between the steady and the actual flux, over that change. `exact_integral_lag` is
+    the same from theory. `gradient_flux` is `final_flux` taken directly from the gradient at the
+    exit. `effective_diffusivity` is that of a trap-free plate of the same thickness with the same
+    `t_63`. `steps` counts the time steps, and `iterations` those of Newton's method.
     """
 
     start: float

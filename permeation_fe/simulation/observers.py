@@ -57,6 +57,11 @@ class Interruption(Observer):
         if any(from_all(run.engine.comm, self._count)):
             raise Interrupted("The run was interrupted.")
 
+    @property
+    def pending(self) -> bool:
+        """Whether a signal has come."""
+        return self._count > 0
+
     def _note(self, number: int, frame: object) -> None:
         self._count += 1
         if self._count > 2:  # mpiexec passes on a signal that the terminal has also sent
@@ -65,8 +70,6 @@ class Interruption(Observer):
     def __enter__(self) -> "Interruption":
         return self
 
-    def __exit__(self, error_type: object, *details: object) -> None:
+    def __exit__(self, *details: object) -> None:
         for each in self._signals:
             signal.signal(each, _USUAL_HANDLERS[each])
-        if self._count and error_type is None:
-            raise KeyboardInterrupt

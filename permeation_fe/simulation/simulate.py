@@ -9,8 +9,8 @@ from pathlib import Path
 from permeation_fe import outlets
 from permeation_fe.case import check
 from permeation_fe.case.model import Case
-from permeation_fe.errors import CaseError
-from permeation_fe.results.assemble import assemble, summarise
+from permeation_fe.errors import CaseError, Interrupted
+from permeation_fe.results.assemble import build_result, summarise
 from permeation_fe.results.result import Result
 from permeation_fe.simulation.observers import Interruption, Progress, Reporter
 from permeation_fe.simulation.solve import check_tolerance, solve, solve_to_tolerance
@@ -33,7 +33,9 @@ def simulate(
     resume: bool = False,
     petsc_options: Mapping[str, str] | None = None,
 ) -> Result:
-    """Solve a case. The `tolerance` bounds the relative error of each lag, from mesh and steps.
+    """Solve a case. The `tolerance` is the relative error aimed at, from mesh and steps together.
+
+    Where a figure may miss it, a 1D case is solved again more finely, and any other gets a warning.
 
     `engine` is "petsc", "compiled" (1D only), or "auto" for petsc where DOLFINx works.
     `comm` is the MPI communicator, by default all ranks, and each of them gets the result.
@@ -51,6 +53,7 @@ def simulate(
     if resume and checkpoint is None:
         raise CaseError("resume: give also the checkpoint's folder.")
     comm = comm or launch_comm()
+    one_solve = fields is not None or checkpoint is not None  # as their files are those of one run
     if engine == "compiled":  # each rank solves alone, and one set of files is enough
         fields, checkpoint, comm = (fields, checkpoint, None) if is_root(comm) else (None,) * 3
     method = Method(engine, tolerance, comm, petsc_options)
@@ -63,8 +66,11 @@ def simulate(
         writers.append(outlets.field_writer(Path(fields)))
     with Interruption(*signals) as interruption:
         observers = [*writers, Reporter(progress), interruption]
-        if writers:  # their files are those of one run, so there is no second, closer one
+        if one_solve:
             summary = summarise(solve(case, method, observers, mesher))
         else:
             summary = solve_to_tolerance(case, method, observers)
-    return assemble(summary, time.perf_counter() - started)
+    result = build_result(summary, time.perf_counter() - started)
+    if interruption.pending:
+        raise Interrupted("The run was interrupted just as it ended.", result)
+    return result

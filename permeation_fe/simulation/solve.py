@@ -1,14 +1,14 @@
-"""The quick way in, for a case that has been checked. `simulate`, sweeps and fits all take it."""
+"""Solving a case that has been checked. `simulate`, sweeps and fits all come this way."""
 
 import numbers
 import time
 from collections.abc import Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 
 from permeation_fe.case.model import Case
 from permeation_fe.errors import CaseError, Interrupted, SolveError
 from permeation_fe.physics.scaling import scale
-from permeation_fe.results.assemble import Summary, assemble, summarise
+from permeation_fe.results.assemble import Summary, build_result, summarise
 from permeation_fe.results.doubts import refinement_for
 from permeation_fe.solver.problem import Mesher, Method, build_mesh, discretise
 from permeation_fe.solver.run import Observer, Prescription, Run
@@ -51,7 +51,7 @@ def solve(
         if run and run.start:
             run.end_stage()
         if run and run.records:
-            partial = assemble(
+            partial = build_result(
                 summarise(run, message), time.perf_counter() - started, complete=False
             )
         raise type(stop)(message, partial) from None
@@ -59,10 +59,16 @@ def solve(
 
 
 def solve_to_tolerance(case: Case, method: Method, observers: Sequence[Observer] = ()) -> Summary:
-    """Solve, and solve once more with a finer mesh and steps if that would remove a doubt."""
+    """Solve. If a figure may then miss the tolerance, solve again with a finer mesh and steps."""
+    started = time.perf_counter()
     summary = summarise(solve(case, method, observers))
     refinement = max(refinement_for(summary.doubts, method.tolerance), _CLOSEST / method.tolerance)
     if refinement < 1 and summary.run.problem.mesh_keeps_tolerance:
-        with suppress(SolveError):  # the first solve then stands, with its warnings
-            summary = summarise(solve(case, method._replace(refinement=refinement), observers))
+        try:
+            return summarise(solve(case, method._replace(refinement=refinement), observers))
+        except SolveError:
+            pass  # the first solve then stands, with its warnings
+        except Interrupted:
+            first = build_result(summary, time.perf_counter() - started, complete=False)
+            raise Interrupted("The run was interrupted in a second, closer solve.", first) from None
     return summary

@@ -1,1 +1,14 @@
-"""From a case to its discrete `Problem`, and a `Run` that takes that through the stages."""
+"""From a case to its states in time. All that is here is scaled: see `physics/scaling.py`.
+
+The unknown is u, the lattice concentration over the solubility S. For every test function v, the
+total content C(u) of lattice and traps obeys
+
+    d/dt integral(C v) + integral(D S grad u . grad v) = integral(inflow v)
+
+With linear elements, lumped storage and BDF in time, that is one equation for each node i:
+
+    rate * (content_i(u_i) - known_i) + (K u)_i - inflow_i(u_i) = 0
+
+`problem` makes the mesh and an engine, which owns K. `run` goes through the stages, `opening`
+prepares each, and `stepping` has the time step.
+"""

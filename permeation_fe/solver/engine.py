@@ -1,4 +1,8 @@
-"""What a run asks of an engine, which is assembly and linear algebra and nothing else."""
+"""What a run asks of an engine: K, the linear solve, and the two loops around `stepping`.
+
+Each engine has its own loops over the steps and over Newton's iterations, since one is compiled and
+the other calls PETSc. All that those loops call is shared.
+"""
 
 from typing import Any, NamedTuple, Protocol
 

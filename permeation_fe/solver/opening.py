@@ -12,8 +12,8 @@ from permeation_fe.solver.steady import Steady, SteadyStates
 from permeation_fe.solver.stepping.control import first_step
 from permeation_fe.solver.stepping.faces import impose
 from permeation_fe.solver.stepping.history import accepted
-from permeation_fe.solver.stepping.start import Survey, open_stage
-from permeation_fe.solver.stepping.steady_test import starts_steady
+from permeation_fe.solver.stepping.restart import Survey, open_stage
+from permeation_fe.solver.stepping.steadiness import starts_steady
 from permeation_fe.solver.stepping.system import RUNNING, STEADY, System
 
 _FLOW_ROUNDING = 1e-14  # of the terms that a held face's flow is the difference of
@@ -76,7 +76,7 @@ def open_next_stage(
     jumps, disturbed = survey.jump > 0, _disturbs_exit(model, number) and survey.face_flow > 0
     cell_time = survey.face_content / survey.face_flow if disturbed and not jumps else 0.0
     rise_times = [law.rise_time for law in conditions if law.rise_time]
-    size = first_step(scales.tolerance, min(response_time, stage.duration, *rise_times))
+    size = first_step(scales.tolerance, min(response_time, stage.duration, *rise_times), jumps)
     system.step.size, system.step.duration = min(size, cell_time or size), stage.duration
     system.step.status = STEADY if starts_steady(system) else RUNNING
     return StageStart(steady.outflows if test.applies else None, jumps, cell_time)

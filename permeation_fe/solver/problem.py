@@ -23,7 +23,10 @@ if TYPE_CHECKING:
 
 
 class Method(NamedTuple):
-    """How a case is to be solved. Mesh and steps are made for `refinement` times the tolerance."""
+    """How a case is to be solved.
+
+    Mesh and steps are made for `refinement` times the tolerance. It is below 1 in a second solve.
+    """
 
     engine: str
     tolerance: float
@@ -57,7 +60,7 @@ class Problem:
 
     @property
     def mesh_keeps_tolerance(self) -> bool:
-        """Whether the mesh was made for that, and is neither the user's choice nor a disc's."""
+        """Whether the mesh was made to keep the tolerance. A user's mesh and a disc's are not."""
         specimen = self.case.specimen
         return not (isinstance(specimen, MeshFile | Disc) or specimen.cells)
 

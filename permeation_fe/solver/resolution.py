@@ -16,7 +16,7 @@ from permeation_fe.physics.faces import ENTRY, EXIT, escape
 from permeation_fe.physics.jit import kernel
 from permeation_fe.physics.sites import Sites, fill_traps
 from permeation_fe.physics.slab import SAMPLE_WEIGHTS, SAMPLES, Slab
-from permeation_fe.physics.traps import FOREVER
+from permeation_fe.physics.traps import EQUILIBRIUM_RATE
 
 _LUMPING_SHARE = 0.5  # of the tolerance; the steps get the rest
 _BULK_SIZE = 0.4  # times the root of the tolerance, which keeps t_breakthrough within two thirds
@@ -167,7 +167,7 @@ def _bound_by_changes(
         for sign, entry, exit in ((-1.0, change[1], change[2]), (1.0, change[3], change[4])):
             for i in range(level.size):
                 u[i] = entry * (1 - level[i]) + exit * level[i]
-            fill_traps(sites, u, FOREVER)
+            fill_traps(sites, u, EQUILIBRIUM_RATE)
             for i in range(level.size):
                 phi, du = change[0] + (1 - change[0]) * level[i], (exit - entry) * rise[i]
                 slope, dphi = sites.lattice[i] + sites.slope[i], (1 - change[0]) * rise[i]

@@ -27,7 +27,16 @@ from permeation_fe.solver.stepping.log import (
     TIME,
     outflow_column,
 )
-from permeation_fe.solver.stepping.system import ENDED, FAILED, RUNNING, STEADY, empty_system
+from permeation_fe.solver.stepping.system import (
+    DIVERGED,
+    ENDED,
+    EXHAUSTED,
+    RUNNING,
+    STEADY,
+    empty_system,
+)
+
+_LEAST_ROOM = 64  # rows of the log, so that it is seldom lengthened
 
 Prescription = Callable[[Model, int], Floats]
 """For the stage with this number from 0, a row of time and order for its start and each step."""
@@ -88,7 +97,7 @@ class Run:
         faces = sealed_faces(len(model.faces), assembly.patches, model.solubility)
         self.system = system = empty_system(sites, faces, assembly.stiffness_diagonal)
         self.steady = SteadyStates(self.engine, system, model.solubility)
-        system.level[:] = self.steady.level
+        system.depth[:] = self.steady.level
         system.scales.tolerance = problem.method.working_tolerance
 
         self.exact_lag = ExactLag(problem, self.steady)
@@ -157,11 +166,13 @@ class Run:
     def _take_steps(self, attempts: int) -> None:
         step = self.system.step
         if self.running:
-            self.make_room(step.row + 64)
-            room = len(self.system.log) - int(step.row) - 2
+            self.make_room(step.row + _LEAST_ROOM)
+            room = len(self.system.log) - int(step.row) - 2  # as a step is tried in the next row
             self.engine.advance(self.system, self.heating, min(attempts, room))
-        if step.status == FAILED:
+        if step.status == DIVERGED:
             raise SolveError("The solve failed: no time step was short enough to converge.")
+        if step.status == EXHAUSTED:
+            raise SolveError("The solve failed: it took too many steps. Try a looser tolerance.")
 
     def make_room(self, rows: int) -> None:
         """Let the log hold at least so many rows."""
@@ -176,6 +187,7 @@ class Run:
         system, step = self.system, self.system.step
         log, duration = system.log[: step.row + 1].copy(), self.stage.duration
         reached = log[-1, TIME]
+        # Prescribed steps end early where the run that they were taken from had settled.
         settled = bool(step.status == STEADY or (step.status == ENDED and reached < duration))
         if duration == math.inf:
             duration = reached or system.scales.response_time

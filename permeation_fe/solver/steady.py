@@ -71,7 +71,7 @@ class SteadyStates:
         system.step.rate = system.convergence.allowed_residual = 0.0
         system.convergence.max_iterations = _MAX_ITERATIONS
         system.newton.u[:] = 1.0  # from 0, recombination would leave the first Jacobian singular
-        settle_faces(system.faces, system.newton.u, system.newton.remainder)
+        settle_faces(system.faces, system.newton.u, system.newton.scratch)
         converged, _ = engine.solve(system)
         if not converged:
             raise SolveError("The solve failed: no steady state was found.")

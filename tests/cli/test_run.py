@@ -109,12 +109,12 @@ def test_a_failed_solve_has_status_1_and_keeps_what_it_has(tmp_path):
     # No valid case is known to fail, so the run is told that its second stage has.
     script = """
 from permeation_fe.cli import main
-from permeation_fe.solver.run import FAILED, Run
+from permeation_fe.solver.run import DIVERGED, Run
 begin = Run.begin_stage
 def begin_and_fail(run, steps):
     begin(run, steps)
     if len(run.records) == 1:
-        run.system.step.status = FAILED
+        run.system.step.status = DIVERGED
 Run.begin_stage = begin_and_fail
 main()
 """

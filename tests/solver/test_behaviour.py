@@ -179,6 +179,8 @@ def test_every_law_gives_a_plates_answer_on_a_specimen_with_open_faces(shape, fa
         ({"engine": "fast"}, "auto, petsc or compiled"),
         ({"resume": True}, "checkpoint"),
         ({"petsc_options": {"pc_type": "nonsense"}}, "PETSc refused"),
+        ({"petsc_options": {"snes_type": "ksponly"}}, "own Newton step"),
+        ({"petsc_options": {"snes_mf": ""}}, "own Newton step"),
     ],
 )
 def test_bad_arguments_are_refused(options, words):

@@ -11,7 +11,7 @@ from scipy import constants, integrate, optimize
 import permeation_fe as pf
 from permeation_fe.physics.faces import ENTRY, EXIT, Conditions, FaceLaw
 from permeation_fe.physics.scaling import scale
-from permeation_fe.results.assemble import assemble, summarise
+from permeation_fe.results.assemble import build_result, summarise
 from permeation_fe.solver.problem import Method, build_mesh, discretise
 from permeation_fe.solver.run import Run
 from permeation_fe.solver.stepping.log import outflow_column
@@ -31,7 +31,7 @@ def solve(case, model, engine, mesher=build_mesh):
     with closing(problem.engine):
         run = Run(problem)
         run.solve()
-    result = assemble(summarise(run), 0.0)
+    result = build_result(summarise(run), 0.0)
     assert result.mass_balance_error < 1e-4
     return run, result
 

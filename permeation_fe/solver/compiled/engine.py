@@ -7,6 +7,7 @@ import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
 from permeation_fe.geometry.mesh import Mesh
+from permeation_fe.physics.faces import ENTRY, EXIT
 from permeation_fe.physics.jit import inlined, kernel
 from permeation_fe.physics.scaling import Model
 from permeation_fe.solver.compiled.tridiagonal import solve_tridiagonal
@@ -46,13 +47,13 @@ class CompiledEngine:
         stress_factor = np.exp(model.stress_at(mesh.points))
         _assemble_stiffness(line, model.diffusivity * model.solubility, stress_factor, diagonal)
         patches = np.zeros(len(model.faces), PATCH)
-        for face, name in enumerate(model.faces):
-            node = mesh.faces[name].item()
-            patches[face] = node, face, mesh.regions[max(node - 1, 0)], True, girth[node], *(0,) * 6
+        patches["node"], patches["face"] = (0, count - 1), (ENTRY, EXIT)
+        patches["material"], patches["area"] = mesh.regions[[0, -1]], girth[[0, -1]]
+        patches["leads"] = True
         self.assembly = Assembly(np.arange(count), mesh.points, volumes, patches, diagonal)
 
     def advance(self, system: System, heating: Heating | None, attempts: int) -> None:
-        _advance(system, self._line, heating, attempts)
+        _take_steps(system, self._line, heating, attempts)
 
     def solve(self, system: System) -> tuple[bool, int]:
         return _solve(system, self._line.conductance)
@@ -98,7 +99,7 @@ def _assemble_stiffness(
 
 
 @kernel
-def _advance(system: System, line: Line, heating: Heating | None, attempts: int) -> None:
+def _take_steps(system: System, line: Line, heating: Heating | None, attempts: int) -> None:
     for _ in range(attempts):
         if heating is not None:
             _heat(system, line, heating, end_of_step(system))
@@ -130,7 +131,7 @@ def _solve(system: System, conductance: Floats) -> tuple[bool, int]:
         if outcome != newton.ITERATING:
             return outcome == newton.CONVERGED, iteration
         solve_tridiagonal(
-            conductance, arrays.diagonal, arrays.residual, arrays.remainder, first, last
+            conductance, arrays.diagonal, arrays.residual, arrays.scratch, first, last
         )
         newton.update(system, arrays.residual)
         iteration += 1
@@ -145,7 +146,7 @@ def _measure_start(system: System, conductance: Floats) -> None:
 @inlined
 def _linearise(system: System, conductance: Floats) -> tuple[float, float, float]:
     """Put K u, the difference of the flows along the cells, into the residual, and complete it."""
-    u, residual, flow = system.newton.u, system.newton.residual, system.newton.remainder
+    u, residual, flow = system.newton.u, system.newton.residual, system.newton.scratch
     flow[0] = 0.0
     for i in range(conductance.size):
         flow[i + 1] = conductance[i] * (u[i] - u[i + 1])

@@ -15,6 +15,7 @@ from permeation_fe.geometry.mesh import Mesh
 from permeation_fe.physics.jit import from_python
 from permeation_fe.physics.scaling import Model
 from permeation_fe.physics.sites import fill_traps
+from permeation_fe.physics.traps import EQUILIBRIUM_RATE
 from permeation_fe.solver.engine import Assembly
 from permeation_fe.solver.parallel import Comm
 from permeation_fe.solver.petsc import linear
@@ -40,7 +41,10 @@ _NODES_PER_BATCH = 10_000  # summed over its steps, so that progress shows sever
 
 
 class PetscEngine:
-    """An `Engine` in any dimension. Its Jacobian is K with another diagonal."""
+    """An `Engine` in any dimension. Its Jacobian is K with another diagonal.
+
+    The state is always in `system.newton.u`. SNES's own iterate only follows that.
+    """
 
     name = "petsc"
     warnings: tuple[str, ...] = ()
@@ -180,6 +184,6 @@ class PetscEngine:
         if self._limiter:
             self._stiffness.mult(self._u, self._residual)
             system.newton.u[self._limiter.deficit(system, self._u) > 0] = 0.0
-            fill_traps(system.sites, system.newton.u, system.step.rate or 1.0)
+            fill_traps(system.sites, system.newton.u, system.step.rate or EQUILIBRIUM_RATE)
         correction.waxpy(-1.0, self._u, iterate)
         return True

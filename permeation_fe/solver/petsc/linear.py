@@ -11,6 +11,10 @@ from permeation_fe.errors import CaseError
 _prefixes = (f"permeation{number}_" for number in itertools.count())
 _OF_SNES = ("snes_", "ksp_", "pc_", "sub_", "mg_")
 _LOOSE_CG = {"ksp_type": "cg", "ksp_rtol": "1e-2"}
+_MOST_DIRECT = {1: float("inf"), 2: 3_000, 3: 500}  # unknowns, beyond which CG was quicker
+# SNES only drives our own Newton step. These would replace that step, and give a wrong answer.
+_OWN = {"snes_type": ("newtonls",), "snes_linesearch_type": ("basic", "none")}
+_OTHER_JACOBIANS = ("snes_mf", "snes_fd", "snes_lag_jacobian", "snes_linesearch_damping")
 # Pivots are as small as the cells and the permeability make them, and none is ever zero.
 _ALWAYS = {
     "snes_linesearch_type": "basic",
@@ -29,7 +33,7 @@ def default_options(dimension: int, dofs: int, ranks: int, monotone: bool) -> di
             "pc_type": "bjacobi",
             "sub_pc_type": "cholesky",
         }
-    if dofs <= {1: float("inf"), 2: 3_000, 3: 500}[dimension]:
+    if dofs <= _MOST_DIRECT[dimension]:
         options = {"ksp_type": "preonly", "pc_type": "cholesky"}
         if ranks > 1:
             return options | {"pc_factor_mat_solver_type": "mumps"}
@@ -50,6 +54,12 @@ class Options:
         given = {name.lstrip("-"): str(value) for name, value in given.items()}
         inherited = {k: v for k, v in database.getAll().items() if k.startswith(_OF_SNES)}
         self._given, users = given, {**inherited, **given}
+        for name, value in users.items():
+            if name.startswith(_OTHER_JACOBIANS) or value not in _OWN.get(name, [value]):
+                raise CaseError(
+                    f"The PETSc option {name} would replace the solver's own Newton step. Leave it "
+                    "out; options for the linear solver, ksp_ and pc_, are free."
+                )
         if "pc_type" in users:  # the defaults suit another preconditioner
             direct = users["pc_type"] in ("lu", "cholesky")
             defaults = {"ksp_type": "preonly"} if direct else _LOOSE_CG

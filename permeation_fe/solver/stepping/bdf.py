@@ -40,7 +40,10 @@ def step_weights(log: Floats, row: int, order: int, time: float, weights: Floats
 
 @inlined
 def error_weights(log: Floats, row: int, order: int, weights: Floats) -> None:
-    """Weights on the rows from `row` back that give the error of a step of this order to `row`."""
+    """Weights on the rows from `row` back that give the error of a step of this order to `row`.
+
+    This is Milne's estimate: a share of the gap between the step's result and its prediction.
+    """
     time, count = log[row, TIME], order + 1
     interpolation_weights(log, row - 1, count, time, weights[1:])
     share = (time - log[row - 1, TIME]) / (time - log[row - count, TIME])

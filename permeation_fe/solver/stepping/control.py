@@ -26,15 +26,17 @@ from permeation_fe.solver.stepping.system import ErrorScales, StepState
 
 # Shares of the tolerance that one step may use. With them, all the steps together put a lag off by
 # less than half of it.
-_SIGNAL_SHARE = 0.025
-_SHIFT_SHARE = 0.006
-_INVENTORY_SHARE = 0.8
+_SIGNAL_SHARE = 0.025  # of the signal's way still to go
+_SHIFT_SHARE = 0.006  # of the time gone by
+_INVENTORY_SHARE = 0.8  # of all the hydrogen
 _MOMENT_WEIGHTS = (2.0, 4.5, 250.0)  # an error matters more, the nearer it is to the exit
-_RESIDUAL_SHARE = 0.025
-_FIRST_STEP_SHARE = 0.4
+_RESIDUAL_SHARE = 0.025  # of the signal's range, which Newton's method may leave unbalanced
+_FIRST_STEP_SHARE = 0.4  # of the stage's shortest time
+_FIRST_STEP_IN_BURST = 0.25  # times that: the flux of a burst feels the first steps for long
 
 _RESPONSE_SHARE = 0.25  # of the quick response, which stands in for a change that has hardly begun
 _TAIL_FLOOR = 0.6  # of the signal's range, below which its tail is not followed relative to itself
+_MEAN_RATES = 10  # the most that a signal's range counts for, in mean rates of its moments
 _USUAL_TOLERANCE = 1e-3  # at which the shares were set
 
 _MOMENT_ROUNDING = 1e-13  # of a sum over all the nodes
@@ -43,9 +45,10 @@ _NOISY_ATTEMPTS = 5000  # in a stage: if it takes more, it is noise that is bein
 
 _REJECTED_ERROR = 1.5  # times the allowance: a step that is only a little over is not worth redoing
 _KINK_ERROR = 25.0  # times the allowance: this is a front reaching the exit, and not a smooth curve
+_ORDER_AT_KINK = 2  # the highest that does not ring after it
 _SAFETY, _SAFETY_AT_NEW_ORDER = 0.8, 0.75  # on the size at which the error would just be allowed
 _MAX_GROWTH = (0.0, 3.4, 2.1, 1.7, 1.45)  # of the size, by order: beyond it the estimate misleads
-_MAX_SHRINK = 0.2
+_MAX_SHRINK = 0.2  # of the size at once, as in SUNDIALS
 _AFTER_REJECTION = 0.7  # the least shrinking of a rejected step
 _SIZES_PER_DOUBLING = 8  # so that rounding, which differs by unit, engine and rank, changes no step
 _UNCHECKED_STEPS = 2  # a stage starts with a jump, so an estimate needs this many rows after row 0
@@ -59,9 +62,9 @@ class Allowance(NamedTuple):
     signal: float
 
 
-def first_step(tolerance: float, shortest_time: float) -> float:
+def first_step(tolerance: float, shortest_time: float, burst: bool) -> float:
     """Short enough, beside the shortest time that matters, to need no error estimate."""
-    return _FIRST_STEP_SHARE * tolerance * shortest_time
+    return _FIRST_STEP_SHARE * tolerance * shortest_time * (_FIRST_STEP_IN_BURST if burst else 1.0)
 
 
 @inlined
@@ -88,8 +91,8 @@ def accept_step(step: StepState, scales: ErrorScales, log: Floats, weights: Floa
             step.order, growth = candidate, factor
 
     accepted = error <= _REJECTED_ERROR
-    if error > _KINK_ERROR:  # a high order would overshoot the jump
-        step.order = min(step.order, 2)
+    if error > _KINK_ERROR:
+        step.order = min(step.order, _ORDER_AT_KINK)
     if step.rejections or not accepted:
         growth = min(growth, 1.0 if accepted else _AFTER_REJECTION)
     rungs = round(_SIZES_PER_DOUBLING * math.log2(max(growth, _MAX_SHRINK)))
@@ -156,11 +159,11 @@ def _tail_floor(scales: ErrorScales, log: Floats, row: int) -> float:
     """The least way to go that counts. Without it the last of every tail would be resolved.
 
     After a burst the signal's range overstates what is left to flow, so the floor is kept within
-    ten times the mean rate at which the content has moved.
+    some times the mean rate at which the content has moved.
     """
     moved = _moment_range(scales, log, row) + scales.response_moment
     mean_rate = moved / float(log[row, TIME] + scales.response_time)
-    return _TAIL_FLOOR * min(scales.signal_range, 10 * mean_rate)
+    return _TAIL_FLOOR * min(scales.signal_range, _MEAN_RATES * mean_rate)
 
 
 @inlined
@@ -179,7 +182,7 @@ def allowed_residual(scales: ErrorScales, time: float) -> float:
     than a like share of the content that has to move. That would spoil the mass balance, as
     would a tolerance that is looser than usual.
     """
-    moving = 2 * (scales.moment_range + scales.response_moment) / time
+    moving = 2 * (scales.moment_range + scales.response_moment) / time  # as s (1 - s) is below 1/2
     tolerance = min(scales.tolerance, _USUAL_TOLERANCE)
     return _RESIDUAL_SHARE * tolerance * min(scales.signal_range, moving)
 

@@ -6,7 +6,7 @@ from permeation_fe.arrays import Floats
 from permeation_fe.physics.jit import from_python, inlined
 from permeation_fe.physics.scaling import Model
 from permeation_fe.physics.sites import content, fill_traps
-from permeation_fe.physics.traps import FOREVER, INSTANT
+from permeation_fe.physics.traps import EQUILIBRIUM_RATE, FROZEN_RATE
 from permeation_fe.solver.stepping.bdf import DEPTH
 from permeation_fe.solver.stepping.system import System
 
@@ -20,7 +20,7 @@ def precharge(system: System, model: Model, volumes: Floats) -> Floats:
     occupancy = np.zeros_like(sites.occupancy)
     sites.past[:] = 0.0
     for material, u in enumerate(model.initial_u):
-        fill_traps(sites, np.full_like(sites.lattice, u), FOREVER)
+        fill_traps(sites, np.full_like(sites.lattice, u), EQUILIBRIUM_RATE)
         own = model.traps.material == material
         occupancy[own] = sites.occupancy[own]
     lattice = (model.solubility * model.initial_u) @ volumes * sites.stress_factor
@@ -93,7 +93,7 @@ def recall(system: System) -> None:
     for i in range(u.size):
         u[i] = system.history.u[slot, i]
     recall_traps(system)
-    fill_traps(system.sites, u, INSTANT)
+    fill_traps(system.sites, u, FROZEN_RATE)
 
 
 _recall = from_python(recall)

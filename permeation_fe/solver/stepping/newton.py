@@ -74,7 +74,8 @@ def check_convergence(
     state.imbalance = abs(net) if norm < _ALL_ROUNDING * rounding else math.inf
     if iteration > 0 and min(norm, state.imbalance) <= state.allowed_residual:
         return CONVERGED
-    if last < 2 * state.imbalance < math.inf:
+    stalled = last < 2 * state.imbalance < math.inf
+    if stalled:
         return CONVERGED
     return ITERATING if iteration < state.max_iterations and norm < math.inf else DIVERGED
 

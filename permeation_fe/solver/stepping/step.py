@@ -1,7 +1,7 @@
-"""One time step. An engine repeats these until the status is no longer RUNNING:
+"""One time step. An engine's `advance` repeats these until the status is no longer RUNNING:
 
 open_step     choose the step's end, and form BDF's known part and a first guess
-(engine)      Newton's method, through `newton.linearise` and `newton.update`
+solve         the engine's Newton loop, through `newton.linearise` and `newton.update`
 measure       write the new state's sums into the log; the engine adds up the ranks
 close_step    accept the step or not, and choose the next one's size and order
 """
@@ -26,8 +26,8 @@ from permeation_fe.solver.stepping.log import (
     outflow_column,
     trap_column,
 )
-from permeation_fe.solver.stepping.steady_test import find_steady_content, is_steady
-from permeation_fe.solver.stepping.system import ENDED, FAILED, STEADY, System
+from permeation_fe.solver.stepping.steadiness import find_steady_content, is_steady
+from permeation_fe.solver.stepping.system import DIVERGED, ENDED, EXHAUSTED, STEADY, System
 
 _STRETCH = 1.01  # of a step that would otherwise leave a scrap of the stage
 _MAX_ITERATIONS = 25  # of Newton's method, which usually takes one or two
@@ -65,7 +65,7 @@ def open_step(system: System) -> None:
     system.convergence.allowed_residual = control.allowed_residual(system.scales, step.time)
     system.convergence.max_iterations = _MAX_ITERATIONS
 
-    order, weights = step.order, system.weights[0]
+    order, weights = step.order, system.bdf_weights
     step.rate = bdf.step_weights(log, row, order, step.time, weights)
     bdf.combine_states(history.content, row, order, weights, newton.known, -math.inf, math.inf)
     for j in range(len(sites.past)):
@@ -73,10 +73,10 @@ def open_step(system: System) -> None:
         bdf.combine_states(history.occupancy[j], row, order, weights, sites.past[j], 0.0, 1.0)
 
     # The guess extrapolates u, though not from row 0, at which the faces jumped.
-    count, weights = max(min(order + 1, row, bdf.MAX_ORDER), 1), system.weights[1]
+    count, weights = max(min(order + 1, row, bdf.MAX_ORDER), 1), system.spare_weights
     bdf.interpolation_weights(log, row, count, step.time, weights)
     bdf.combine_states(history.u, row, count, weights, newton.u, 0.0, math.inf)
-    update_faces(system.faces, step.time, newton.u, newton.remainder)
+    update_faces(system.faces, step.time, newton.u, newton.scratch)
     fill_traps(sites, newton.u, step.rate)
 
 
@@ -84,14 +84,14 @@ def open_step(system: System) -> None:
 def measure(system: System, row: int) -> None:
     """Write this rank's share of the state that has just been solved for into a row of the log.
 
-    The moments weight the content by s^k (1 - s), with s the level and k = 1, 5 and 17. The last
+    The moments weight the content by s^k (1 - s), with s the depth and k = 1, 5 and 17. The last
     feels a front coming to the exit before the flow does.
     """
     sites, u, new = system.sites, system.newton.u, system.log[row]
     _measure_flows(system, row)
     lattice = middle = beyond = near_exit = distance = weighted_distance = 0.0
     for i in range(u.size):
-        s = system.level[i]
+        s = system.depth[i]
         weighted, fourth = s * (1 - s) * content(sites, u, i), (s * s) * (s * s)
         middle += weighted
         beyond += weighted * fourth
@@ -113,7 +113,10 @@ def measure(system: System, row: int) -> None:
 
 @inlined
 def _measure_flows(system: System, row: int) -> None:
-    """The signal includes what a held node itself takes up, which a change of step makes rough."""
+    """At a held face the signal is the flow that arrives at its nodes, -(K u).
+
+    That leaves out what those nodes themselves take up, which a change of step makes rough.
+    """
     faces, newton, new = system.faces, system.newton, system.log[row]
     new[SIGNAL] = 0.0
     for face in range(faces.laws.size):
@@ -135,24 +138,28 @@ def close_step(system: System, converged: bool, iterations: int) -> None:
     step.iterations += iterations
     if not converged:
         step.size, step.steps_at_order = _AFTER_DIVERGENCE * step.size, 0
-    elif step.prescribed or control.accept_step(step, system.scales, system.log, system.weights[1]):
-        _advance(system, order)
+    elif step.prescribed or control.accept_step(
+        step, system.scales, system.log, system.spare_weights
+    ):
+        _commit_step(system, order)
         return
     step.rejections += 1
     stuck = step.rejections > _MAX_REJECTIONS or step.size < _SHORTEST * system.log[step.row, TIME]
-    if stuck or step.prescribed or step.attempts > _MAX_ATTEMPTS:
-        step.status = FAILED
+    if stuck or step.prescribed:
+        step.status = DIVERGED
+    elif step.attempts > _MAX_ATTEMPTS:
+        step.status = EXHAUSTED
 
 
 @inlined
-def _advance(system: System, order: int) -> None:
+def _commit_step(system: System, order: int) -> None:
     """Make the new row, which a step of this order reached, the last accepted one."""
     step, log, laws = system.step, system.log, system.faces.laws
     new = log[step.row + 1]
     new[ORDER] = order
     for face in range(laws.size):
         # Integrated by the step's own formula, the flows balance the content exactly.
-        known = bdf.combine(log, step.row, order, excess_column(face), system.weights[0])
+        known = bdf.combine(log, step.row, order, excess_column(face), system.bdf_weights)
         excess = new[outflow_column(face)] - laws[face].steady_outflow
         new[excess_column(face)] = known + excess / step.rate
     step.row, step.rejections = step.row + 1, 0
@@ -163,6 +170,6 @@ def _advance(system: System, order: int) -> None:
     elif system.steady_test.applies and not step.prescribed and is_steady(system):
         step.status = STEADY
     elif step.attempts > _MAX_ATTEMPTS:
-        step.status = FAILED
+        step.status = EXHAUSTED
     elif system.steady_test.moves:
         find_steady_content(system, new[LATTICE])

@@ -15,7 +15,7 @@ from permeation_fe.solver.stepping.bdf import DEPTH
 from permeation_fe.solver.stepping.faces import Faces
 from permeation_fe.solver.stepping.log import trap_column
 
-RUNNING, STEADY, ENDED, FAILED = range(4)
+RUNNING, STEADY, ENDED, DIVERGED, EXHAUSTED = range(5)  # the last has taken too many steps
 
 
 class StepState:
@@ -50,7 +50,7 @@ class ErrorScales:
     final_signal: float  # what the signal tends to, or 0 if there is no steady state
     signal_rounding: float  # of the flow through the cells at held, watched faces
     response_time: float  # of the whole specimen, with its traps at their fullest
-    response_moment: float  # the change of the first moment in that response
+    response_moment: float  # the change of the first moment in that time
     signal_range: float  # the signal's greatest distance from its final value, so far
     moment_range: float  # the moments' greatest change, so far
     content_range: float  # the content's greatest distance from the steady state's, so far
@@ -58,11 +58,13 @@ class ErrorScales:
 
 
 class SteadyTest:
-    """When a stage is steady. See `steady_test.py`."""
+    """When a stage is steady. See `steadiness.py`."""
 
     applies: bool  # whether the stage has a steady state
     sealed: bool  # whether that is fixed by what the specimen holds, and not by its faces
-    moves: bool  # whether it depends on the way there, as with traps that never release
+    moves: (
+        bool  # whether it is found anew each step: if sealed, or if traps may stay full
+    )
     lattice_capacity: float  # the lattice's content at u = 1 throughout
     next_signal_change: float  # what the next stage has to resolve: infinite if nothing
     next_content_change: float
@@ -77,9 +79,10 @@ class Newton(NamedTuple):
     residual: Floats
     diagonal: Floats  # of the Jacobian, which off its diagonal is the stiffness matrix K
     linear: Floats  # the part of that diagonal which is not the traps'
-    remainder: Floats
+    remainder: Floats  # what each node still lacks of Newton's update
     low: Floats  # with `high`, a bracket on each node's u
     high: Floats
+    scratch: Floats
     stiffness_diagonal: Floats
 
 
@@ -108,9 +111,10 @@ class System(NamedTuple):
     newton: Newton
     history: History
     steady: SteadyState
-    level: Floats  # the steady u between an entry at 0 and an exit at 1: a depth, in any shape
+    depth: Floats  # from 0 to 1, in any shape: the steady u between an entry at 0 and an exit at 1
     log: Floats
-    weights: Floats  # room for two rows of a formula's coefficients
+    bdf_weights: Floats  # on the earlier states, in the step being tried
+    spare_weights: Floats  # room for those of a guess or an error estimate
     step: StepState
     convergence: Convergence
     scales: ErrorScales
@@ -123,7 +127,7 @@ _RECORDS = [record_maker(each) for each in (StepState, Convergence, ErrorScales,
 def empty_system(sites: Sites, faces: Faces, stiffness_diagonal: Floats) -> System:
     """A system that holds no hydrogen."""
     traps, count = sites.capacity.shape
-    *newton, steady_u, steady_content, level = np.zeros((11, count))
+    *newton, steady_u, steady_content, depth = np.zeros((12, count))
     history = History(
         u=np.zeros((DEPTH, count)),
         content=np.zeros((DEPTH, count)),
@@ -138,9 +142,9 @@ def empty_system(sites: Sites, faces: Faces, stiffness_diagonal: Floats) -> Syst
             Newton._make((*newton, stiffness_diagonal)),
             history,
             SteadyState(steady_u, steady_content),
-            level,
+            depth,
             np.zeros((256, trap_column(len(faces.laws), traps))),
-            np.zeros((2, DEPTH + 2)),
+            *np.zeros((2, DEPTH + 2)),
             *(new_record() for new_record in _RECORDS),
         )
     )

@@ -8,7 +8,7 @@ import math
 
 from permeation_fe.physics.jit import inlined, kernel
 from permeation_fe.physics.sites import content, fill_traps
-from permeation_fe.physics.traps import FOREVER
+from permeation_fe.physics.traps import EQUILIBRIUM_RATE
 from permeation_fe.solver.stepping.control import signal_noise, widen_ranges
 from permeation_fe.solver.stepping.history import recall_traps
 from permeation_fe.solver.stepping.log import (
@@ -22,6 +22,8 @@ from permeation_fe.solver.stepping.system import System
 
 _STEADY_SHARE = 0.05  # of the tolerance, so that no figure would change by a tenth of it
 _LONG_WAIT = 1e4  # times as long as it took to leave only rounding
+_SIGNAL_NOISE = 100  # times one step's rounding, which adds up over the steps
+_LATTICE_NOISE, _CONTENT_NOISE = 1e-8, 1e-12  # the rounding of a solve for u, and of a sum
 _SEALED_WAIT = 1e12  # times the time gone by, which stands in for equilibrium
 
 
@@ -37,9 +39,8 @@ def is_steady(system: System) -> bool:
     distance = share * min(scales.content_range, test.next_content_change)
     # Much hydrogen behind a barrier at the entry would otherwise hide what is near the exit.
     weighted = new[WEIGHTED_DISTANCE] <= share * scales.weighted_range
-    return (to_go <= signal and new[DISTANCE] <= distance and weighted) or _is_lost_in_rounding(
-        system
-    )
+    near = to_go <= signal and new[DISTANCE] <= distance and weighted
+    return near or _is_lost_in_rounding(system)
 
 
 @inlined
@@ -47,8 +48,9 @@ def _is_lost_in_rounding(system: System) -> bool:
     """Where rounding forbids coming that near, a long wait with only rounding left must do."""
     step, scales, test = system.step, system.scales, system.steady_test
     new, share = system.log[step.row], _STEADY_SHARE * scales.tolerance
-    signal = share * scales.signal_range + 100 * signal_noise(step, scales, new)
-    distance = share * scales.content_range + 1e-8 * new[LATTICE] + 1e-12 * new[INVENTORY]
+    signal = share * scales.signal_range + _SIGNAL_NOISE * signal_noise(step, scales, new)
+    distance = share * scales.content_range
+    distance += _LATTICE_NOISE * new[LATTICE] + _CONTENT_NOISE * new[INVENTORY]
     if abs(new[SIGNAL] - scales.final_signal) > signal or new[DISTANCE] > distance:
         test.nearly_steady_at = math.inf
     else:
@@ -76,7 +78,7 @@ def find_steady_content(system: System, lattice_content: float) -> None:
         for i in range(steady.u.size):
             steady.u[i] = lattice_content / test.lattice_capacity
     recall_traps(system)
-    wait = 1 / (_SEALED_WAIT * (system.step.time + 1)) if test.sealed else FOREVER
-    fill_traps(sites, steady.u, wait)
+    rate = 1 / (_SEALED_WAIT * (system.step.time + 1)) if test.sealed else EQUILIBRIUM_RATE
+    fill_traps(sites, steady.u, rate)
     for i in range(steady.u.size):
         steady.content[i] = content(sites, steady.u, i)

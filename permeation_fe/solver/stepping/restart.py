@@ -1,16 +1,20 @@
-"""The start of a stage: finding its scales, and switching its faces on."""
+"""The nodes' part in opening a stage: sums for its scales, and switching its faces on.
+
+The quick response is that of the specimen with its traps at their fullest, and so at their least
+able to delay anything. No change is felt at the exit sooner than that.
+"""
 
 from typing import NamedTuple
 
 from permeation_fe.arrays import Floats
 from permeation_fe.physics.jit import inlined, kernel
 from permeation_fe.physics.sites import content, fill_traps
-from permeation_fe.physics.traps import FOREVER, INSTANT
+from permeation_fe.physics.traps import EQUILIBRIUM_RATE, FROZEN_RATE
 from permeation_fe.solver.stepping.bdf import DEPTH
 from permeation_fe.solver.stepping.faces import update_faces
 from permeation_fe.solver.stepping.history import note_extremes, recall
 from permeation_fe.solver.stepping.log import ORDER, TIME, excess_column
-from permeation_fe.solver.stepping.steady_test import find_steady_content
+from permeation_fe.solver.stepping.steadiness import find_steady_content
 from permeation_fe.solver.stepping.system import System
 
 _SAME_VALUE = 1e-12  # of u: a held node that moves by less has only been rounded
@@ -53,10 +57,10 @@ def _quick_response(system: System, highest_u: float) -> tuple[float, float]:
     sites, u, start = system.sites, system.newton.u, system.history.u[system.step.row % DEPTH]
     for i in range(u.size):
         u[i] = highest_u
-    fill_traps(sites, u, INSTANT)
+    fill_traps(sites, u, FROZEN_RATE)
     capacity = response = 0.0
     for i in range(u.size):
-        share = system.level[i] * (1 - system.level[i]) * (sites.lattice[i] + sites.slope[i])
+        share = system.depth[i] * (1 - system.depth[i]) * (sites.lattice[i] + sites.slope[i])
         capacity += share
         response += share * abs(system.steady.u[i] - start[i])
     return capacity, response
@@ -69,7 +73,7 @@ def _next_change(system: System, next_u: Floats) -> float:
     for j in range(len(sites.past)):
         for i in range(next_u.size):
             sites.past[j, i] = sites.occupancy[j, i]
-    fill_traps(sites, next_u, FOREVER)
+    fill_traps(sites, next_u, EQUILIBRIUM_RATE)
     change = 0.0
     for i in range(next_u.size):
         change += abs(content(sites, next_u, i) - system.steady.content[i])
@@ -86,7 +90,7 @@ def _restart_history(system: System) -> None:
         system.step.row % DEPTH,
     )
     recall(system)
-    for i in range(system.level.size):
+    for i in range(system.depth.size):
         history.u[0, i], history.content[0, i] = history.u[slot, i], history.content[slot, i]
         for j in range(len(history.occupancy)):
             history.occupancy[j, 0, i] = history.occupancy[j, slot, i]
@@ -101,13 +105,13 @@ def _restart_history(system: System) -> None:
 @inlined
 def _watched_nodes(system: System) -> tuple[float, float]:
     faces, history, steady = system.faces, system.history, system.steady
-    held = flow = 0.0
+    amount = flow = 0.0
     for p in range(faces.patches.size):
         if faces.laws[faces.patches[p].face].watched:
             i = faces.patches[p].node
-            held += history.content[0, i] + steady.content[i]
+            amount += history.content[0, i] + steady.content[i]
             flow += (history.u[0, i] + steady.u[i]) * system.newton.stiffness_diagonal[i]
-    return held, flow
+    return amount, flow
 
 
 @inlined
@@ -116,8 +120,8 @@ def _switch_on(system: System) -> tuple[float, float]:
     sites, faces, history, u = system.sites, system.faces, system.history, system.newton.u
     for p in range(faces.patches.size):
         faces.patches[p].start_u = u[faces.patches[p].node]
-    update_faces(faces, 0.0, u, system.newton.remainder)
-    fill_traps(sites, u, INSTANT)
+    update_faces(faces, 0.0, u, system.newton.scratch)
+    fill_traps(sites, u, FROZEN_RATE)
     jump = held_flow = 0.0
     for p in range(faces.patches.size):
         patch = faces.patches[p]

@@ -1,21 +1,28 @@
 """From a tree to a `Case`, and back: the steps that need the whole of it."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from permeation_fe.case import units
 from permeation_fe.case.checking import add_faults
+from permeation_fe.case.constants import AVOGADRO
 from permeation_fe.case.faults import STAND_IN, Faults
 from permeation_fe.case.keys import CASE
 from permeation_fe.case.model import MATERIAL, Case
 from permeation_fe.case.protocols import contract, expand
 from permeation_fe.case.spec import Builder
-from permeation_fe.case.tree import Tree, Wppm, name_among
+from permeation_fe.case.tree import Appm, Pending, Tree, VolumeRate, Wppm, name_among
 from permeation_fe.errors import CaseError
 
 # How a written case begins. Its other keys follow in the order of their fields.
 _FIRST = ("title", "temperature", "specimen", "material", "materials", "initial")
+# The density that a unit needs, an example of that, and how a message names the unit.
+_NEEDS: dict[type, tuple[str, str, str]] = {
+    Wppm: ("mass_density", "7.87 g/cm3", "ppm by weight"),
+    Appm: ("lattice_density", "8.46e28 m-3", "appm"),
+    VolumeRate: ("lattice_density", "8.46e28 m-3", "a rate in m3/s"),
+}
 
 
 def build(faults: Faults, tree: Tree, dimensionless: bool) -> Case:
@@ -28,17 +35,19 @@ def build(faults: Faults, tree: Tree, dimensionless: bool) -> Case:
     elif not materials:
         given.setdefault("material", {})
 
-    def by_volume(key: str, value: Any) -> Any:
-        if isinstance(value, Wppm) and any(one.get("material") not in materials for one in layers):
+    def converted(key: str, value: Any) -> Any:
+        if isinstance(value, Pending) and any(
+            one.get("material") not in materials for one in layers
+        ):
             return STAND_IN  # The fault is the layer's.
         return in_si(faults, value, tree, key)
 
     if (short := tree.get("three_stage")) is not None:
         if "stages" in tree:
             faults.add("stages", "give either [three_stage] or [[stages]], not both")
-        short = {name: by_volume(f"three_stage.{name}", value) for name, value in short.items()}
+        short = {name: converted(f"three_stage.{name}", value) for name, value in short.items()}
         given["stages"] = expand(faults, short)
-    values = CASE.values(Builder(faults, dimensionless, by_volume), "", given)
+    values = CASE.values(Builder(faults, dimensionless, converted), "", given)
     case = Case(**values, dimensionless=dimensionless)
     add_faults(faults, case)
     if short is not None:
@@ -49,11 +58,20 @@ def build(faults: Faults, tree: Tree, dimensionless: bool) -> Case:
 def tree_of(case: Case) -> Tree:
     """The tree of a valid case, without the values that are defaults."""
     tree = CASE.tree_of(case)
-    short = contract(tree["stages"])
+    short = contract(tree.get("stages", []))
     if short is not None and expand(Faults(), short) == tree["stages"]:
         del tree["stages"]
         tree["three_stage"] = short
     return {name: tree[name] for name in _FIRST if name in tree} | tree
+
+
+def with_plot_units(tree: Tree, habits: Mapping[str, str]) -> Tree:
+    """The tree of a case that is heated, with the user's own units for what [plot] leaves open."""
+    heated = "desorption" in tree or any("temperature" in each for each in tree.get("stages", ()))
+    if not (heated and habits):
+        return tree
+    usual = {"time": "min"} if "content" in habits else {}  # as wppm/min is the custom
+    return tree | {"plot": {**usual, **habits, **tree.get("plot", {})}}
 
 
 def three_stage(
@@ -86,37 +104,46 @@ def three_stage(
 
 
 def in_si(faults: Faults, value: Any, tree: Tree, key: str) -> Any:
-    """The value at a KEY, in mol/m3 if it was by weight. If it cannot be, that is a fault."""
-    if not isinstance(value, Wppm):
+    """The value at a KEY in SI, if that takes its material's density. Without one it is a fault."""
+    if not isinstance(value, Pending):
         return value
-    densities = set()
+    name, example, what = _NEEDS[type(value)]
+    found = set()
     for where, material in _holders(tree, key).items():
-        if not isinstance(density := material.get("mass_density"), float):
-            need = f'ppm by weight needs {where}.mass_density, as in "7.87 g/cm3"'
+        if not isinstance(density := material.get(name), float):
+            need = f'{what} needs {where}.{name}, as in "{example}"'
             if not any(at in (where, "materials") or text == need for at, text in faults):
                 faults.add(key, need)
             return STAND_IN
-        if not MATERIAL.spec_of("mass_density").accepts(faults, f"{where}.mass_density", density):
-            return STAND_IN
-        densities.add(density)
-    if len(densities) > 1:
-        faults.add(key, "ppm by weight is unclear where mass_density differs; give it in mol/m3")
+        beta = material.get("beta", 1.0) if isinstance(value, VolumeRate) else 1.0
+        for own, number in ((name, density), ("beta", beta)):
+            if not MATERIAL.spec_of(own).accepts(faults, f"{where}.{own}", number):
+                return STAND_IN
+        found.add(density * beta)
+    if len(found) > 1:
+        faults.add(key, f"{what} is unclear where {name} differs; give it in mol/m3")
         return STAND_IN
-    return units.from_wppm(float(value), densities.pop())
+    if isinstance(value, Wppm):
+        return units.from_wppm(float(value), found.pop())
+    return value * found.pop() * (1e-6 / AVOGADRO if isinstance(value, Appm) else 1.0)
 
 
 def _holders(tree: Tree, key: str) -> dict[str, Tree]:
-    """By KEY, the materials that may hold the concentration at a KEY."""
-    materials = tree.get("materials", {})
-    if layers := _layers(tree):
-        if key.startswith(("stages", "three_stage")):
-            layers = layers[-1:] if ".exit." in key else layers[:1]
-        names = [layer.get("material", "") for layer in layers]
-        return {f"materials.{name}": materials.get(name, {}) for name in names}
+    """By KEY, the materials that the value at a KEY may refer to."""
+    materials, layers = tree.get("materials", {}), _layers(tree)
     holders = {f"materials.{name}": material for name, material in materials.items()}
     if "material" in tree or not holders:
         holders["material"] = tree.get("material", {})
-    return holders
+    for where, material in holders.items():
+        if key.lower().startswith(f"{where.lower()}.traps."):
+            return {where: material}
+    if not layers:
+        return holders
+    if key.startswith(("stages", "three_stage")):
+        ends = {"exit": layers[-1:], "faces": [layers[0], layers[-1]]}
+        layers = next((own for side, own in ends.items() if f".{side}." in key), layers[:1])
+    names = [layer.get("material", "") for layer in layers]
+    return {f"materials.{name}": materials.get(name, {}) for name in names}
 
 
 def _layers(tree: Tree) -> list[Tree]:

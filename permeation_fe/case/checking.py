@@ -1,7 +1,7 @@
 """The rules that a case must keep, however it was built. Those that need a mesh are elsewhere."""
 
 import math
-from collections.abc import Container, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import is_dataclass, replace
 from typing import Any
 
@@ -9,23 +9,22 @@ from permeation_fe.case import limits
 from permeation_fe.case.dimensionless import check_dimensionless
 from permeation_fe.case.faults import STAND_IN, Faults, suggestion
 from permeation_fe.case.keys import CASE
-from permeation_fe.case.material_rules import check_material, evaluated
-from permeation_fe.case.model import (
-    FLOWING,
-    HELD,
-    Block,
-    Case,
-    Disc,
-    Face,
-    Initial,
-    Material,
-    MeshFile,
-    Stage,
+from permeation_fe.case.material_rules import check_heated, check_material
+from permeation_fe.case.model import Block, Case, Disc, Initial, MeshFile, Round
+from permeation_fe.case.names import layers_of, materials_at, materials_by_key
+from permeation_fe.case.stage_rules import (
+    NO_DEPTH,
+    check_initial,
+    check_probes,
+    check_ramps,
+    check_stages,
 )
-from permeation_fe.case.names import layers_of, materials_by_key
+from permeation_fe.case.stages import is_heated, start_temperature, temperatures_of
 from permeation_fe.case.tree import item_label, join
+from permeation_fe.case.varying import DepthProfile, Log
 
 NO_HYDROGEN = ("stages", "no hydrogen ever enters; charge a face, or give [initial]")
+_FURNACE = 1000.0  # K: taken as the top of a log, which is not read until the case is solved
 
 
 def check(case: Case) -> None:
@@ -50,8 +49,13 @@ def add_faults(faults: Faults, case: Case) -> None:
         case = _with_stand_ins(case, bad)
     rules = Faults()
     _specimen(rules, case)
-    _materials(rules, case)
-    _stages(rules, case, {".".join(key.split(".")[:2]) for key in bad})
+    hot = _at_hottest(rules, case)
+    _materials(rules, hot)
+    check_stages(rules, hot, {".".join(key.split(".")[:2]) for key in bad})
+    if case.initial is not None:
+        check_initial(rules, case.initial, case)
+    if case.probes:
+        check_probes(rules, case)
     if case.dimensionless:
         check_dimensionless(rules, case)
     faults += [fault for fault in rules if fault[0] not in bad]
@@ -59,29 +63,45 @@ def add_faults(faults: Faults, case: Case) -> None:
         faults.add(*NO_HYDROGEN)
 
 
-def _with_stand_ins(value: Any, bad: Container[str], key: str = "") -> Any:
+def _with_stand_ins(value: Any, bad: Collection[str], key: str = "") -> Any:
     """A copy of a case, or of a part of it, with `STAND_IN` for the number at each `bad` KEY."""
+    if key and not any(f"{each}.".startswith(f"{key}.") for each in bad):
+        return value
     if is_dataclass(value) and not isinstance(value, type):
         return replace(value, **_with_stand_ins(vars(value), bad, key))
     if isinstance(value, Mapping):
-        return {name: _with_stand_ins(v, bad, join(key, name)) for name, v in value.items()}
+        return {
+            name: _with_stand_ins(v, bad, join(key, name.rstrip("_"))) for name, v in value.items()
+        }
     if isinstance(value, tuple | list):
         numbered = enumerate(value, 1)
         return tuple(_with_stand_ins(v, bad, f"{key}.{item_label(v, n)}") for n, v in numbered)
     return STAND_IN if key in bad and isinstance(value, float) else value
 
 
-def _touching(case: Case, side: str) -> dict[str, Material]:
-    """By KEY, the materials that may touch the "entry" or the "exit", or else all in use."""
-    if layers := layers_of(case):
-        layers = {"entry": layers[:1], "exit": layers[-1:]}.get(side, layers)
-        names = [layer.material for layer in layers if layer.material in case.materials]
-        return {f"materials.{name}": case.materials[name] for name in names}
-    return materials_by_key(case)
+def _at_hottest(faults: Faults, case: Case) -> Case:
+    """Check how a case is heated. Gives it at the temperature where its laws must be in range."""
+    if case.desorption is None and all(stage.temperature is None for stage in case.stages):
+        return case
+    start = start_temperature(case)
+    if start is None and not case.dimensionless:
+        faults.add("temperature", 'missing; put the one at the start on top, as in "293 K"')
+    check_ramps(faults, replace(case, temperature=start))
+    if start is None or not is_heated(case):
+        return replace(case, temperature=start)
+    known = temperatures_of(case)
+    for key, material in materials_by_key(case).items():
+        check_heated(faults, key, material, min(known))
+    logged = any(isinstance(stage.temperature, Log) for stage in case.stages)
+    return replace(case, temperature=max(*known, _FURNACE if logged else 0.0))
 
 
 def _specimen(faults: Faults, case: Case) -> None:
     specimen = case.specimen
+    if isinstance(specimen, Round):
+        if case.dimensionless and abs(specimen.radius - 1) > 1e-9:
+            faults.add("specimen.radius", "a case with no units has a radius of 1; give it units")
+        return
     if isinstance(specimen, MeshFile):
         if specimen.entry == specimen.exit:
             faults.add("specimen.exit", "names the same face as the entry; name another")
@@ -136,97 +156,24 @@ def _materials(faults: Faults, case: Case) -> None:
         faults.add("material.diffusivity", 'missing; give it under [material], as in "1e-8 m2/s"')
     for key, material in defined.items():
         check_material(faults, key, material, case)
+        for number, trap in enumerate(material.traps, 1):
+            graded = isinstance(trap.density or trap.N, DepthProfile)
+            if graded and isinstance(case.specimen, MeshFile):
+                faults.add(f"{key}.traps.{item_label(trap, number)}", NO_DEPTH)
     if len(defined) > 1:
-        used = _touching(case, "")
+        used = materials_at(case, "")
         lacking = [key for key, material in used.items() if material.solubility is None]
         for key in lacking if len(lacking) < len(used) else ():
             faults.add(f"{key}.solubility", "missing; give every material a solubility, or none")
 
 
-def _stages(faults: Faults, case: Case, at_fault: set[str]) -> None:
-    if not case.stages:
-        faults.add("stages", "missing; give [three_stage], or at least one [[stages]]")
-    for number, stage in enumerate(case.stages, 1):
-        _face(faults, f"stages.{number}.entry", stage.entry, case, "entry")
-        if stage.exit is Stage.exit:
-            continue
-        _face(faults, f"stages.{number}.exit", stage.exit, case, "exit")
-        # A face that could not be read looks sealed.
-        if stage.duration is None and _fills_for_ever(stage) and f"stages.{number}" not in at_fault:
-            faults.add(
-                f"stages.{number}.duration",
-                "hydrogen enters and none can leave, so the stage is never steady; "
-                "give it a duration",
-            )
-    if (initial := case.initial) is not None:
-        if initial.theta is not None and initial.concentration is not None:
-            faults.add("initial", "give either theta or concentration, not both")
-        if not case.dimensionless:
-            _level(faults, "initial", initial, case, "")
-
-
-def _fills_for_ever(stage: Stage) -> bool:
-    if stage.entry.held or stage.exit.held:
-        return False
-    faces = (stage.entry, stage.exit)
-    return any(f.flux > 0 for f in faces) and not any(f.transfer or f.recombination for f in faces)
-
-
-def _face(faults: Faults, key: str, face: Face, case: Case, side: str) -> None:
-    held = (face.theta is not None) + (face.concentration is not None) + (face.pressure is not None)
-    flowing = bool(face.flux or face.transfer or face.recombination)
-    if held + flowing > 1:
-        given = [name for name in HELD if getattr(face, name) is not None]
-        given += [name for name in FLOWING if getattr(face, name)]
-        faults.add(
-            key,
-            f"has two kinds of condition, {' and '.join(given)}; give one of theta, concentration "
-            "and pressure, or else any of flux (or current_density), transfer and recombination",
-        )
-    if not case.dimensionless:
-        if face.pressure is not None:
-            _gas(faults, key, face.pressure, case, side)
-        _level(faults, key, face, case, side)
-
-
-def _level(faults: Faults, key: str, level: Face | Initial, case: Case, side: str) -> None:
-    for where, material in _touching(case, side).items() if level.theta else ():
-        if material.lattice_density is None:
-            faults.add(
-                f"{where}.lattice_density",
-                'missing, and an occupancy (theta) needs it; for iron it is "8.46e28 m-3"',
-            )
-    if level.concentration:
-        for material in _touching(case, side).values():
-            _fits(faults, f"{key}.concentration", level.concentration, material)
-
-
-def _gas(faults: Faults, key: str, pressure: float, case: Case, side: str) -> None:
-    for where, material in _touching(case, side).items():
-        if material.solubility is None:
-            faults.add(
-                f"{where}.solubility",
-                'missing, and a pressure needs it; give it as in "0.01 mol/(m3 Pa^0.5)"',
-            )
-        elif pressure > 0:
-            dissolved = evaluated(material.solubility, case) * math.sqrt(pressure)
-            _fits(faults, f"{key}.pressure", dissolved, material)
-
-
-def _fits(faults: Faults, key: str, concentration: float, material: Material) -> None:
-    sites = material.lattice_sites
-    if sites is not None and concentration > sites > 0:
-        faults.add(
-            key,
-            f"is more than the lattice's {sites:.4g} mol/m3 of sites can hold; "
-            "check its unit, and lattice_density",
-        )
-
-
 def has_hydrogen(case: Case) -> bool:
     """Whether any is there at the start, or ever enters."""
     for stage in case.stages:
-        for face in (stage.entry, stage.exit):
+        for face in (stage.entry, stage.exit, stage.faces or stage.exit):
             if face.theta or face.concentration or face.pressure or face.flux:
                 return True
-    return case.initial is not None and bool(case.initial.theta or case.initial.concentration)
+        if stage.source and stage.source.flux:
+            return True
+    initial = case.initial or Initial()
+    return any((initial.theta, initial.concentration, initial.total, *initial.occupancy.values()))

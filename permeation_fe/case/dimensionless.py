@@ -7,11 +7,14 @@ from permeation_fe.case import units
 from permeation_fe.case.faults import Faults
 from permeation_fe.case.model import Case, Stage
 from permeation_fe.case.names import materials_by_key
+from permeation_fe.case.stages import written_faces
 from permeation_fe.case.tables import declared
 from permeation_fe.case.tree import item_label, join
 from permeation_fe.case.values import Number
+from permeation_fe.case.varying import Log
 
-_SCALED = (units.NUMBER, units.LENGTH, units.TIME, units.RATE)  # by a thickness and a diffusivity
+# By a thickness and a diffusivity.
+_SCALED = (units.NUMBER, units.LENGTH, units.TIME, units.RATE, units.TRAPPING_RATE)
 _INSTEAD = {
     "binding_energy": "K",
     "density": "N",
@@ -39,11 +42,18 @@ def check_dimensionless(faults: Faults, case: Case) -> None:
         for number, trap in enumerate(material.traps, 1):
             _check(found, f"{key}.traps.{item_label(trap, number)}", trap)
     for number, stage in enumerate(case.stages, 1):
-        _check(found, f"stages.{number}.entry", stage.entry)
-        if stage.exit is not Stage.exit:
-            _check(found, f"stages.{number}.exit", stage.exit)
+        _check(found, f"stages.{number}", stage)
+        if stage.source is not None:
+            found.add(f"stages.{number}.source", needs_units())
+        for side, face in written_faces(stage).items():
+            if face is not Stage.exit:
+                _check(found, f"stages.{number}.{side}", face)
+            if isinstance(face.theta, Log):
+                found.add(f"stages.{number}.{side}.theta", needs_units("a history"))
     if case.initial is not None:
         _check(found, "initial", case.initial)
+    if case.desorption is not None:
+        found.add("desorption", needs_units())
     if found:
         faults.merge(found)
 

@@ -62,13 +62,13 @@ def locate(tree: Tree, key: str) -> Place:
             if node is None and default not in (None, MISSING):
                 node = spec.tree_of(default)
         elif isinstance(spec, Named):
-            holder = node
-            step = _name_in(list(holder), parts) or _new_material(holder, parts)
+            holder = node or {}
+            step = _name_in(list(holder), parts) or _new_name(holder, parts)
             spec, node = spec.item, holder.get(step)
         elif isinstance(spec, Items):
             holder = node if isinstance(node, list) else []
             step = _index_in(holder, parts)
-            spec, node = spec.item, holder[step]
+            spec, node = spec.spec_at(step), holder[step]
         else:
             raise CaseError(f"{route[-1]} is a single value; leave out .{'.'.join(parts)}")
         holders.append(holder)
@@ -99,9 +99,9 @@ def _name_in(names: list[str], parts: list[str]) -> str | None:
     return None
 
 
-def _new_material(materials: Tree, parts: list[str]) -> str:
+def _new_name(named: Tree, parts: list[str]) -> str:
     if len(parts) > 1:
-        raise CaseError(f'no material is named "{parts[0]}"; {suggestion(parts[0], materials)}')
+        raise CaseError(f'nothing here is named "{parts[0]}"; {suggestion(parts[0], named)}')
     return parts.pop()
 
 

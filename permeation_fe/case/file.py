@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
-from permeation_fe.case.building import build, in_si, tree_of
+from permeation_fe.case.building import build, in_si, tree_of, with_plot_units
 from permeation_fe.case.checking import check
 from permeation_fe.case.dimensionless import needs_units
 from permeation_fe.case.editing import Place, locate
@@ -67,6 +67,7 @@ class CaseFile:
                 refuse_later_format(value, source)
         reader = Reader(folder, HOMES)
         tree = dict(reader.read("", table, CASE))
+        tree = with_plot_units(tree, reader.habits)
         version = tree.pop("format_version", 1)
         CASE.spec_of("format_version").check(reader.faults, "format_version", version)
         file = cls(tree, not reader.with_unit, source, reader.files)

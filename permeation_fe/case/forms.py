@@ -1,17 +1,20 @@
 """The kinds of value that a file may give in more than one form."""
 
+import math
 import os
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from permeation_fe.case import limits
 from permeation_fe.case.constants import FARADAY
 from permeation_fe.case.faults import STAND_IN, Faults, shown
 from permeation_fe.case.spec import Builder, Reader, Spec, Visit
 from permeation_fe.case.syntax import read_table
-from permeation_fe.case.tables import Key, Table
+from permeation_fe.case.tables import Items, Key, Table
 from permeation_fe.case.tree import Tree, folded, join
 from permeation_fe.case.values import File, Number, Text, is_unknown
+from permeation_fe.case.varying import Arrhenius, History, Log, Ramp
 from permeation_fe.errors import CaseError
 
 
@@ -63,6 +66,32 @@ class Varying(Number):
         return change(key, node, self)
 
 
+class Position(Number):
+    """A depth, or a point as a list of its coordinates."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._point = Items(Number(self.kind, low=-limits.LARGEST), 3)
+
+    def _spec(self, value: Any) -> Any:
+        return self._point if isinstance(value, list | tuple) else super()
+
+    def parse(self, reader: Reader, key: str, typed: Any) -> Any:
+        return self._spec(typed).parse(reader, key, typed)
+
+    def check(self, faults: Faults, key: str, value: Any) -> bool:
+        return bool(self._spec(value).check(faults, key, value))
+
+    def tree_of(self, value: Any) -> Any:
+        return self._spec(value).tree_of(value)
+
+    def build(self, builder: Builder, key: str, node: Any) -> Any:
+        return self._spec(node).build(builder, key, node)
+
+    def mapped(self, change: Visit, key: str, node: Any) -> Any:
+        return self._spec(node).mapped(change, key, node)
+
+
 class MaterialTable(Table):
     """A material: a table, or the name of a file that holds one.
 
@@ -102,14 +131,15 @@ class FaceTable(Table):
         return super().parse(reader, key, typed)
 
     def build(self, builder: Builder, key: str, node: Tree) -> Any:
-        if "current_density" in node:
-            node, faults = dict(node), builder.faults
-            if "flux" in node:
-                faults.add(key, "has two kinds of condition; give either flux or current_density")
-            current, spec = node.pop("current_density"), self.spec_of("current_density")
-            valid = spec.accepts(faults, f"{key}.current_density", current)
-            node["flux"] = current / FARADAY if valid else 0.0
-        return super().build(builder, key, node)
+        if "current_density" not in node:
+            return super().build(builder, key, node)
+        node, faults, where = dict(node), builder.faults, f"{key}.current_density"
+        if "flux" in node:
+            faults.add(key, "has two kinds of condition; give either flux or current_density")
+        spec = self.spec_of("current_density")
+        current = spec.build(builder, where, node.pop("current_density"))
+        flux = _as_flux(current) if spec.accepts(faults, where, current) else 0.0
+        return replace(super().build(builder, key, node), flux=flux)
 
     def tree_of(self, value: Any) -> Tree:
         tree = super().tree_of(value)
@@ -120,6 +150,46 @@ class FaceTable(Table):
 
     def write(self, node: Tree, dimensionless: bool) -> str:
         return "sealed"  # the one face that is a single value
+
+
+def _as_flux(current: Any) -> Any:
+    """A log stays as it is, since its own unit says that it holds a current."""
+    if isinstance(current, History):
+        return History([(time, value / FARADAY) for time, value in current.history])
+    if isinstance(current, Arrhenius):
+        return Arrhenius(current.prefactor / FARADAY, current.energy)
+    return current if isinstance(current, Log) else current / FARADAY
+
+
+class StageTable(Table):
+    """A stage, whose `faces` stands for an entry or an exit that is not given."""
+
+    def build(self, builder: Builder, key: str, node: Tree) -> Any:
+        stage = super().build(builder, key, node)
+        faces = [face for face in (stage.entry, stage.exit, stage.faces) if face]
+        values = [stage.temperature, *(value for face in faces for value in vars(face).values())]
+        programmed = any(isinstance(value, Ramp | History | Log) for value in values)
+        if programmed and node.get("duration") == "steady":  # which is then not the default
+            return replace(stage, duration=math.inf)
+        return stage
+
+    def check(self, faults: Faults, key: str, value: Any) -> bool:
+        if getattr(value, "faces", None) is None:
+            return super().check(faults, key, value)
+        found = Faults()
+        sound = super().check(found, key, value)
+        sides = (side for side in ("entry", "exit") if getattr(value, side) is value.faces)
+        repeats = tuple(f"{key}.{side}" for side in sides)
+        faults += [fault for fault in found if not fault[0].startswith(repeats)]
+        return sound
+
+    def tree_of(self, value: Any) -> Tree:
+        tree, face = super().tree_of(value), self.spec_of("entry")
+        if value.faces is None:
+            return {"entry": face.tree_of(value.entry)} | tree
+        sides = {side: getattr(value, side) for side in ("entry", "exit")}
+        own = {side: face.tree_of(given) for side, given in sides.items() if given != value.faces}
+        return own | {name: node for name, node in tree.items() if name not in sides}
 
 
 class SpecimenTable(Table):
@@ -163,7 +233,8 @@ class SpecimenTable(Table):
                 builder.faults.add(join(key, name), reason)
                 del given[name]
         if builder.dimensionless and not given.get("layers"):
-            given.setdefault("unit" if shape == "mesh" else "thickness", 1.0)
+            scale = next(n for n in ("unit", "thickness", "radius") if not self.foreign(n, shape))
+            given.setdefault(scale, 1.0)
         return self.shapes[shape].build(builder, key, given)
 
     def _implied_shape(self, faults: Faults, given: Tree) -> str:

@@ -45,6 +45,8 @@ HOMES = {
     "under [material]": model.MATERIAL.keys,
     "under [[material.traps]]": model.TRAP.keys,
     "under [three_stage]": THREE_STAGE.keys,
+    "under [desorption]": model.DESORPTION.keys,
+    "under [initial]": model.INITIAL.keys,
     "under [[stages]]": model.STAGE.keys,
     "in a face, as in entry = { ... }": model.FACE.keys,
     "under [measurement]": MEASUREMENT.keys,

@@ -6,12 +6,15 @@ from permeation_fe.case import limits
 from permeation_fe.case.constants import GAS_CONSTANT
 from permeation_fe.case.dimensionless import needs_units
 from permeation_fe.case.faults import Faults
-from permeation_fe.case.model import Arrhenius, Case, Material, Trap, value_at
+from permeation_fe.case.model import Case, Material, Trap
 from permeation_fe.case.tree import item_label
+from permeation_fe.case.varying import Arrhenius, value_at
 
+_MATERIAL_LAWS = ("diffusivity", "solubility")
 _RATES_AGREE = 0.01
 _LARGEST_LOG = math.log(limits.LARGEST)
 _TAIL = 10  # standard deviations of a spread over which K has to stay finite
+_COLDEST_LOG = 600  # of an energy over RT, which keeps a law within the range of a float
 
 
 def evaluated(value: float | Arrhenius, case: Case) -> float:
@@ -51,6 +54,37 @@ def check_material(faults: Faults, key: str, material: Material, case: Case) -> 
             names.add(trap.name)
         _amount(faults, where, trap)
         _depth(faults, where, trap, case)
+
+
+def check_heated(faults: Faults, key: str, material: Material, coldest: float) -> None:
+    """Check that a material's laws can follow the temperature, down to the `coldest` in K."""
+    RT = GAS_CONSTANT * coldest
+    energies = {f"{key}.{name}": _energy(vars(material)[name]) for name in _MATERIAL_LAWS}
+    for number, trap in enumerate(material.traps, 1):
+        where = f"{key}.traps.{item_label(trap, number)}"
+        if trap.K:
+            faults.add(
+                f"{where}.K",
+                "does not say how it changes with the temperature; give binding_energy instead",
+            )
+        binding = abs(trap.binding_energy or 0.0)
+        trapping, release = _energy(trap.trapping_rate), _energy(trap.release_rate)
+        all_three = binding and trap.trapping_rate and trap.release_rate
+        if all_three and abs(release - trapping - binding) > _RATES_AGREE * RT:
+            faults.add(
+                where,
+                "binding_energy is not the release_rate's energy less the trapping_rate's; "
+                "give only two of the three",
+            )
+        energies[where] = max(release, trapping + binding) + _TAIL * trap.spread
+    for where, energy in energies.items():
+        if abs(energy) > _COLDEST_LOG * RT:
+            least = abs(energy) / (_COLDEST_LOG * GAS_CONSTANT)
+            faults.add(where, f"is out of all range at {coldest:g} K; keep above {least:.3g} K")
+
+
+def _energy(value: float | Arrhenius | None) -> float:
+    return value.energy if isinstance(value, Arrhenius) else 0.0
 
 
 def _arrhenius(faults: Faults, key: str, value: float | Arrhenius | None, case: Case) -> None:

@@ -6,50 +6,42 @@ editing and writing all go by that. A `Number` is above 0 unless it has a `low`.
 In a dimensionless case, lengths are in thicknesses L, times in L^2/D and rates in D/L^2.
 """
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from permeation_fe.case import limits, units
-from permeation_fe.case.constants import AVOGADRO, GAS_CONSTANT
-from permeation_fe.case.forms import FaceTable, MaterialTable, SpecimenTable, Varying
+from permeation_fe.case.constants import AVOGADRO
+from permeation_fe.case.forms import (
+    FaceTable,
+    MaterialTable,
+    Position,
+    SpecimenTable,
+    StageTable,
+    Varying,
+)
 from permeation_fe.case.tables import Items, Key, Named, Table
 from permeation_fe.case.values import Count, File, Flag, Number, Text, Unit
+from permeation_fe.case.varying import (
+    TEMPERATURE,
+    Arrhenius,
+    DepthProfile,
+    History,
+    Log,
+    Ramp,
+    arrhenius,
+    history,
+    log,
+    profile,
+    ramp,
+    van_t_hoff,
+)
 
 LENGTH = Number(units.LENGTH)
 DURATION = Number(units.TIME, word="steady")
 CONCENTRATION = Number(units.CONCENTRATION, low=0)
 OCCUPANCY = Number(low=0, high=1, hint="it is the share of lattice sites that are filled")
-_ACTIVATION = Number(units.ENERGY, low=0, hint="the law is prefactor * exp(-energy/RT)")
-
-
-@dataclass(frozen=True)
-class Arrhenius:
-    """A value that is prefactor * exp(-energy/RT), with the energy in J/mol."""
-
-    prefactor: float
-    energy: float
-
-
-def _arrhenius(value: Number, energy: Number = _ACTIVATION) -> Table:
-    """The form of a quantity that is given as an Arrhenius law."""
-    prefactor = Key(Number(value.kind, value.low), "the factor before exp(-energy/RT)")
-    return Table(Arrhenius, {"prefactor": prefactor, "energy": Key(energy, "the law's energy")})
-
-
-# Dissolving may give off heat, so a solubility's energy may be negative.
-_van_t_hoff = partial(_arrhenius, energy=Number(units.ENERGY, low=-limits.LARGEST))
-
-
-def value_at(value: float | Arrhenius, temperature: float | None) -> float:
-    """A plain or an Arrhenius value at a temperature in K."""
-    if not isinstance(value, Arrhenius):
-        return value
-    assert temperature is not None
-    return value.prefactor * math.exp(-value.energy / (GAS_CONSTANT * temperature))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,17 +62,25 @@ class Trap:
     spread: Annotated[
         float, Number(units.ENERGY, low=0), "the standard deviation of a Gaussian of depths"
     ] = 0.0
-    N: Annotated[float | None, Number(low=0), "trap sites over lattice sites"] = None
+    N: Annotated[
+        float | DepthProfile | None,
+        Varying(low=0, forms=[profile]),
+        "trap sites over lattice sites",
+    ] = None
     density: Annotated[
-        float | None, Number(units.NUMBER_DENSITY, low=0), "the number of traps in a volume"
+        float | DepthProfile | None,
+        Varying(units.NUMBER_DENSITY, low=0, forms=[profile]),
+        "the number of traps in a volume",
     ] = None
     alpha: Annotated[float, Number(), "the sites in each trap of a density"] = 1.0
     trapping_rate: Annotated[
-        float | Arrhenius | None, Varying(units.RATE, forms=[_arrhenius]), "McNabb and Foster's k"
+        float | Arrhenius | None,
+        Varying(units.TRAPPING_RATE, forms=[arrhenius]),
+        "McNabb and Foster's k",
     ] = None
     release_rate: Annotated[
         float | Arrhenius | None,
-        Varying(units.RATE, low=0, forms=[_arrhenius]),
+        Varying(units.RATE, low=0, forms=[arrhenius]),
         "McNabb and Foster's p, or 0 for a trap that never releases",
     ] = None
     law: Annotated[str | None, Text(), "a law of physics.traps in place of the usual one"] = None
@@ -103,12 +103,12 @@ class Material:
 
     diffusivity: Annotated[
         float | Arrhenius,
-        Varying(units.DIFFUSIVITY, forms=[_arrhenius]),
+        Varying(units.DIFFUSIVITY, forms=[arrhenius]),
         "the diffusivity of the lattice, without traps",
     ] = 1.0
     solubility: Annotated[
         float | Arrhenius | None,
-        Varying(units.SOLUBILITY, forms=[_van_t_hoff]),
+        Varying(units.SOLUBILITY, forms=[van_t_hoff]),
         "Sieverts' constant",
     ] = None
     lattice_density: Annotated[
@@ -116,7 +116,7 @@ class Material:
     ] = None
     beta: Annotated[float, Number(), "the lattice sites for each host atom"] = 1.0
     mass_density: Annotated[
-        float | None, Number(units.MASS_DENSITY), "the metal's density, for ppm by weight"
+        float | None, Number(units.MASS_DENSITY), "the metal's density, for contents by weight"
     ] = None
     traps: Annotated[tuple[Trap, ...], Items(TRAP, limits.TRAPS), "each kind of trap"] = ()
 
@@ -128,73 +128,178 @@ class Material:
 
 MATERIAL = MaterialTable(Material)
 
-_Theta = Annotated[float | None, OCCUPANCY, "the lattice's occupancy"]
-_Concentration = Annotated[float | None, CONCENTRATION, "the lattice's concentration"]
+_IN_TIME = (history, log)
+_COEFFICIENT = (van_t_hoff, *_IN_TIME)
+_Timed = float | History | Log
 _INFLOW = "it counts what enters the metal, and transfer or recombination lets hydrogen out"
 _OUTFLOW = "a positive value lets hydrogen out"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Face:
-    """The condition on the entry or the exit. `Face()` is sealed.
+    """The condition on a face. `Face()` is sealed.
 
     Either the lattice is held at an occupancy `theta`, at a `concentration` (mol/m3) or by a gas
-    `pressure` (Pa); or hydrogen flows in at flux - transfer*C - recombination*C^2, in mol/(m2 s).
+    `pressure` (Pa); or hydrogen flows in at flux - transfer*C - recombination*C^2, in mol/(m2 s);
+    or the face closes a `volume` (m3) of gas, which starts at the `pressure`.
     """
 
-    theta: _Theta = None
-    concentration: _Concentration = None
-    pressure: Annotated[float | None, Number(units.PRESSURE, low=0), "the gas pressure"] = None
-    flux: Annotated[float, Number(units.FLUX, low=0, hint=_INFLOW), "the fixed inflow"] = 0.0
+    theta: Annotated[
+        _Timed | None,
+        Varying(low=0, high=1, hint=OCCUPANCY.hint, forms=_IN_TIME),
+        "the lattice's occupancy",
+    ] = None
+    concentration: Annotated[
+        _Timed | None,
+        Varying(units.CONCENTRATION, low=0, forms=_IN_TIME),
+        "the lattice's concentration",
+    ] = None
+    pressure: Annotated[
+        _Timed | None, Varying(units.PRESSURE, low=0, forms=_IN_TIME), "the gas pressure"
+    ] = None
+    flux: Annotated[
+        _Timed | Arrhenius,
+        Varying(units.FLUX, low=0, hint=_INFLOW, forms=_COEFFICIENT),
+        "the inflow that is supplied",
+    ] = 0.0
     transfer: Annotated[
-        float, Number(units.TRANSFER, low=0, hint=_OUTFLOW), "the outflow over C"
+        _Timed | Arrhenius,
+        Varying(units.TRANSFER, low=0, hint=_OUTFLOW, forms=_COEFFICIENT),
+        "the outflow over C",
     ] = 0.0
     recombination: Annotated[
-        float, Number(units.RECOMBINATION, low=0, hint=_OUTFLOW), "the outflow over C^2"
+        _Timed | Arrhenius,
+        Varying(units.RECOMBINATION, low=0, hint=_OUTFLOW, forms=_COEFFICIENT),
+        "the outflow over C^2",
     ] = 0.0
     rise_time: Annotated[
         float, Number(units.TIME, low=0), "the time constant of the held value or the flux"
     ] = 0.0
+    volume: Annotated[
+        _Timed | None, Varying(units.VOLUME, forms=_IN_TIME), "the gas that the face closes in"
+    ] = None
+    gas_temperature: Annotated[
+        _Timed | None, Varying(units.TEMPERATURE, forms=_IN_TIME), "the temperature of that gas"
+    ] = None
 
     @property
     def held(self) -> bool:
         """Whether the face fixes the lattice concentration."""
-        return not (self.theta is None and self.concentration is None and self.pressure is None)
+        by_gas = self.pressure is not None and self.volume is None
+        return by_gas or not (self.theta is None and self.concentration is None)
 
 
 HELD = ("theta", "concentration", "pressure")
 FLOWING = ("flux", "transfer", "recombination")
-_CURRENT = Number(units.CURRENT_DENSITY, low=0, hint="give a cathodic current without its sign")
+_CLOSED = ("volume", "gas_temperature")
+_CURRENT = Varying(
+    units.CURRENT_DENSITY,
+    low=0,
+    hint="give a cathodic current without its sign",
+    forms=_COEFFICIENT,
+)
 FACE = FaceTable(
     Face,
     more={"current_density": Key(_CURRENT, "the flux as a current, at one atom an electron", None)},
-    replaces=dict.fromkeys(HELD, (*HELD, *FLOWING, "current_density"))
-    | dict.fromkeys(FLOWING, HELD)
-    | {"flux": (*HELD, "current_density"), "current_density": (*HELD, "flux")},
+    replaces=dict.fromkeys(HELD, (*HELD, *FLOWING, *_CLOSED, "current_density"))
+    | dict.fromkeys(FLOWING, (*HELD, *_CLOSED))
+    | {
+        "pressure": (*HELD, *FLOWING, "current_density"),
+        "volume": ("theta", "concentration", *FLOWING, "current_density"),
+        "flux": (*HELD, *_CLOSED, "current_density"),
+        "current_density": (*HELD, *_CLOSED, "flux"),
+    },
 )
 
 
 @dataclass(frozen=True, kw_only=True)
-class Stage:
-    """Conditions on both faces for a `duration` in s, or until steady if that is None."""
+class Source:
+    """An ion beam. Its `flux`, in mol/(m2 s), comes to rest in a Gaussian about a `depth` in m."""
 
-    entry: Annotated[Face, FACE, "the entry's condition"]
+    flux: Annotated[float, Number(units.FLUX, low=0), "the flux that is implanted"]
+    depth: Annotated[float, Number(units.LENGTH, low=0), "the depth of the Gaussian's middle"]
+    width: Annotated[float, LENGTH, "the Gaussian's standard deviation"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stage:
+    """Conditions on the faces, for a `duration` in s.
+
+    With no duration a stage lasts as long as its ramp, history or log, or else until it is steady.
+    With `math.inf` it waits until steady in either case. `faces` is the condition on every face
+    that has none of its own. Without a `temperature` the specimen stays as warm as it was.
+    """
+
+    entry: Annotated[Face, FACE, "the entry's condition"] = Face()
     exit: Annotated[Face, FACE, "the exit's condition"] = Face(concentration=0.0)
     duration: Annotated[float | None, DURATION, "how long the stage lasts"] = None
+    faces: Annotated[Face | None, FACE, "the condition on every face"] = None
+    temperature: Annotated[
+        _Timed | Ramp | None,
+        Varying(units.TEMPERATURE, forms=[ramp, *_IN_TIME]),
+        "the specimen's temperature",
+    ] = None
+    source: Annotated[Source | None, Table(Source), "an ion beam"] = None
+
+    def __post_init__(self) -> None:
+        for side in ("entry", "exit") if self.faces is not None else ():
+            if getattr(self, side) is getattr(Stage, side):
+                object.__setattr__(self, side, self.faces)
 
 
-STAGE = Table(Stage)
+STAGE = StageTable(Stage)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Desorption:
+    """Heating `to` a temperature in K at a `rate` in K/s, after any `rest` in s.
+
+    It follows the case's stages, with every face at zero.
+    """
+
+    rate: Annotated[float, Number(units.HEATING_RATE), "the heating rate"]
+    to: Annotated[float, TEMPERATURE, "the temperature at the end"]
+    rest: Annotated[float, Number(units.TIME, low=0), "the wait before the heating"] = 0.0
+
+
+DESORPTION = Table(Desorption)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Initial:
-    """A uniform lattice occupancy or concentration (mol/m3), with the traps in equilibrium."""
+    """The hydrogen at the start, with the traps in equilibrium with the lattice.
 
-    theta: _Theta = None
-    concentration: _Concentration = None
+    Give the lattice's occupancy `theta` or its `concentration`, or the `total` of lattice and
+    traps, both in mol/m3. `occupancy` sets how full any kinetic trap is, by its name.
+    """
+
+    theta: Annotated[float | None, OCCUPANCY, "the lattice's occupancy"] = None
+    concentration: Annotated[
+        float | DepthProfile | None,
+        Varying(units.CONCENTRATION, low=0, forms=[profile]),
+        "the lattice's concentration",
+    ] = None
+    total: Annotated[float | None, CONCENTRATION, "the mean content of lattice and traps"] = None
+    occupancy: Annotated[
+        Mapping[str, float],
+        Named(Number(low=0, high=1), limits.TRAPS, "{ NAME = 0.6 }"),
+        "how full kinetic traps are, by name",
+    ] = field(default_factory=dict, hash=False)
 
 
-INITIAL = Table(Initial, replaces=dict.fromkeys(HELD, HELD))
+_CONTENTS = ("theta", "concentration", "total")
+INITIAL = Table(Initial, replaces=dict.fromkeys(_CONTENTS, _CONTENTS))
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlotUnits:
+    """The units in which a spectrum is drawn. A case file that has none takes those it uses."""
+
+    temperature: Annotated[str, Text(("K", "C")), "kelvins, or degrees Celsius"] = "K"
+    content: Annotated[
+        str, Text(("mol/m3", "wppm", "appm", "mL/100 g")), "the unit of hydrogen"
+    ] = "mol/m3"
+    time: Annotated[str, Text(("s", "min", "h")), "the time that a rate is given over"] = "s"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -233,6 +338,25 @@ class Tube:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Round:
+    """A solid of one material and a `radius` in m, whose one face is the exit."""
+
+    radius: Annotated[float, LENGTH, "the distance from the centre to the surface"]
+    cells: _Cells = None
+    area: _Area = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rod(Round):
+    """A long cylinder of a `radius` in m. Its surface is the exit, and depths count from there."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sphere(Round):
+    """A ball of a `radius` in m. Its surface is the exit, and depths count from there."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Disc:
     """A disc clamped between two round windows. Lengths are in m."""
 
@@ -247,7 +371,7 @@ class Disc:
 
 @dataclass(frozen=True, kw_only=True)
 class Block:
-    """A box with sealed sides. Lengths are in m."""
+    """A box, whose sides are sealed unless a stage has `faces`. Lengths are in m."""
 
     thickness: Annotated[float, LENGTH, "the distance from the entry to the exit"]
     width: Annotated[float, LENGTH, "the size across the block"]
@@ -273,9 +397,18 @@ class MeshFile:
     area: _Area = None
 
 
-Specimen = Plate | Tube | Disc | Block | MeshFile
+Line = Plate | Tube | Rod | Sphere  # the shapes that are solved in one dimension
+Specimen = Line | Disc | Block | MeshFile
 SPECIMEN = SpecimenTable(
-    {"plate": Plate, "tube": Tube, "disc": Disc, "block": Block, "mesh": MeshFile},
+    {
+        "plate": Plate,
+        "tube": Tube,
+        "disc": Disc,
+        "block": Block,
+        "mesh": MeshFile,
+        "rod": Rod,
+        "sphere": Sphere,
+    },
     replaces={"layers": ["thickness"]},
 )
 
@@ -285,15 +418,25 @@ class Case:
     """A specimen, what it is made of, and the stages that it goes through, at a `temperature` in K.
 
     `material` fills a specimen of one material. `materials` serves layers and mesh regions by name.
+    Each of the `probes` is a depth in m or, in 2D and 3D, a point.
     """
 
     specimen: Annotated[Specimen, SPECIMEN, "the shape and its sizes"]
-    stages: Annotated[tuple[Stage, ...], Items(STAGE, limits.STAGES), "the stages of the test"]
+    stages: Annotated[tuple[Stage, ...], Items(STAGE, limits.STAGES), "the stages of the test"] = ()
     material: Annotated[Material | None, MATERIAL, "the one material"] = None
     materials: Annotated[
-        Mapping[str, Material], Named(MATERIAL, limits.MATERIALS), "the materials by name"
+        Mapping[str, Material],
+        Named(MATERIAL, limits.MATERIALS, "[materials.steel]"),
+        "the materials by name",
     ] = field(default_factory=dict)
     initial: Annotated[Initial | None, INITIAL, "the hydrogen that is there at the start"] = None
-    temperature: Annotated[float | None, Number(units.TEMPERATURE), "the test temperature"] = None
+    temperature: Annotated[float | None, TEMPERATURE, "the temperature at the start"] = None
     title: Annotated[str, Text(), "a heading for plots and reports"] = ""
+    desorption: Annotated[Desorption | None, DESORPTION, "a spectrum, after the stages"] = None
+    probes: Annotated[
+        Mapping[str, float | tuple[float, ...]],
+        Named(Position(units.LENGTH, low=0), limits.PROBES, '[probes] and then NAME = "0.1 mm"'),
+        "the places at which the concentration is watched, by name",
+    ] = field(default_factory=dict)
+    plot: Annotated[PlotUnits | None, Table(PlotUnits), "the units of a spectrum's plot"] = None
     dimensionless: bool = False  # no key: a file shows it by having no units

@@ -1,6 +1,6 @@
-"""The materials and traps of a case, by name."""
+"""The parts of a case, by name: its layers, materials and traps."""
 
-from permeation_fe.case.model import Case, Layer, Material
+from permeation_fe.case.model import Case, Layer, Line, Material, MeshFile, Round, Trap
 
 
 def layers_of(case: Case) -> tuple[Layer, ...]:
@@ -8,10 +8,24 @@ def layers_of(case: Case) -> tuple[Layer, ...]:
     return tuple(getattr(case.specimen, "layers", ()))
 
 
+def depth_of(case: Case) -> float | None:
+    """The greatest depth: the distance from the entry to the exit, or a radius. A mesh has none."""
+    specimen = case.specimen
+    if isinstance(specimen, MeshFile):
+        return None
+    if isinstance(specimen, Round):
+        return specimen.radius
+    return specimen.thickness or sum(layer.thickness for layer in layers_of(case))
+
+
 def materials_of(case: Case) -> dict[str, Material]:
     """The materials in use, by name, in the order of any layers. `Case.material` is named ""."""
     if layers := layers_of(case):
-        return {layer.material: case.materials[layer.material] for layer in layers}
+        return {
+            layer.material: case.materials[layer.material]
+            for layer in layers
+            if layer.material in case.materials
+        }
     if case.material is not None:
         return {"": case.material, **case.materials}
     return dict(case.materials) or {"": Material()}
@@ -22,6 +36,28 @@ def materials_by_key(case: Case) -> dict[str, Material]:
     found = {} if case.material is None else {"material": case.material}
     for name, material in case.materials.items():
         found[f"materials.{name}"] = material
+    return found
+
+
+def materials_at(case: Case, side: str) -> dict[str, Material]:
+    """By KEY, the materials that may touch the "entry", the "exit" or the "faces", or else all."""
+    if not (layers := layers_of(case)):
+        return materials_by_key(case)
+    ends = {"entry": layers[:1], "exit": layers[-1:]}
+    if isinstance(case.specimen, Line):
+        ends["faces"] = layers[:1] + layers[-1:]
+    names = [layer.material for layer in ends.get(side, layers) if layer.material in case.materials]
+    return {f"materials.{name}": case.materials[name] for name in names}
+
+
+def traps_by_name(case: Case) -> dict[str, dict[str, Trap]]:
+    """For each name or label that stands for some traps, those traps by their labels."""
+    found: dict[str, dict[str, Trap]] = {}
+    labels = trap_labels(case)
+    for key, material in materials_of(case).items():
+        for trap, label in zip(material.traps, labels[key], strict=True):
+            for name in (label, trap.name or label):
+                found.setdefault(name, {})[label] = trap
     return found
 
 

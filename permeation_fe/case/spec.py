@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from permeation_fe.case.faults import STAND_IN, Faults
-from permeation_fe.case.tree import Wppm
+from permeation_fe.case.tree import Pending
 from permeation_fe.errors import CaseError
 
 Homes = Mapping[str, Collection[str]]  # for each place in a file, the keys that belong there
@@ -33,6 +33,7 @@ class Reader:
     with_unit: list[str] = field(default_factory=list)
     without_unit: Faults = field(default_factory=Faults)  # faults unless the case is dimensionless
     files: dict[str, str] = field(default_factory=dict)  # by KEY, the file that holds a material
+    habits: dict[str, str] = field(default_factory=dict)  # the user's units, by the keys of [plot]
 
     def read(self, key: str, typed: Any, spec: "Spec") -> Any:
         """The tree of a value. One at fault gives way, so that the rest can still be checked."""
@@ -50,7 +51,7 @@ class Builder:
 
     faults: Faults
     dimensionless: bool
-    by_volume: Callable[[str, Wppm], float]  # in mol/m3, the concentration by weight at a KEY
+    in_si: Callable[[str, Pending], float]  # for the number at a KEY
 
 
 class Spec(ABC):

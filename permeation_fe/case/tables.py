@@ -3,6 +3,7 @@
 A dataclass declares each key of its table on a field, as `Annotated[type, spec, meaning]`.
 """
 
+import itertools
 import math
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import MISSING, dataclass, fields
@@ -28,12 +29,12 @@ class Key(NamedTuple):
 
 
 def declared(cls: type) -> dict[str, Key]:
-    """The keys on the fields of a dataclass."""
+    """The keys on the fields of a dataclass. The key `from` is the field `from_`."""
     keys = {}
     for field in fields(cls):
         if declaration := getattr(field.type, "__metadata__", None):
             default = field.default_factory() if callable(field.default_factory) else field.default
-            keys[field.name] = Key(*declaration)._replace(default=default)
+            keys[field.name.rstrip("_")] = Key(*declaration)._replace(default=default)
     return keys
 
 
@@ -53,9 +54,13 @@ class Table(Spec):
     ) -> None:
         self.cls, self.replaces = cls, replaces
         self.keys = declared(cls) | dict(more)
-        self.fields = {f.name: self.keys[f.name] for f in fields(cls) if f.name in self.keys}
+        self._field_of = {field.name.rstrip("_"): field.name for field in fields(cls)}
+        self.fields = {name: self.keys[name] for name in self._field_of if name in self.keys}
         self.required = [name for name, key in self.fields.items() if key.default is MISSING]
-        self._checks = [(n, k.default, k.spec, *_plain(k.spec)) for n, k in self.fields.items()]
+        self._checks = [
+            (name, self._field_of[name], key.default, key.spec, *_plain(key.spec))
+            for name, key in self.fields.items()
+        ]
 
     def spec_of(self, name: str, table: Tree = if_missing) -> Spec:
         """What a key holds, in a table that has these other values."""
@@ -110,7 +115,10 @@ class Table(Spec):
     def values(self, builder: Builder, key: str, node: Tree) -> dict[str, Any]:
         """The arguments of the dataclass."""
         table = self.require(builder.faults, key, node, self.required)
-        return {n: self.keys[n].spec.build(builder, join(key, n), v) for n, v in table.items()}
+        return {
+            self._field_of[name]: self.keys[name].spec.build(builder, join(key, name), value)
+            for name, value in table.items()
+        }
 
     def build(self, builder: Builder, key: str, node: Tree) -> Any:
         return self.cls(**self.values(builder, key, node))
@@ -120,8 +128,8 @@ class Table(Spec):
             return faults.must_be(key, f"a {self.cls.__name__}", value)
         sound = True
         given = value.__dict__
-        for name, default, spec, low, high in self._checks:
-            item = given[name]
+        for name, field, default, spec, low, high in self._checks:
+            item = given[field]
             if item is not default and not (type(item) is float and low <= item <= high):
                 sound &= spec.check(faults, f"{key}.{name}" if key else name, item)
         return sound
@@ -129,7 +137,7 @@ class Table(Spec):
     def tree_of(self, value: Any) -> Tree:
         tree = {}
         for name, (spec, _, default) in self.fields.items():
-            item = getattr(value, name)
+            item = getattr(value, self._field_of[name])
             empty = isinstance(item, Mapping | list | tuple) and not item
             if item != default and not empty:
                 tree[name] = spec.tree_of(item)
@@ -153,14 +161,22 @@ class Items(Spec):
     item: Spec
     most: int
 
+    def spec_at(self, index: int) -> Spec:
+        """What the item at this index from 0 may hold."""
+        return self.item
+
     def parse(self, reader: Reader, key: str, typed: Any) -> list[Any]:
         if not isinstance(typed, list | tuple):
             form = f"each item under [[{key}]]" if isinstance(self.item, Table) else "[a, b, c]"
             raise CaseError(f"must be a list, not {shown(typed)}; write {form}")
         if len(typed) > self.most:
             raise CaseError(_too_many(typed, self.most))
-        labels = (item_label(_with_folded_keys(item), n) for n, item in enumerate(typed, 1))
-        return [reader.read(join(key, next(labels)), item, self.item) for item in typed]
+        return [
+            reader.read(
+                join(key, item_label(_with_folded_keys(item), i + 1)), item, self.spec_at(i)
+            )
+            for i, item in enumerate(typed)
+        ]
 
     def check(self, faults: Faults, key: str, value: Any) -> bool:
         if not isinstance(value, (tuple, list)):
@@ -171,25 +187,70 @@ class Items(Spec):
         sound = True
         for number, item in enumerate(value, 1):
             label = item_label(item, number) if hasattr(item, "name") else number
-            sound &= self.item.check(faults, f"{key}.{label}", item)
+            sound &= self.spec_at(number - 1).check(faults, f"{key}.{label}", item)
         return sound
 
     def build(self, builder: Builder, key: str, node: Any) -> Any:
         if not isinstance(node, list):  # a plate's cells, once its shape is set to a block
             return node
-        return tuple(self.item.build(builder, *item) for item in _by_key(key, node))
+        return tuple(self.spec_at(i).build(builder, *item) for i, item in _by_key(key, node))
 
     def tree_of(self, value: Any) -> list[Any]:
-        return [self.item.tree_of(item) for item in value]
+        return [self.spec_at(i).tree_of(item) for i, item in enumerate(value)]
 
     def mapped(self, change: Visit, key: str, node: Any) -> Any:
         if not isinstance(node, list):
             return change(key, node, self)
-        return [self.item.mapped(change, *item) for item in _by_key(key, node)]
+        return [self.spec_at(i).mapped(change, *item) for i, item in _by_key(key, node)]
 
 
-def _by_key(key: str, items: list[Any]) -> list[tuple[str, Any]]:
-    return [(join(key, item_label(item, number)), item) for number, item in enumerate(items, 1)]
+class _Pair(Items):
+    """[x, y], where the two are of different kinds."""
+
+    def __init__(self, x: Number, y: Number, name: str) -> None:
+        super().__init__(y, 2)
+        self._specs, self.if_unreadable = (x, y), [x.if_unreadable, y.if_unreadable]
+        self.example = f"[{x.example}, {y.example}]"
+        self._wanted = f"a {name} and a value, as in {self.example}"
+
+    def spec_at(self, index: int) -> Spec:
+        return self._specs[index]
+
+    def parse(self, reader: Reader, key: str, typed: Any) -> list[Any]:
+        if not isinstance(typed, list | tuple) or len(typed) != 2:
+            raise CaseError(f"must be {self._wanted}")
+        return super().parse(reader, key, typed)
+
+    def check(self, faults: Faults, key: str, value: Any) -> bool:
+        if not isinstance(value, list | tuple) or len(value) != 2:
+            return faults.must_be(key, self._wanted, value)
+        return super().check(faults, key, value)
+
+
+class Points(Items):
+    """Pairs [x, y] in the order of x, which is a time or a depth by `name`."""
+
+    def __init__(self, x: Number, y: Number, name: str) -> None:
+        super().__init__(_Pair(x, y, name), limits.POINTS)
+        self._name, self.example = name, f"[{self.item.example}, ...]"
+        self.if_unreadable = self.if_missing = [self.item.if_unreadable]
+
+    def check(self, faults: Faults, key: str, value: Any) -> bool:
+        if not super().check(faults, key, value):
+            return False
+        if not value:
+            faults.add(key, f"is empty; give at least one pair, as in {self.example}")
+            return False
+        for number, ((before, _), (after, _)) in enumerate(itertools.pairwise(value), 2):
+            if after < before:
+                backwards = f"runs backwards at its pair {number}"
+                faults.add(key, f"{backwards}; put the pairs in the order of their {self._name}")
+                break
+        return True
+
+
+def _by_key(key: str, items: list[Any]) -> list[tuple[int, tuple[str, Any]]]:
+    return [(i, (join(key, item_label(item, i + 1)), item)) for i, item in enumerate(items)]
 
 
 def _with_folded_keys(typed: Any) -> Tree:
@@ -202,10 +263,11 @@ class Named(Spec):
 
     item: Spec
     most: int
+    example: str = Spec.example
 
     def parse(self, reader: Reader, key: str, typed: Any) -> Tree:
         if not isinstance(typed, Mapping):
-            raise CaseError(f"must be tables with names, as [{key}.steel], not {shown(typed)}")
+            raise CaseError(f"must have names, as in {self.example}, not {shown(typed)}")
         if len(typed) > self.most:
             raise CaseError(_too_many(typed, self.most))
         if any(len(str(name)) > limits.NAME_LENGTH for name in typed):

@@ -14,8 +14,28 @@ from permeation_fe.case import limits
 Tree = dict[str, Any]
 
 
-class Wppm(float):
-    """A concentration in ppm by weight. It waits for the density of the material that holds it."""
+class Pending(float):
+    """A number in a `unit` that takes a density of its material to be brought to SI."""
+
+    unit: str
+
+
+class Wppm(Pending):
+    """A content in ppm by weight."""
+
+    unit = "wppm"
+
+
+class Appm(Pending):
+    """A content in atoms for a million of the host's."""
+
+    unit = "appm"
+
+
+class VolumeRate(Pending):
+    """A trapping rate as FESTIM gives it, for a concentration and not an occupancy."""
+
+    unit = "m3/s"
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from functools import cache, lru_cache
 from typing import Any
 
 from permeation_fe.case import limits
-from permeation_fe.case.constants import AVOGADRO, FARADAY, HYDROGEN_MOLAR_MASS
+from permeation_fe.case.constants import AVOGADRO, FARADAY, GAS_CONSTANT, HYDROGEN_MOLAR_MASS
 from permeation_fe.case.spelling import plain, powers, split_number
 from permeation_fe.errors import CaseError
 
@@ -30,6 +30,10 @@ LENGTH = Kind("a length", "m", "0.8 mm")
 AREA = Kind("an area", "m2", "1 cm2")
 TIME = Kind("a time", "s", "20 min")
 RATE = Kind("a rate", "1/s", "0.01 1/s")
+TRAPPING_RATE = Kind("a trapping rate", "1/s", "0.01 1/s")
+VOLUME = Kind("a volume", "m3", "50 cm3")
+VOLUME_RATE = Kind("a trapping rate", "m3/s", "1e-16 m3/s")
+HEATING_RATE = Kind("a heating rate", "K/s", "10 K/min")
 TEMPERATURE = Kind("a temperature", "K", "293 K")
 PRESSURE = Kind("a pressure", "Pa", "4 bar")
 CURRENT = Kind("a current", "A", "0.1 uA")
@@ -71,6 +75,7 @@ angstrom = 1e-10 * meter = Å
 inch = 0.0254 * meter = in = inches
 thou = 1e-3 * inch = _ = mil
 liter = 1e-3 * meter ** 3 = L = l = litre
+cc = 1e-6 * meter ** 3
 minute = 60 * second = min
 hour = 3600 * second = h = hr
 day = 24 * hour = d
@@ -95,6 +100,11 @@ _CAPITALISED = {"pa": "Pa"} | {
 # Each scale's degree in kelvins, and how far its zero lies above absolute zero.
 _SCALES = {"k": (1.0, 0.0), "c": (1.0, 273.15), "f": (5 / 9, 459.67)}
 _DEGREES = re.compile(r"(?:°|o|deg(?:rees?)?)?[ ._]*(k(?:elvins?)?|c(?:elsius)?|f(?:ahrenheit)?)")
+_PER_TIME = re.compile(rf"{_DEGREES.pattern}(?![a-z])(.+)")
+_BY_ATOMS = re.compile(r"a(?:t(?:om(?:ic)?)?)?[ ._-]*ppm|ppm[ ._-]*\(?a(?:t(?:om(?:ic)?)?)?\.?\)?")
+_AS_GAS = re.compile(r"n?(?:ml|cm\^?3|cc)(?: ?\(?(?:h_?\^?2|stp)\)?)* ?/ ?\(?100 ?g\)?")
+# 1 mL of H2 at 0 °C and 1 atm, in 100 g
+WPPM_IN_ML = 2 * 101325e-6 / (GAS_CONSTANT * 273.15) * HYDROGEN_MOLAR_MASS / 0.1 * 1e6
 
 
 def to_si(text: str, kind: Kind) -> float:
@@ -135,6 +145,8 @@ def unit_factor(unit: str, kind: Kind) -> float:
             raise CaseError(f'this is a pure number, so leave out "{unit}"')
         return 0.01 if "%" in unit else 1.0
     try:
+        if kind == HEATING_RATE and (per_time := _PER_TIME.fullmatch(plain(unit).lower())):
+            return _SCALES[per_time[1][0]][0] * _factor(f"K {per_time[2]}", kind)
         return _factor(unit, kind)
     except CaseError as error:
         raise CaseError(
@@ -142,9 +154,34 @@ def unit_factor(unit: str, kind: Kind) -> float:
         ) from None
 
 
-def by_weight(unit: str) -> bool:
-    """Whether a unit is a share by weight, such as wppm."""
-    return [symbol.lower() for symbol in powers(unit)] in (["wppm"], ["wppb"])
+def is_unit_of(unit: str, kind: Kind) -> bool:
+    """Whether a unit measures this kind of quantity."""
+    try:
+        to_si(f"1 {unit}", kind)
+    except CaseError:
+        return False
+    return True
+
+
+def as_share(text: str) -> tuple[float, str] | None:
+    """A content that is a share of the metal: its number in wppm or appm, and the unit as typed."""
+    number, unit = split_number(text)
+    if _BY_ATOMS.fullmatch(unit.lower()):
+        return number, "appm"
+    if _AS_GAS.fullmatch(unit.lower()):
+        return number * WPPM_IN_ML, "mL/100 g"
+    if [symbol.lower() for symbol in powers(unit)] in (["wppm"], ["wppb"]):
+        return to_si(text, WEIGHT_FRACTION), "wppm"
+    return None
+
+
+def habits(unit: str, kind: Kind) -> dict[str, str]:
+    """What a unit shows of the way in which its user would have a spectrum drawn."""
+    if kind == CONCENTRATION and (share := as_share(f"1 {unit}")):
+        return {"content": share[1]}
+    if kind == TEMPERATURE and (degrees := _DEGREES.fullmatch(unit.lower())):
+        return {"temperature": "C"} if degrees[1][0] == "c" else {}
+    return {}
 
 
 def from_wppm(wppm: float, mass_density: float) -> float:
@@ -161,7 +198,7 @@ def _factor(unit: str, kind: Kind) -> float:
     if not given:
         raise CaseError("the unit is missing")
     if kind == CONCENTRATION and re.search("pp[mb]", unit.lower()):
-        raise CaseError(f'"{unit}" is not a share by weight, and only "wppm" or "ppm" is known')
+        raise CaseError(f'"{unit}" is not a known share; write it in wppm, appm or mL/100 g')
     if len(given) <= 8 and all(0 < abs(power) <= 6 for power in given.values()):
         (size, dimensions), (si_size, si_dimensions) = _measure(given), _measure(wanted)
         moles = dimensions.pop("[substance]", 0)

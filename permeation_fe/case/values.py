@@ -13,7 +13,7 @@ from permeation_fe.case import limits, units
 from permeation_fe.case.faults import STAND_IN, Faults, as_float, shown, suggestion
 from permeation_fe.case.spec import Builder, Reader, Spec
 from permeation_fe.case.syntax import BACKSLASH
-from permeation_fe.case.tree import Bounds, Wppm, folded
+from permeation_fe.case.tree import Appm, Bounds, Pending, VolumeRate, Wppm, folded
 from permeation_fe.errors import CaseError
 
 
@@ -21,8 +21,8 @@ from permeation_fe.errors import CaseError
 class Number(Spec):
     """A quantity from `low` to `high` in SI, or `{ fit = [low, high] }` where it is unknown.
 
-    A file may have `word` for it, which is None in a dataclass. `hint` is added when a value is out
-    of range. A `signless` one means the same with either sign.
+    A file may have `word` for it, which is None or infinite in a dataclass. `hint` is added when a
+    value is out of range. A `signless` one means the same with either sign.
     """
 
     kind: units.Kind = units.NUMBER
@@ -62,8 +62,11 @@ class Number(Spec):
                 raise CaseError(f"{error}{remedy}") from None
             if unit:
                 reader.with_unit += [key] if kind.si else []
-                if kind == units.CONCENTRATION and units.by_weight(unit):
-                    return Wppm(units.to_si(typed, units.WEIGHT_FRACTION))
+                reader.habits |= units.habits(unit, kind)
+                if kind == units.CONCENTRATION and (share := units.as_share(typed)):
+                    return (Appm if share[1] == "appm" else Wppm)(share[0])
+                if kind == units.TRAPPING_RATE and units.is_unit_of(unit, units.VOLUME_RATE):
+                    return VolumeRate(units.to_si(typed, units.VOLUME_RATE))
                 return units.to_si(typed, kind)
         elif _is_real(typed):
             number = as_float(typed)
@@ -83,8 +86,8 @@ class Number(Spec):
         low, high = (self._quantity(reader, key, bound) for bound in pair)
         if not all(self.accepts(reader.faults, key, bound) for bound in (low, high)):
             return STAND_IN
-        if low and high and isinstance(low, Wppm) != isinstance(high, Wppm):
-            raise CaseError("give both bounds by weight, or neither")
+        if low and high and type(low) is not type(high):
+            raise CaseError("give both bounds by weight, or neither, and in units of one kind")
         if self.signless and min(low, high) < 0:
             if max(low, high) > 0:
                 raise CaseError("the sign of this value is ignored; give both bounds one sign")
@@ -95,7 +98,9 @@ class Number(Spec):
         return Bounds(low, high)
 
     def check(self, faults: Faults, key: str, value: Any) -> bool:
-        if value is STAND_IN or (value is None and self.word):
+        if value is STAND_IN or (
+            self.word and (value is None or (_is_real(value) and value == math.inf))
+        ):
             return True
         if not _is_real(value):
             unit = f" in {self.kind.si}" if self.kind.si else ""
@@ -120,18 +125,18 @@ class Number(Spec):
         return f"at least {self.low:g}" if value < self.low else ""
 
     def build(self, builder: Builder, key: str, node: Any) -> Any:
-        if isinstance(node, Wppm):
-            return builder.by_volume(key, node)
+        if isinstance(node, Pending):
+            return builder.in_si(key, node)
         return None if self.word and node == self.word else node
 
     def tree_of(self, value: Any) -> Any:
-        return self.word if value is None else float(value)
+        return self.word if value is None or value == math.inf else float(value)
 
     def write(self, node: Any, dimensionless: bool) -> Any:
         if isinstance(node, Bounds):
             return {"fit": [self.write(bound, dimensionless) for bound in (node.low, node.high)]}
-        if isinstance(node, Wppm):
-            return f"{float(node)!r} {units.WEIGHT_FRACTION.si}"
+        if isinstance(node, Pending):
+            return f"{float(node)!r} {node.unit}"
         if dimensionless or not self.kind.si or node == self.word:
             return node
         short = f"{node:g}"
@@ -184,11 +189,15 @@ class Text(Spec):
             raise CaseError(f"must be text in quotes, not {shown(typed)}")
         if not self.choices:
             return typed
-        if (choice := folded(typed).replace("disk", "disc")) not in self.choices:
-            raise CaseError(f"{shown(typed)} is not known; {suggestion(typed, self.choices)}")
-        return choice
+        spelt = folded(typed).replace("disk", "disc").lstrip("°")
+        for choice in self.choices:
+            if folded(choice) == spelt:
+                return choice
+        raise CaseError(f"{shown(typed)} is not known; {suggestion(typed, self.choices)}")
 
     def check(self, faults: Faults, key: str, value: Any) -> bool:
+        if self.choices and value not in self.choices:
+            return faults.must_be(key, f"one of {', '.join(self.choices)}", value)
         return isinstance(value, str) or faults.must_be(key, "text", value)
 
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from permeation_fe.arrays import Floats
 from permeation_fe.case import materials_of
-from permeation_fe.case.model import Case, value_at
+from permeation_fe.case.model import Case
 from permeation_fe.case.tree import item_label
+from permeation_fe.case.varying import value_at
 from permeation_fe.fitting.experiments import LAG_ERROR
 from permeation_fe.fitting.least_squares import FAILURES
 from permeation_fe.fitting.noise import NEGLIGIBLE, likeliest_noise, outlying_run

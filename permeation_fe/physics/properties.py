@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from permeation_fe.case.constants import GAS_CONSTANT
-from permeation_fe.case.model import Arrhenius, Material, Trap, value_at
+from permeation_fe.case.model import Material, Trap
+from permeation_fe.case.varying import Arrhenius, value_at
 from permeation_fe.physics.jit import anywhere
 
 

@@ -21,9 +21,7 @@ class Sites(NamedTuple):
     lattice: Floats  # what the lattice holds at u = 1
     capacity: Floats  # what the traps hold when full
     stress_factor: Floats  # on the solubility
-    past: (
-        Floats  # the part of each kinetic trap's occupancy that BDF takes from earlier steps
-    )
+    past: Floats  # the part of each kinetic trap's occupancy that BDF takes from earlier steps
     occupancy: Floats
     trapped: Floats  # in all traps together
     slope: Floats  # of that, in u

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import pytest
 
-from permeation_fe.case import model, units
+from permeation_fe.case import model, units, varying
 from permeation_fe.case.faults import Faults
 from permeation_fe.case.forms import Varying
 from permeation_fe.case.keys import CASE
@@ -34,17 +34,16 @@ def test_the_manual_has_every_key():
 
 
 def test_every_field_of_a_case_is_a_key():
-    classes = [
-        cls for cls in vars(model).values() if getattr(cls, "__module__", "") == model.__name__
-    ]
+    modules = (model.__name__, varying.__name__)
+    classes = [cls for cls in vars(model).values() if getattr(cls, "__module__", "") in modules]
     undeclared = {
         field.name
         for cls in filter(dataclasses.is_dataclass, classes)
         for field in dataclasses.fields(cls)
-        if field.name not in declared(cls)
+        if field.name.rstrip("_") not in declared(cls)
     }
-    # The units of a law's two keys depend on the key that has the law.
-    assert undeclared == {"dimensionless", "prefactor", "energy"}
+    # The units of a form's keys depend on the key that takes the form.
+    assert undeclared == {"dimensionless", "prefactor", "energy", "history", "profile"}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,7 +61,7 @@ def step(value):
 class Bath:
     depth: Annotated[float, Number(units.LENGTH, low=0.01), "the depth of the bath"]
     pressure: Annotated[
-        float | Step, Varying(units.PRESSURE, forms=[model._arrhenius, step]), "that of the gas"
+        float | Step, Varying(units.PRESSURE, forms=[varying.arrhenius, step]), "that of the gas"
     ] = 1e5
 
 

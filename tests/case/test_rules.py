@@ -80,7 +80,7 @@ REFUSED = {
     "no hydrogen": staged(Face(theta=0.0), PAPER),
     "K = 0 contradicts": trapped(K=0.0, trapping_rate=1.0),
     "stages.1.duration: must be above 0": staged(CHARGE.entry, duration=0.0),
-    "stages.1.duration: must be a finite": staged(CHARGE.entry, duration=math.inf),
+    "stages.1.duration: must be a finite": staged(CHARGE.entry, duration=math.nan),
     "never steady": staged(Face(), exit=Face(flux=1.0)),
     "two kinds.*theta and concentration": staged(Face(theta=0.1, concentration=1.0)),
     "two kinds.*concentration and transfer": staged(Face(concentration=1.0, transfer=1.0)),

@@ -62,9 +62,7 @@ class SteadyTest:
 
     applies: bool  # whether the stage has a steady state
     sealed: bool  # whether that is fixed by what the specimen holds, and not by its faces
-    moves: (
-        bool  # whether it is found anew each step: if sealed, or if traps may stay full
-    )
+    moves: bool  # whether it is found anew each step: if sealed, or if traps may stay full
     lattice_capacity: float  # the lattice's content at u = 1 throughout
     next_signal_change: float  # what the next stage has to resolve: infinite if nothing
     next_content_change: float

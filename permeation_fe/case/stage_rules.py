@@ -1,0 +1,216 @@
+"""The rules for what a specimen goes through: its stages, their faces, and what it starts with."""
+
+import math
+from typing import Any
+
+from permeation_fe.case.faults import Faults, suggestion
+from permeation_fe.case.material_rules import evaluated
+from permeation_fe.case.model import (
+    FLOWING,
+    HELD,
+    STAGE,
+    Case,
+    Face,
+    Initial,
+    Line,
+    MeshFile,
+    Round,
+    Source,
+    Stage,
+)
+from permeation_fe.case.names import depth_of, materials_at, traps_by_name
+from permeation_fe.case.stages import faces_of, follows_programme, written_faces
+from permeation_fe.case.varying import Arrhenius, DepthProfile, History, Log, Ramp, given_values
+
+NO_DEPTH = "a mesh has no depth to measure this along; use a block, a disc or a 1D shape"
+
+
+def check_stages(faults: Faults, case: Case, at_fault: set[str]) -> None:
+    """Check stages whose values have the right types. Some are `at_fault` already, by KEY."""
+    if not case.stages and case.desorption is None:
+        faults.add("stages", "missing; give [three_stage], [desorption] or at least one [[stages]]")
+    for number, stage in enumerate(case.stages, 1):
+        key = f"stages.{number}"
+        _entry(faults, key, stage, case, key in at_fault)
+        for side, face in written_faces(stage).items():
+            if face is not Stage.exit:
+                _face(faults, f"{key}.{side}", face, case, side)
+        if stage.source is not None:
+            _source(faults, f"{key}.source", stage.source, case)
+        if key not in at_fault:  # a face that could not be read looks sealed
+            _duration(faults, f"{key}.duration", stage, case)
+
+
+def _entry(faults: Faults, key: str, stage: Stage, case: Case, at_fault: bool) -> None:
+    if isinstance(case.specimen, Round):
+        if stage.entry not in (Face(), stage.faces):
+            faults.add(f"{key}.entry", "a rod or a sphere has one face; give it as exit or faces")
+    elif stage.entry is Stage.entry and not at_fault:
+        STAGE.require(faults, key, {}, ["entry"])
+
+
+def _duration(faults: Faults, key: str, stage: Stage, case: Case) -> None:
+    if stage.duration != math.inf and (stage.duration is not None or follows_programme(stage)):
+        return
+    faces = faces_of(case, stage)
+    if any(face.volume is not None for face in faces):
+        cause = "a closed volume's pressure keeps changing"
+    elif any(face.held or _lasts(face.transfer) or _lasts(face.recombination) for face in faces):
+        return
+    elif any(_lasts(face.flux) for face in faces) or (stage.source and stage.source.flux > 0):
+        cause = "hydrogen enters and none can leave"
+    else:
+        return
+    faults.add(key, f"{cause}, so the stage is never steady; give it a duration")
+
+
+def _lasts(value: Any) -> bool:
+    """Whether a value is above 0 in the end, as far as the case shows."""
+    return isinstance(value, Arrhenius | Log) or not given_values(value)[-1] <= 0
+
+
+def _face(faults: Faults, key: str, face: Face, case: Case, side: str) -> None:
+    held = [name for name in HELD if getattr(face, name) is not None]
+    flowing = [name for name in FLOWING if getattr(face, name)]
+    if face.volume is not None:
+        held = ["volume", *(name for name in held if name != "pressure")]
+    if len(held) + bool(flowing) > 1:
+        faults.add(
+            key,
+            f"has two kinds of condition, {' and '.join(held + flowing)}; give one of theta, "
+            "concentration, pressure and volume, or else any of flux (or current_density), "
+            "transfer and recombination",
+        )
+    if case.dimensionless:
+        return
+    for name in flowing:
+        if isinstance(law := getattr(face, name), Arrhenius):
+            _law(faults, f"{key}.{name}", law, case)
+    if face.volume is not None:
+        _closed_volume(faults, key, face, case, side)
+    elif face.gas_temperature is not None:
+        faults.add(f"{key}.gas_temperature", "is that of a closed volume; give its volume too")
+    if face.pressure is not None or face.volume is not None:
+        _gas(faults, key, face, case, side)
+    _level(faults, key, face, case, side)
+
+
+def _law(faults: Faults, key: str, law: Arrhenius, case: Case) -> None:
+    if case.temperature is None:
+        faults.add("temperature", f'missing, and {key} needs it; put temperature = "293 K" on top')
+    elif law.prefactor > 0 and not math.isnan(law.energy) and math.isnan(evaluated(law, case)):
+        faults.add(key, "is out of all range at this temperature; check its energy")
+
+
+def _closed_volume(faults: Faults, key: str, face: Face, case: Case, side: str) -> None:
+    if not isinstance(case.specimen, Line):
+        faults.add(f"{key}.volume", "only a plate, tube, rod or sphere can have a closed volume")
+        return
+    if side == "faces" and not isinstance(case.specimen, Round):
+        faults.add(f"{key}.volume", "two faces cannot share it; give entry and exit one each")
+    if case.specimen.area is None:
+        faults.add("specimen.area", 'missing, and a closed volume needs it; give it as in "1 cm2"')
+    if face.gas_temperature is None and case.temperature is None:
+        faults.add(
+            f"{key}.gas_temperature", 'missing; give it as in "293 K", or a temperature on top'
+        )
+    if isinstance(face.pressure, History | Log):
+        faults.add(f"{key}.pressure", "in a closed volume it is that at the start; give one value")
+    if face.rise_time:
+        faults.add(f"{key}.rise_time", "a closed volume has none; leave it out")
+
+
+def _gas(faults: Faults, key: str, face: Face, case: Case, side: str) -> None:
+    pressure = max(given_values(face.pressure), default=0.0)
+    for where, material in materials_at(case, side).items():
+        if material.solubility is None:
+            faults.add(
+                f"{where}.solubility",
+                f"missing, and {'a pressure' if face.volume is None else 'a closed volume'} needs "
+                'it; give it as in "0.01 mol/(m3 Pa^0.5)"',
+            )
+        elif pressure > 0:
+            dissolved = evaluated(material.solubility, case) * math.sqrt(pressure)
+            _fits(faults, f"{key}.pressure", dissolved, material.lattice_sites)
+
+
+def _level(faults: Faults, key: str, level: Face | Initial, case: Case, side: str) -> None:
+    for where, material in materials_at(case, side).items() if level.theta else ():
+        if material.lattice_density is None:
+            faults.add(
+                f"{where}.lattice_density",
+                'missing, and an occupancy (theta) needs it; for iron it is "8.46e28 m-3"',
+            )
+    if highest := max(given_values(level.concentration), default=0.0):
+        for material in materials_at(case, side).values():
+            _fits(faults, f"{key}.concentration", highest, material.lattice_sites)
+
+
+def _fits(faults: Faults, key: str, concentration: float, sites: float | None) -> None:
+    if sites is not None and concentration > sites > 0:
+        faults.add(
+            key,
+            f"is more than the lattice's {sites:.4g} mol/m3 of sites can hold; "
+            "check its unit, and lattice_density",
+        )
+
+
+def _source(faults: Faults, key: str, source: Source, case: Case) -> None:
+    if (thickness := depth_of(case)) is None:
+        faults.add(key, NO_DEPTH)
+    elif source.depth > thickness > 0:
+        faults.add(f"{key}.depth", f"lies outside the specimen; give at most {thickness:g} m")
+
+
+def check_ramps(faults: Faults, case: Case) -> None:
+    """Follow the temperature from ramp to ramp. After a log it is not known until that is read."""
+    present = case.temperature
+    for number, stage in enumerate(case.stages, 1):
+        key, given = f"stages.{number}.temperature", stage.temperature
+        if isinstance(given, Ramp):
+            start = given.from_ or present
+            if given.rate == 0:
+                faults.add(f"{key}.rate", 'is 0, so the ramp never ends; give it as in "10 K/min"')
+            elif start is not None and given.rate < 0 < given.to - start:
+                faults.add(f"{key}.rate", f"is negative, but the ramp rises from {start:g} K")
+            elif start == given.to and stage.duration is None:
+                faults.add(f"{key}.to", "is where the ramp starts; give another, or a duration")
+        if given is not None:
+            present = next(reversed(given_values(given)), None)
+    if case.desorption and present is not None and case.desorption.to <= present:
+        faults.add("desorption.to", f"must be above the {present:g} K that the ramp starts from")
+
+
+def check_initial(faults: Faults, initial: Initial, case: Case) -> None:
+    """Check what the specimen starts with."""
+    given = [key for key in ("theta", "concentration", "total") if vars(initial)[key] is not None]
+    if len(given) > 1:
+        faults.add("initial", f"give either {given[0]} or {given[1]}, not both")
+    if not case.dimensionless:
+        _level(faults, "initial", initial, case, "")
+    if isinstance(initial.concentration, DepthProfile) and isinstance(case.specimen, MeshFile):
+        faults.add("initial.concentration", NO_DEPTH)
+    traps = traps_by_name(case) if initial.occupancy else {}
+    for name in initial.occupancy:
+        key = f"initial.occupancy.{name}"
+        if name not in traps:
+            faults.add(key, f"no trap has this name; {suggestion(name, traps)}")
+        elif any(t.trapping_rate is None and t.release_rate is None for t in traps[name].values()):
+            faults.add(key, "a trap in equilibrium follows the lattice; give the trap its rates")
+
+
+def check_probes(faults: Faults, case: Case) -> None:
+    """Whether a point lies in a 2D or 3D specimen shows only once that is meshed."""
+    thickness = depth_of(case)
+    for name, place in case.probes.items():
+        key = f"probes.{name}"
+        if isinstance(place, tuple | list):
+            if isinstance(case.specimen, Line):
+                faults.add(key, 'in a 1D specimen a probe is a depth; give one, as in "0.1 mm"')
+            elif len(place) < 2:
+                faults.add(key, "must be a point, [x, y, z], or in two dimensions [x, y]")
+        elif thickness is None:
+            faults.add(key, 'in a mesh a probe is a point; give it as ["1 mm", "2 mm", "0 mm"]')
+        elif place > thickness * (1 + 1e-9) > 0:  # layers add up with rounding
+            unit = "" if case.dimensionless else " m"
+            faults.add(key, f"lies outside the specimen; give a depth up to {thickness:g}{unit}")

@@ -1,0 +1,88 @@
+"""What a case's stages amount to: the whole list, their faces, their temperatures and logs."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+from permeation_fe.case.model import Case, Face, Plate, Round, Stage, Tube
+from permeation_fe.case.varying import History, Log, Ramp, given_values
+
+_VACUUM = Face(concentration=0.0)
+
+
+def stages_of(case: Case) -> tuple[Stage, ...]:
+    """The case's own stages, and then the rest and the ramp of any desorption."""
+    if (desorption := case.desorption) is None:
+        return case.stages
+    rest = [Stage(faces=_VACUUM, duration=desorption.rest)] if desorption.rest else []
+    ramp = Stage(faces=_VACUUM, temperature=Ramp(to=desorption.to, rate=desorption.rate))
+    return (*case.stages, *rest, ramp)
+
+
+def faces_of(case: Case, stage: Stage) -> tuple[Face, ...]:
+    """The conditions on the entry, on the exit, and on the sides if the specimen has any."""
+    if isinstance(case.specimen, Round):  # whose centre stands in for the entry
+        return Face(), stage.exit
+    if isinstance(case.specimen, Plate | Tube):
+        return stage.entry, stage.exit
+    return stage.entry, stage.exit, stage.faces or Face()
+
+
+def written_faces(stage: Stage) -> dict[str, Face]:
+    """A stage's faces by their keys, without those that only repeat `faces`."""
+    own = {"entry": stage.entry, "exit": stage.exit}
+    if stage.faces is None:
+        return own
+    return {"faces": stage.faces} | {key: f for key, f in own.items() if f is not stage.faces}
+
+
+def follows_programme(stage: Stage) -> bool:
+    """Whether it has a ramp, a history or a log, whose length is then its default duration."""
+    values = [value for face in written_faces(stage).values() for value in vars(face).values()]
+    return any(isinstance(value, Ramp | History | Log) for value in (stage.temperature, *values))
+
+
+def start_temperature(case: Case) -> float | None:
+    """The case's own, or else the one that its first stage starts from."""
+    if case.temperature is not None or not case.stages:
+        return case.temperature
+    first = case.stages[0].temperature
+    if isinstance(first, Ramp):
+        return first.from_
+    return next(iter(given_values(first)), None)
+
+
+def temperatures_of(case: Case) -> list[float]:
+    """All that stand in the case, and so none of a log's."""
+    given = [case.temperature, *(stage.temperature for stage in stages_of(case))]
+    return [each for value in given if value is not None for each in given_values(value)]
+
+
+def is_heated(case: Case) -> bool:
+    """Whether its temperature ever changes."""
+    if case.desorption is None and all(stage.temperature is None for stage in case.stages):
+        return False
+    logged = any(isinstance(stage.temperature, Log) for stage in case.stages)
+    return logged or len(set(temperatures_of(case))) > 1
+
+
+def logs_of(case: Case) -> Iterator[Log]:
+    """Every log that the stages follow."""
+    for stage in case.stages:
+        for holder in (stage, *written_faces(stage).values()):
+            yield from (value for value in vars(holder).values() if isinstance(value, Log))
+
+
+def with_logs(case: Case, change: Callable[[Log], Log]) -> Case:
+    """A copy of the case in which each log is what `change` makes of it."""
+
+    def changed(holder: Any, **more: Face) -> Any:
+        logs = {key: change(log) for key, log in vars(holder).items() if isinstance(log, Log)}
+        return replace(holder, **logs, **more)
+
+    stages = []
+    for stage in case.stages:
+        faces = {key: changed(face) for key, face in written_faces(stage).items()}
+        shared = dict.fromkeys(("entry", "exit"), faces["faces"]) if stage.faces else {}
+        stages.append(changed(stage, **(shared | faces)))
+    return replace(case, stages=tuple(stages))

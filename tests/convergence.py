@@ -12,7 +12,8 @@ from permeation_fe.geometry.cells import as_simplices
 from permeation_fe.geometry.mesh import Mesh
 from permeation_fe.results.assemble import build_result, summarise
 from permeation_fe.simulation.solve import solve
-from permeation_fe.solver.problem import Method, build_mesh
+from permeation_fe.solver.meshes import build_mesh
+from permeation_fe.solver.problem import Method
 
 CHARGE = (pf.Stage(entry=pf.Face(theta=1e-4)),)
 

@@ -1,8 +1,9 @@
-"""The mesh that both engines take, and that of a plate or a tube."""
+"""The mesh that both engines take, and that of a shape with one dimension."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -12,6 +13,7 @@ CellType = Literal["interval", "triangle", "quadrilateral", "tetrahedron", "hexa
 
 ENTRY = "entry"
 EXIT = "exit"
+SIDES = "sides"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -22,8 +24,8 @@ class Mesh:
     which is the tensor-product order for quadrilaterals and hexahedra. `regions` gives each cell's
     index in `materials`, which holds keys of `Case.materials`, or "" for `Case.material`.
     `faces` holds a row of corner nodes for each facet of each named face, `ENTRY` and `EXIT` first.
-    In an `axisymmetric` mesh the first coordinate is the radius. `notes` tell the user what was
-    done to their mesh.
+    In an `axisymmetric` or a `spherical` mesh the first coordinate is the radius. `notes` tell the
+    user what was done to their mesh.
     """
 
     cell_type: CellType
@@ -33,13 +35,31 @@ class Mesh:
     materials: tuple[str, ...]
     faces: Mapping[str, Ints]
     axisymmetric: bool = False
+    spherical: bool = False
     notes: tuple[str, ...] = ()
+
+    @property
+    def turns(self) -> int:
+        """About how many axes it turns."""
+        return 2 if self.spherical else int(self.axisymmetric)
+
+
+def girth_at(radius: Any, turns: int) -> Any:
+    """The area that a point stands for, in a mesh that turns about so many axes."""
+    return (1.0, 2 * math.pi * radius, 4 * math.pi * radius**2)[turns]
 
 
 def line_mesh(
-    depths: Floats, regions: Ints, materials: tuple[str, ...], bore: float | None
+    depths: Floats,
+    regions: Ints,
+    materials: tuple[str, ...],
+    bore: float | None,
+    spherical: bool = False,
 ) -> Mesh:
-    """Intervals between nodes at these depths from the entry, around any bore of this radius."""
+    """Intervals between nodes at these depths from the entry, around any bore of this radius.
+
+    A rod and a sphere have a bore of 0, and their centre stands in for the entry.
+    """
     nodes = np.arange(len(depths))
     return Mesh(
         cell_type="interval",
@@ -48,5 +68,6 @@ def line_mesh(
         regions=regions,
         materials=materials,
         faces={ENTRY: nodes[:1, None], EXIT: nodes[-1:, None]},
-        axisymmetric=bore is not None,
+        axisymmetric=bore is not None and not spherical,
+        spherical=spherical,
     )

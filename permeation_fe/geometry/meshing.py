@@ -31,6 +31,9 @@ RIM_REACH = 10.0
 Rule = Callable[[Floats], Floats]
 """A running count of the cells that are wanted along a line, up to each position."""
 
+Across = Callable[[float, int | None], Floats]
+"""The nodes across a width whose ends are open, in any given number of cells."""
+
 
 def solid_mesh(
     specimen: Disc | Block | MeshFile,
@@ -38,28 +41,32 @@ def solid_mesh(
     depths: Floats | None,
     layers: Ints | None,
     tolerance: float,
+    across: Across | None = None,
 ) -> Mesh:
     """The specimen's mesh in the case's units, with its regions numbered as `materials`.
 
     `depths` are the nodes through the thickness, from the entry and in the case's units, and
-    `layers` gives the layer of each cell between them. A `MeshFile` has neither.
+    `layers` gives the layer of each cell between them. A `MeshFile` has neither. `across` is
+    there if the sides are ever open.
     """
     if isinstance(specimen, MeshFile):
         return import_mesh(specimen, materials)
     assert depths is not None and layers is not None
     if isinstance(specimen, Disc):
-        return _disc_mesh(specimen, materials, depths, layers, tolerance)
-    return _block_mesh(specimen, materials, depths)
+        return _disc_mesh(specimen, materials, depths, layers, tolerance, across)
+    return _block_mesh(specimen, materials, depths, across)
 
 
-def _block_mesh(block: Block, materials: tuple[str, ...], depths: Floats) -> Mesh:
-    """Hexahedra in (depth, across, along). Nothing varies sideways, so few cells serve there."""
-    across, along = block.cells[1:] if block.cells else (2, 2)
-    nodes = len(depths) * (across + 1) * (along + 1)
-    require_memory(nodes, "specimen.cells: the block", "Use fewer cells.")
-    plan, tiles = _grid(
-        np.linspace(0, block.width, across + 1), np.linspace(0, block.length, along + 1)
-    )
+def _block_mesh(
+    block: Block, materials: tuple[str, ...], depths: Floats, across: Across | None
+) -> Mesh:
+    """Hexahedra in (depth, across, along). With sealed sides, few cells serve sideways."""
+    sizes = list(zip((block.width, block.length), (block.cells or (None,) * 3)[1:], strict=True))
+    lines = [across(size, n) if across else np.linspace(0, size, (n or 2) + 1) for size, n in sizes]
+    nodes = len(depths) * len(lines[0]) * len(lines[1])
+    remedy = "Use fewer cells." if block.cells else "Loosen the tolerance, or give the cells."
+    require_memory(nodes, "specimen.cells: the block", remedy)
+    plan, tiles = _grid(*lines)
     mesh = _extrude(plan, tiles, depths, entry=tiles, exit=tiles)
     regions = np.full(len(mesh.cells), materials.index(""))
     points = np.roll(mesh.points, 1, axis=1)
@@ -67,7 +74,12 @@ def _block_mesh(block: Block, materials: tuple[str, ...], depths: Floats) -> Mes
 
 
 def _disc_mesh(
-    disc: Disc, materials: tuple[str, ...], depths: Floats, layers: Ints, tolerance: float
+    disc: Disc,
+    materials: tuple[str, ...],
+    depths: Floats,
+    layers: Ints,
+    tolerance: float,
+    across: Across | None,
 ) -> Mesh:
     """Quadrilaterals in (r, depth) or hexahedra in (x, y, depth), graded to the windows' rims."""
     solid = disc.dimension == 3
@@ -76,7 +88,7 @@ def _disc_mesh(
     thickness = float(depths[-1])
     interfaces = depths[1:-1][np.diff(layers) != 0]
     levels = _levels(disc, depths, interfaces, share, fineness)
-    radii = _radii(disc, thickness, fineness)
+    radii = _radii(disc, thickness, fineness, across)
 
     sectors = 8 * max(2, round(0.65 * fineness)) if solid else 1
     nodes = len(levels) * (len(radii) * sectors + sectors**2 // 6)
@@ -124,7 +136,7 @@ def _levels(
     return _graded([0.0, *interfaces, thickness], rules)
 
 
-def _radii(disc: Disc, thickness: float, fineness: float) -> Floats:
+def _radii(disc: Disc, thickness: float, fineness: float, across: Across | None) -> Floats:
     """The nodes along a radius. In 3D they start at the edge of the core, and not on the axis."""
     entry, exit = _windows(disc, thickness)
     rules = [_evenly(0.0, disc.radius, disc.radius / 2)]
@@ -135,6 +147,9 @@ def _radii(disc: Disc, thickness: float, fineness: float) -> Floats:
     if exit > entry:
         filled = min(exit, entry + FILLED_REACH * thickness)
         rules.append(_evenly(entry, filled, 1.5 * thickness / fineness))
+    if across:
+        nodes = across(2 * disc.radius, None) - disc.radius
+        rules.append(lambda x: np.interp(x, nodes, np.arange(len(nodes))))
     start = min(entry, exit) / 2 if disc.dimension == 3 else 0.0
     return _graded([start, entry, exit, disc.radius], rules)
 

@@ -2,21 +2,29 @@
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from permeation_fe.arrays import Floats
+from permeation_fe.case.constants import GAS_CONSTANT
 from permeation_fe.case.model import Face
 from permeation_fe.physics.jit import anywhere
 
 ENTRY, EXIT = 0, 1  # their places among a specimen's faces
+
+# What may change within a stage, by its key. The level is the held value, or the flux.
+TRACKS = ("level", "transfer", "recombination", "volume", "gas_temperature")
 
 
 class FaceLaw(NamedTuple):
     """The condition on one face, in the solver's scales.
 
     `value` has a number for each material that may touch the face. Where the face is `held`, that
-    is the lattice concentration or, `by_gas`, the root of the pressure. Elsewhere it is the flux
-    that is supplied, of which `escape` takes some back.
+    is the lattice concentration or, `by_gas`, the root of the pressure, which is u over `sieverts`.
+    Elsewhere it is the flux that is supplied, of which `escape` takes some back.
+
+    A closed volume holds `storage` times its pressure, for each unit of the face's area. It starts
+    at the `value`, unless it `carries_on` from the stage before. For a steady state, which only
+    sets the scales of its stage, it counts as held there.
     """
 
     value: tuple[float, ...]
@@ -25,6 +33,9 @@ class FaceLaw(NamedTuple):
     rise_time: float = 0.0
     transfer: float = 0.0
     recombination: float = 0.0
+    sieverts: float = 1.0
+    storage: float = 0.0
+    carries_on: bool = False
 
     @property
     def drains(self) -> bool:
@@ -42,19 +53,75 @@ class FaceLaw(NamedTuple):
         flux, slope = escape(self, 1.0)
         return flux == slope
 
+    @property
+    def tracks(self) -> tuple[float, ...]:
+        """What `follow_tracks` takes to give this law."""
+        return 1.0, self.transfer, self.recombination, self.storage, 1.0
 
-def scaled_law(
-    face: Face, value: tuple[float, ...], time: float, speed: float, concentration: float
-) -> FaceLaw:
-    """A case's face in the scales of a time, a speed and a concentration, given its `value`."""
-    return FaceLaw(
-        value,
-        held=face.held,
-        by_gas=face.pressure is not None,
-        rise_time=face.rise_time / time,
-        transfer=face.transfer / speed,
-        recombination=face.recombination * concentration / speed,
-    )
+
+@anywhere
+def follow_tracks(law: Any, now: Floats) -> float:
+    """Give a law's record the present values of TRACKS. Gives the factor on its `value`."""
+    law.transfer, law.recombination, law.storage = now[1], now[2], now[3] / now[4]
+    return math.sqrt(now[0]) if law.by_gas else float(now[0])
+
+
+class FaceScales(NamedTuple):
+    """What a scaled 1 is in SI, and what else it takes to scale a case's face.
+
+    `solubility` is the one that u is measured by, at its highest. `sites` has each material's full
+    lattice. `areas` has each face's over the exit's, which is the `exit_area`.
+    """
+
+    length: float
+    time: float
+    concentration: float
+    solubility: float
+    sites: list[float]
+    areas: tuple[float, ...]
+    exit_area: float | None
+
+    @property
+    def flux(self) -> float:
+        return self.concentration * self.length / self.time
+
+    @property
+    def pressure(self) -> float:
+        return (self.concentration / self.solubility) ** 2
+
+    def law(self, face: Any, number: int, sieverts: float) -> FaceLaw:
+        """That of the face with this number, whose values must all be plain numbers."""
+        speed, storage = self.length / self.time, 0.0
+        if face.volume is not None:
+            assert self.exit_area is not None
+            atoms = 2 * face.volume * self.pressure / (GAS_CONSTANT * face.gas_temperature)
+            storage = atoms / (self.exit_area * self.areas[number] * self.flux * self.time)
+        return FaceLaw(
+            self._values(face),
+            held=face.held or face.volume is not None,
+            by_gas=face.pressure is not None or face.volume is not None,
+            rise_time=face.rise_time / self.time,
+            transfer=face.transfer / speed,
+            recombination=face.recombination * self.concentration / speed,
+            sieverts=sieverts,
+            storage=storage,
+        )
+
+    def _values(self, face: Any) -> tuple[float, ...]:
+        if face.pressure is not None:
+            return (math.sqrt(face.pressure / self.pressure),) * len(self.sites)
+        if not face.held:
+            return (face.flux / self.flux,) * len(self.sites)
+        return tuple(value / self.concentration for value in concentrations(face, self.sites))
+
+
+def concentrations(state: Face | Any, sites: list[float]) -> list[float]:
+    """The lattice's in each material, for a plain `theta` or `concentration`."""
+    theta: Any = state.theta
+    if theta:
+        return [theta * full if full < math.inf else 0.0 for full in sites]
+    concentration: Any = state.concentration
+    return [concentration or 0.0] * len(sites)
 
 
 @anywhere
@@ -67,7 +134,13 @@ def escape(law: FaceLaw, concentration: float) -> tuple[float, float]:
 @anywhere
 def held_concentration(law: FaceLaw, value: float, solubility: float) -> float:
     """The lattice concentration at a held face: as given, or by Sieverts' law."""
-    return value * solubility if law.by_gas else value
+    return value * law.sieverts * solubility if law.by_gas else value
+
+
+@anywhere
+def pressure_at(law: FaceLaw, u: float) -> float:
+    """That of a gas in equilibrium with the face."""
+    return (u / law.sieverts) ** 2
 
 
 @anywhere
@@ -93,6 +166,17 @@ class Conditions(tuple[FaceLaw, ...]):
     def feeds(self) -> bool:
         """Whether hydrogen enters an empty specimen."""
         return any(law.feeds for law in self)
+
+    @functools.cached_property
+    def closed(self) -> bool:
+        """Whether a face has a closed volume."""
+        return any(law.storage for law in self)
+
+    def with_volumes(self) -> "Conditions":
+        """As they are in a time step, in which a closed volume does not hold its face."""
+        if not self.closed:
+            return self
+        return Conditions(law._replace(held=False) if law.storage else law for law in self)
 
     def adjoint(self, solubility: Floats) -> "Conditions":
         """Those whose steady u is phi, the share of a point's hydrogen that leaves by the exit."""

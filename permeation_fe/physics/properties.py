@@ -9,14 +9,16 @@ from typing import NamedTuple
 
 from permeation_fe.case.constants import GAS_CONSTANT
 from permeation_fe.case.model import Material, Trap
-from permeation_fe.case.varying import Arrhenius, value_at
+from permeation_fe.case.varying import Arrhenius, given_values, value_at
 from permeation_fe.physics.jit import anywhere
+
+_LARGEST_LOG = 700.0  # just short of a float's overflow
 
 
 @anywhere
 def arrhenius_factor(energy: float, temperature: float) -> float:
     """A property with this activation energy at a temperature, over its value at the reference."""
-    return math.exp(energy * (1 - 1 / temperature))
+    return math.exp(min(energy * (1 - 1 / temperature), _LARGEST_LOG))
 
 
 @dataclass(slots=True)
@@ -25,6 +27,9 @@ class Activated:
 
     value: float
     energy: float = 0.0
+
+    def at(self, temperature: float) -> float:
+        return self.value * arrhenius_factor(self.energy, temperature)
 
     def __mul__(self, other: "Activated") -> "Activated":
         return Activated(self.value * other.value, self.energy + other.energy)
@@ -49,7 +54,7 @@ def _over_RT(energy: float, reference: float | None) -> float:
 class Population(NamedTuple):
     """A `share` of a trap's sites, all of one depth. In equilibrium both rates are 0.
 
-    `N` counts the whole trap's sites for each lattice site.
+    `N` counts the whole trap's sites for each lattice site, where it is densest.
     """
 
     share: float
@@ -66,10 +71,10 @@ def populations(
 
     All of a spread's populations trap at one rate, and the deeper ones release more slowly.
     """
-    N = trap.N
-    if N is None:
-        assert trap.density is not None and material.lattice_density is not None
-        N = trap.alpha * trap.density / (material.beta * material.lattice_density)
+    N = max(given_values(trap.density if trap.N is None else trap.N))
+    if trap.N is None:
+        assert material.lattice_density is not None
+        N = trap.alpha * N / (material.beta * material.lattice_density)
     K, k, p = _constants(trap, reference)
     if not trap.spread:
         return [Population(1.0, N, K, k, p)]

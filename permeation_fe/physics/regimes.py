@@ -10,7 +10,7 @@ from permeation_fe.case.model import Case, Plate
 from permeation_fe.errors import CaseError
 
 if TYPE_CHECKING:  # the closed forms are used without numba, which takes long to import
-    from permeation_fe.physics.scaling import Model
+    from permeation_fe.physics.model import Model
 
 Numbers = float | Sequence[float]
 
@@ -87,7 +87,8 @@ def regime_of(case: Case, model: "Model") -> str | None:
     (entry, exit, *_), traps = model.stages[0].conditions, model.traps
     plate = isinstance(case.specimen, Plate) and len(model.materials) == 1 and not model.precharged
     faces = entry.held and entry.feeds and exit.held and not exit.feeds
-    if not (plate and faces and traps.labels) or traps.constants["law"].any():
+    plain = model.is_uniform and model.stages[0].is_plain
+    if not (plate and faces and plain and traps.labels) or traps.constants["law"].any():
         return None
     depths = traps.constants["K"].tolist()
     return _regime(

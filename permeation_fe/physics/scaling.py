@@ -1,199 +1,168 @@
-"""A case in dimensionless form, which is all that the solver sees.
+"""From a case to its `Model`: the choice of scales, and the properties in them."""
 
-The unknown u is C_L/S, which is continuous between materials, scaled to be of order 1.
-"""
-
-import functools
-import itertools
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from permeation_fe.arrays import Floats, Ints
+from permeation_fe.arrays import Floats
 from permeation_fe.case import materials_of, trap_labels
-from permeation_fe.case.model import Case, Face, Initial, MeshFile
+from permeation_fe.case.model import Case, Face, Initial, MeshFile, Round, Tube
+from permeation_fe.case.names import depth_of, traps_by_name
+from permeation_fe.case.stages import start_temperature
+from permeation_fe.case.varying import DepthProfile, given_values
 from permeation_fe.errors import CaseError
-from permeation_fe.physics.faces import EXIT, Conditions, FaceLaw, scaled_law
+from permeation_fe.physics.faces import ENTRY, FaceScales, concentrations
 from permeation_fe.physics.jit import record_type
+from permeation_fe.physics.model import Model, Precharge, Scales, Traps
+from permeation_fe.physics.programme import LogReader, Programme, programmes
 from permeation_fe.physics.properties import Activated, activated, populations
+from permeation_fe.physics.protocol import Protocol
 from permeation_fe.physics.traps import LAWS, TrapConstants
 
-Field: TypeAlias = Callable[[Floats], Floats]
-"""A value for each row of scaled coordinates."""
-
 _TRAP = record_type(TrapConstants)
+_FACES = ("entry", "exit", "sides")
 
 
-class Scales(NamedTuple):
-    """What a scaled 1 is in the units of the results."""
-
-    length: float
-    time: float
-    concentration: float
-
-    @property
-    def inventory(self) -> float:
-        return self.concentration * self.length
-
-    @property
-    def flux(self) -> float:
-        return self.inventory / self.time
-
-
-class Traps(NamedTuple):
-    """Every population of traps, with the `kinetic` ones first.
-
-    `constants` hold at the reference temperature, and `energies` has a row of the activation
-    energies of K, k and p. `capacity` is what each holds in a unit volume of its `material`, and
-    `label` is its place in `labels`. A spread's populations each have a `share` of one label.
-    """
-
-    constants: Any
-    energies: Floats
-    kinetic: int
-    capacity: Floats
-    material: Ints
-    label: Ints
-    share: Floats
-    labels: tuple[str, ...]
-
-
-class ScaledStage(NamedTuple):
-    """Conditions for a `duration`, which is infinite if the stage waits until steady.
-
-    `temperature` has a row of times and a row of temperatures over the reference, with straight
-    lines between them. Without it the specimen stays as warm as it was. The error control follows
-    the flow out through the `watched` faces.
-    """
-
-    conditions: Conditions
-    duration: float
-    temperature: Floats | None = None
-    watched: tuple[int, ...] = (EXIT,)
-
-
-@dataclass(frozen=True, eq=False)
-class Model:
-    """The specimen's properties and its stages. Arrays have a value for each of `materials`.
-
-    Properties hold at the reference temperature, and their energies are over R times that.
-    `trap_profiles` has a factor on the density of any trap, by its label. `stress` is the
-    hydrostatic stress times the partial molar volume, as an energy.
-    """
-
-    scales: Scales
-    materials: tuple[str, ...]
-    diffusivity: Floats
-    diffusion_energy: Floats
-    solubility: Floats
-    solution_energy: Floats
-    lattice_sites: Floats
-    initial_u: Floats
-    traps: Traps
-    faces: tuple[str, ...]
-    stages: tuple[ScaledStage, ...]
-    trap_profiles: Mapping[str, Field] = field(default_factory=dict)
-    stress: Field | None = None
-
-    @functools.cached_property
-    def precharged(self) -> bool:
-        return bool(self.initial_u.any())
-
-    @functools.cached_property
-    def is_uniform(self) -> bool:
-        """Whether each material's properties are the same at all places and times."""
-        heated = any(stage.temperature is not None for stage in self.stages)
-        return not (heated or self.trap_profiles or self.stress)
-
-    @functools.cached_property
-    def following(self) -> list[Conditions | None]:
-        """For each stage, the next conditions that differ from its own."""
-        following: list[Conditions | None] = [None]
-        for later, own in itertools.pairwise(stage.conditions for stage in self.stages[::-1]):
-            following.append(following[-1] if later == own else later)
-        return following[::-1]
-
-    def trap_capacity(self, points: Floats) -> Floats:
-        """For each population, a row of what it holds in a unit volume of its material."""
-        traps = self.traps
-        capacity = traps.capacity[:, None].repeat(len(points), axis=1)
-        for label, profile in self.trap_profiles.items():
-            capacity[traps.label == traps.labels.index(label)] *= profile(points)
-        return capacity
-
-    def stress_at(self, points: Floats) -> Floats:
-        """The stress's energy at these points."""
-        return self.stress(points) if self.stress else np.zeros(len(points))
-
-
-def thickness_of(case: Case) -> float | None:
-    """The distance from entry to exit, where the shape has one."""
-    specimen = case.specimen
-    if isinstance(specimen, MeshFile):
-        return None
-    return specimen.thickness or sum(layer.thickness for layer in getattr(specimen, "layers", ()))
-
-
-def scale(case: Case, tolerance: float) -> Model:
-    """The case in the solver's scales. The tolerance sets how finely a spread is divided."""
-    materials = materials_of(case)
-    D = [activated(m.diffusivity, case.temperature) for m in materials.values()]
-    S = [activated(m.solubility or 1.0, case.temperature) for m in materials.values()]
+def scale(case: Case, tolerance: float, read_log: LogReader | None = None) -> Model:
+    """The case in the solver's scales. The tolerance sets how finely spreads and logs are taken."""
+    materials, reference = materials_of(case), start_temperature(case)
+    laid_out = programmes(case, tolerance, read_log)
+    D = [activated(m.diffusivity, reference) for m in materials.values()]
+    S = [activated(m.solubility or 1.0, reference) for m in materials.values()]
     sites = [1.0 if case.dimensionless else m.lattice_sites or math.inf for m in materials.values()]
-    length = case.specimen.unit if isinstance(case.specimen, MeshFile) else thickness_of(case)
+    length = case.specimen.unit if isinstance(case.specimen, MeshFile) else depth_of(case)
     assert length is not None
-    fastest, most_soluble = max(each.value for each in D), max(each.value for each in S)
-    speed = fastest / length
-    time = length / speed
 
-    def concentrations(state: Face | Initial) -> list[float]:
-        if state.theta:
-            return [state.theta * full if full < math.inf else 0.0 for full in sites]
-        return [state.concentration or 0.0] * len(sites)
+    # The scales are those of the run's hottest moment, when most happens.
+    hottest = _hottest(laid_out, reference)
+    fastest, most_soluble = (max(laws, key=lambda law: law.at(hottest)) for laws in (D, S))
+    drive = fastest.energy * (reference or 0.0)
+    initial = _initial_concentrations(case.initial or Initial(), sites)
+    unit = _concentration_scale(laid_out, reference, length, fastest, most_soluble, sites, initial)
+    time = length / (fastest.at(hottest) / length)
+    scales = FaceScales(
+        length, time, unit, most_soluble.at(hottest), sites, _areas(case), case.specimen.area
+    )
 
-    def values(face: Face) -> list[float]:
-        """A face's value in each material, in the units of a concentration."""
-        if face.pressure is not None:
-            return [most_soluble * math.sqrt(face.pressure)] * len(sites)
-        return concentrations(face) if face.held else [face.flux / speed] * len(sites)
-
-    # The unit of concentration is the highest at the entry, or failing that anywhere.
-    initial = concentrations(case.initial or Initial())
-    unit = max(max(values(stage.entry)) for stage in case.stages)
-    unit = unit or max(*initial, *(max(values(stage.exit)) for stage in case.stages)) or 1.0
-
-    def law(face: Face) -> FaceLaw:
-        return scaled_law(face, tuple(value / unit for value in values(face)), time, speed, unit)
-
-    solubility = [each / Activated(most_soluble) for each in S]
+    solubility = [each / most_soluble for each in S]
+    sieverts = most_soluble / Activated(scales.solubility)
     lattice_sites = [count / unit for count in sites]
+    opens_sides = any(programme.faces[2:] not in ((), (Face(),)) for programme in laid_out)
+    faces, is_round = _FACES[: 2 + opens_sides], isinstance(case.specimen, Round)
+    protocol = Protocol(scales, reference, drive, sieverts, len(faces), is_round, tolerance)
+    initial_u = np.array([C / (unit * s.value) for C, s in zip(initial, solubility, strict=True)])
     return Model(
-        scales=Scales(length, time, 1.0 if case.dimensionless else unit),
+        scales=Scales(
+            length, time, 1.0 if case.dimensionless else unit, scales.pressure, reference
+        ),
         materials=tuple(materials),
-        diffusivity=np.array([each.value / fastest for each in D]),
+        diffusivity=np.array([each.value / fastest.at(hottest) for each in D]),
         diffusion_energy=np.array([each.energy for each in D]),
         solubility=np.array([each.value for each in solubility]),
-        solution_energy=np.array([each.energy for each in S]),
+        solution_energy=np.array([each.energy for each in solubility]),
+        sieverts=sieverts,
         lattice_sites=np.array(lattice_sites),
-        initial_u=np.array(
-            [C / (unit * s.value) for C, s in zip(initial, solubility, strict=True)]
-        ),
-        traps=_traps(case, lattice_sites, solubility, Activated(time), tolerance),
-        faces=("entry", "exit"),
-        stages=tuple(
-            ScaledStage(
-                Conditions((law(stage.entry), law(stage.exit))), (stage.duration or math.inf) / time
-            )
-            for stage in case.stages
-        ),
+        initial=_precharge(case, initial_u, scales),
+        traps=_traps(case, reference, lattice_sites, solubility, Activated(time), tolerance),
+        faces=faces,
+        stages=protocol.stages(laid_out),
+        trap_profiles=_trap_profiles(case, length),
+        notes=tuple(dict.fromkeys(note for each in laid_out for note in each.notes)),
     )
+
+
+def _hottest(laid_out: Sequence[Programme], reference: float | None) -> float:
+    """The highest temperature of the run, over the reference."""
+    given = (
+        each.temperature_at(each.corners()).max() if each.heats else each.temperature_at(0.0)
+        for each in laid_out
+    )
+    return float(max(reference, *given)) / reference if reference else 1.0
+
+
+def _concentration_scale(
+    laid_out: Sequence[Programme],
+    reference: float | None,
+    length: float,
+    diffusivity: Activated,
+    solubility: Activated,
+    sites: list[float],
+    initial: list[float],
+) -> float:
+    """The highest lattice concentration that is set up at the entry, or failing that anywhere."""
+    at_entry, elsewhere = 0.0, max(initial)
+    for programme in laid_out:
+        time = programme.strongest(diffusivity.energy * (reference or 0.0))
+        T = programme.temperature_at(time) / reference if reference else 1.0
+        for number in range(len(programme.faces)):
+            face: Any = programme.face_at(number, time)
+            if face.pressure is not None:
+                level = solubility.at(T) * math.sqrt(face.pressure)
+            elif face.held:
+                level = max(concentrations(face, sites))
+            else:
+                level = face.flux and face.flux / (diffusivity.at(T) / length)
+            if number == ENTRY:
+                at_entry = max(at_entry, level)
+            elsewhere = max(elsewhere, level)
+        if source := programme.stage.source:
+            depth = min(source.depth + source.width, length)
+            at_entry = max(at_entry, source.flux * depth / diffusivity.at(T))
+    return at_entry or elsewhere or 1.0
+
+
+def _areas(case: Case) -> tuple[float, float]:
+    """The entry's area and the exit's, over the exit's, in the shapes that have one dimension."""
+    if not isinstance(tube := case.specimen, Tube):
+        return 1.0, 1.0
+    return tube.inner_radius / (tube.inner_radius + (depth_of(case) or 0.0)), 1.0
+
+
+def _initial_concentrations(initial: Initial, sites: list[float]) -> list[float]:
+    """The most that each material's lattice may start with."""
+    if initial.total or isinstance(initial.concentration, DepthProfile):
+        return [initial.total or max(given_values(initial.concentration))] * len(sites)
+    return concentrations(initial, sites)
+
+
+def _precharge(case: Case, u: Floats, scales: FaceScales) -> Precharge:
+    if (initial := case.initial) is None:
+        return Precharge(u)
+    traps = traps_by_name(case) if initial.occupancy else {}
+    return Precharge(
+        u,
+        profile=_shape(initial.concentration, scales.length),
+        total=(initial.total or 0.0) / scales.concentration,
+        occupancy={
+            label: full for name, full in initial.occupancy.items() for label in traps[name]
+        },
+    )
+
+
+def _trap_profiles(case: Case, length: float) -> dict[str, Floats]:
+    shapes = {
+        (key, number): shape
+        for key, material in materials_of(case).items()
+        for number, trap in enumerate(material.traps)
+        if (shape := _shape(trap.density or trap.N, length)) is not None
+    }
+    labels = trap_labels(case) if shapes else {}
+    return {labels[key][number]: shape for (key, number), shape in shapes.items()}
+
+
+def _shape(value: float | DepthProfile | None, length: float) -> Floats | None:
+    """A profile in scaled depths, over its highest value."""
+    if not isinstance(value, DepthProfile):
+        return None
+    depths, values = np.array(value.profile, float).T
+    return np.array([depths / length, values / (values.max() or 1.0)])
 
 
 def _traps(
     case: Case,
+    reference: float | None,
     lattice_sites: list[float],
     solubility: list[Activated],
     time: Activated,
@@ -206,7 +175,7 @@ def _traps(
     for m, (name, material) in enumerate(materials_of(case).items()):
         theta = solubility[m] / Activated(lattice_sites[m])  # the lattice's occupancy at u = 1
         for trap, label in zip(material.traps, labels_by_material[name], strict=True):
-            for share, N, K, k, p in populations(trap, material, case.temperature, tolerance):
+            for share, N, K, k, p in populations(trap, material, reference, tolerance):
                 law = _law_number(trap.law or ("mcnabb_foster" if k.value else "oriani"), label)
                 K, k, p = K * theta, k * theta * time, p * time
                 constants, energies = (

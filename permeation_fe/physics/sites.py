@@ -7,8 +7,8 @@ import numpy as np
 
 from permeation_fe.arrays import Floats
 from permeation_fe.physics.jit import inlined, kernel
-from permeation_fe.physics.scaling import Model
-from permeation_fe.physics.traps import EQUILIBRIUM_RATE, LAWS, Law
+from permeation_fe.physics.model import Model
+from permeation_fe.physics.traps import EQUILIBRIUM_RATE, LARGEST_K, LAWS, Law
 
 
 class Sites(NamedTuple):
@@ -32,7 +32,8 @@ class Sites(NamedTuple):
 def empty_sites(model: Model, volumes: Floats, points: Floats | None = None) -> Sites:
     """Sites at points of which each stands for volumes[m, i] of material m.
 
-    Only with the `points` themselves can trap profiles and stress be taken into account.
+    Only with the `points` themselves can stress be taken into account. Each trap has its highest
+    density, until `apply_profiles`.
     """
     traps, count = model.traps, volumes.shape[1]
     lattice, capacity = (
@@ -42,13 +43,14 @@ def empty_sites(model: Model, volumes: Floats, points: Floats | None = None) -> 
     work = np.zeros((6, count))
     stress_factor, trapped, slope, curving, scratch = work[0], work[1], work[2], work[3], work[4:]
     stress_factor[:] = 1.0
-    if points is not None and not model.is_uniform:
+    if points is not None and model.stress:
         stress_factor[:] = np.exp(model.stress_at(points))
         lattice *= stress_factor
-        capacity = model.trap_capacity(points) * volumes[traps.material]
     past, occupancy = np.zeros((traps.kinetic, count)), np.zeros(capacity.shape)
+    constants = traps.constants.copy()
+    constants["K"] = np.minimum(constants["K"], LARGEST_K)
     return Sites(
-        traps.constants.copy(),
+        constants,
         lattice,
         capacity,
         stress_factor,
@@ -59,6 +61,14 @@ def empty_sites(model: Model, volumes: Floats, points: Floats | None = None) -> 
         curving,
         scratch,
     )
+
+
+def apply_profiles(sites: Sites, model: Model, sample: Callable[[Floats], Floats]) -> None:
+    """Let traps thin out by their profiles. `sample` gives one at the points, for each material."""
+    traps = model.traps
+    for label, profile in model.trap_profiles.items():
+        own = traps.label == traps.labels.index(label)
+        sites.capacity[own] *= sample(profile)[traps.material[own][0]]
 
 
 @inlined

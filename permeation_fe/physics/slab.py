@@ -8,8 +8,8 @@ from permeation_fe.arrays import Floats
 from permeation_fe.case.model import Case, Tube
 from permeation_fe.case.names import layers_of
 from permeation_fe.physics.faces import ENTRY, EXIT, Conditions, FaceLaw, escape, held_concentration
-from permeation_fe.physics.scaling import Model
-from permeation_fe.physics.sites import empty_sites, equilibrium_content
+from permeation_fe.physics.model import Model
+from permeation_fe.physics.sites import apply_profiles, empty_sites, equilibrium_content
 
 
 def _graded_rule() -> tuple[Floats, Floats]:
@@ -54,6 +54,13 @@ class Slab:
         self.level, self.rise = level.ravel() / self.resistance, rise.ravel() / self.resistance
         self._rest = 1 - self.level
         self.sites = empty_sites(model, volumes.reshape(len(volumes), -1))
+        if model.trap_profiles:
+            edges = np.cumsum([0.0, *self.thickness])
+            depths = (edges[:-1, None] + np.diff(edges)[:, None] * SAMPLES).ravel()
+            shape = len(volumes), len(depths)
+            apply_profiles(
+                self.sites, model, lambda p: np.broadcast_to(np.interp(depths, *p), shape)
+            )
         self._faces: dict[Conditions, tuple[float, float]] = {}
         self._moments: dict[tuple[Conditions | None, bool], tuple[float, float]] = {}
 
@@ -105,7 +112,7 @@ class Slab:
         """The integral of one steady u times another's content, or the initial content."""
         if (state, filled) not in self._moments:
             if state is None:
-                u = np.repeat(self.model.initial_u[self.material], len(SAMPLES))
+                u = np.repeat(self.model.initial.u[self.material], len(SAMPLES))
             else:
                 entry, exit = self.face_values(state)
                 u = entry * self._rest + exit * self.level

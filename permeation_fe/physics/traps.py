@@ -18,6 +18,7 @@ from permeation_fe.physics.jit import inlined
 
 FROZEN_RATE = 1e100  # of a step too short for a kinetic trap to change
 EQUILIBRIUM_RATE = 1e-100  # of one long enough for any trap to come to rest
+LARGEST_K = 1e100  # scaled: such a trap lets nothing go, and K squared is still a float
 
 
 class TrapConstants:

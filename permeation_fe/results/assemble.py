@@ -3,20 +3,16 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from permeation_fe.arrays import Floats, Ints
 from permeation_fe.case.model import Case, Disc
 from permeation_fe.geometry.mesh import Mesh
-from permeation_fe.physics.faces import ENTRY
 from permeation_fe.physics.regimes import regime_of
 from permeation_fe.results import checks, views
-from permeation_fe.results.curves import dense_rows
 from permeation_fe.results.doubts import Doubt, doubts, flux_error
+from permeation_fe.results.heating import heating_warnings
 from permeation_fe.results.lags import stage_results
 from permeation_fe.results.result import Result, StageResult
+from permeation_fe.results.series import series_of
 from permeation_fe.solver.run import Run
-from permeation_fe.solver.stepping.log import EXIT_FLOW, LATTICE, outflow_column, trap_column
 from permeation_fe.version import __version__
 
 
@@ -38,10 +34,12 @@ def summarise(run: Run, failure: str | None = None) -> Summary:
     doubted = [] if failure else doubts(run, stages)
     warnings = (
         *([failure] if failure else []),
+        *run.model.notes,
         *run.problem.notes,
         *checks.early_warnings(run),
         *run.engine.warnings,
         *([] if failure else checks.accuracy_warnings(run, stages, doubted)),
+        *([] if failure else heating_warnings(run)),
         *checks.state_warnings(run, balance, extremes),
     )
     return Summary(run, stages, doubted, balance, extremes, warnings)
@@ -52,9 +50,6 @@ def build_result(summary: Summary, wall_time: float, complete: bool = True) -> R
     run, extremes = summary.run, summary.extremes
     problem, model, comm = run.problem, run.model, run.engine.comm
     scales, view = model.scales, problem.view
-    stage, rows = _curves(run, summary.stages)
-    outflux = rows[1:3] * (scales.flux / problem.exit_area)
-    amounts = rows[3:] * (scales.inventory / problem.exit_area)
     return Result(
         case=problem.case,
         complete=complete,
@@ -66,18 +61,12 @@ def build_result(summary: Summary, wall_time: float, complete: bool = True) -> R
         wall_time=wall_time,
         regime=regime_of(problem.case, model),
         stages=summary.stages,
-        time=rows[0],
-        stage=stage,
-        entry_flux=0.0 - outflux[0],
-        exit_flux=outflux[1],
-        inventory=amounts.sum(axis=0),
-        lattice_inventory=amounts[0],
-        trap_inventory={
-            label: (model.traps.label == number) @ amounts[1:]
-            for number, label in enumerate(model.traps.labels)
-        },
+        **series_of(run, summary.stages),
+        volume_over_area=problem.volume / problem.exit_area * scales.length,
         exit_area=_exit_area(problem.case),
-        profiles=tuple(views.profiles(model, view, run.records)) if isinstance(view, Mesh) else (),
+        profiles=tuple(views.profiles(problem, view, run.records))
+        if isinstance(view, Mesh)
+        else (),
         sections=() if isinstance(view, Mesh) else tuple(views.sections(model, view, run.records)),
         mass_balance_error=summary.mass_balance_error,
         min_concentration=extremes.min_concentration * scales.concentration,
@@ -87,26 +76,6 @@ def build_result(summary: Summary, wall_time: float, complete: bool = True) -> R
         warnings=summary.warnings,
         flux_error=flux_error(run),
     )
-
-
-def _curves(run: Run, stages: tuple[StageResult, ...]) -> tuple[Ints, Floats]:
-    """Each time's stage. Then rows of the time, the scaled outflows and the scaled inventories."""
-    first, flows = run.records[0].log[0], [outflow_column(ENTRY), EXIT_FLOW]
-    traps = range(trap_column(len(run.model.faces), 0), len(first))
-    columns = np.array([*flows, LATTICE, *traps])
-    blocks = [np.array([[0.0, *first[flows], *run.initial_inventory]]).T]
-    for record, stage in zip(run.records, stages, strict=True):
-        block = dense_rows(record.log, columns, run.problem.method.tolerance)
-        block[0] = stage.start + block[0] * run.model.scales.time
-        blocks.append(block)
-    rows = np.concatenate(blocks, axis=1)
-    numbers = np.array([1, *range(1, len(blocks))]).repeat([block.shape[1] for block in blocks])
-    # Long after the start of the run, rounding can merge the first times of a stage.
-    later = rows[0, 1:] > rows[0, :-1]
-    if not later.all():
-        kept = np.concatenate(([True], later))
-        rows, numbers = np.ascontiguousarray(rows[:, kept]), numbers[kept]
-    return numbers, rows
 
 
 def _exit_area(case: Case) -> float | None:

@@ -1,17 +1,17 @@
 """A run's checks on itself, and the warnings that come of them."""
 
 import itertools
-import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from permeation_fe.case import limits
 from permeation_fe.case.model import Disc, MeshFile
-from permeation_fe.results.doubts import Doubt
+from permeation_fe.results.doubts import Doubt, expected_flow
 from permeation_fe.results.result import StageResult
 from permeation_fe.solver.parallel import from_all
 from permeation_fe.solver.run import Run
 from permeation_fe.solver.stepping.log import INVENTORY, TIME, excess_column
+from permeation_fe.solver.stepping.schedule import gather_extremes
 
 _MASS_BALANCE_LIMIT = 1e-4
 _DILUTE_LIMIT = 0.05  # of theta_L, which the trap laws take to be far below 1
@@ -33,14 +33,13 @@ class Extremes(NamedTuple):
 
 def extremes(run: Run) -> Extremes:
     """Those of the run so far, on all ranks."""
-    history, model = run.system.history, run.model
-    least, most = history.u_extremes * run.system.sites.stress_factor
-    low, high, theta = math.inf, 0.0, 0.0
-    for m, S in enumerate(run.solubility.tolist()):
-        inside = run.engine.assembly.volumes[m] > 0 if len(model.materials) > 1 else True
-        low = min(low, S * float(least.min(initial=math.inf, where=inside)))
-        own = S * float(most.max(initial=0.0, where=inside))
-        high, theta = max(high, own), max(theta, own / float(model.lattice_sites[m]))
+    history, materials = run.system.history, run.engine.properties.materials
+    gather_extremes(run.system, run.engine.properties)
+    low, highest = min(materials["lowest"].tolist()), materials["highest"].tolist()
+    high = max(highest)
+    theta = max(
+        own / full for own, full in zip(highest, run.model.lattice_sites.tolist(), strict=True)
+    )
     on_ranks = from_all(run.engine.comm, (low, high, theta, *history.occupancy_extremes.tolist()))
     lows, highs, thetas, emptiest, fullest = zip(*on_ranks, strict=True)
     occupancy = (min(emptiest), max(fullest)) if min(emptiest) <= max(fullest) else (None, None)
@@ -54,8 +53,9 @@ def mass_balance_error(run: Run) -> float:
     passed, left, worst = [0.0] * len(faces), 0.0, 0.0
     for record in run.records:
         last, steady = record.log[-1].tolist(), record.start.steady_outflows
+        left -= 0.0 if steady else record.start.supply * last[TIME]  # which steady outflows match
         for face in faces:
-            left += last[excess_column(face)]  # the steady outflows add up to 0
+            left += last[excess_column(face)]
             passed[face] += last[excess_column(face)] + (
                 steady[face] * last[TIME] if steady else 0.0
             )
@@ -81,7 +81,7 @@ def accuracy_warnings(
         return  # which has been said, and outweighs the rest
     if of_mesh := _lag_warning(run, stages) or _mesh_warning(run):
         yield of_mesh
-    steady = max(abs(record.start.steady_flow or 0.0) for record in run.records)
+    steady = max(map(expected_flow, run.model.stages, run.records))
     if run.highest_flow < _FAINT * steady:
         yield (
             "The exit flux stays below a thousandth of its steady value. It is right only on that "
@@ -93,7 +93,7 @@ def accuracy_warnings(
 
 def state_warnings(run: Run, balance: float, found: Extremes) -> Iterator[str]:
     """About the mass balance, and the extremes of concentration, trap occupancy and theta_L."""
-    if not (run.model.precharged or any(stage.conditions.feeds for stage in run.model.stages)):
+    if not (run.model.precharged or any(stage.feeds for stage in run.model.stages)):
         yield "No hydrogen ever enters this specimen. Check the entry's values."
     if not balance <= _MASS_BALANCE_LIMIT:
         yield f"The mass balance is off by {balance:.1e}. Try a smaller tolerance."
@@ -151,7 +151,11 @@ def _mesh_warning(run: Run) -> str | None:
             f"The tolerance bounds the time steps' error, and not that of your mesh.{lumping} "
             "Corners and curved faces add to its error: compare with a finer mesh."
         )
-    if isinstance(specimen, Disc) or _BREAKTHROUGH_ERROR * error <= run.problem.method.tolerance:
+    if (
+        run.problem.notes
+        or isinstance(specimen, Disc)
+        or _BREAKTHROUGH_ERROR * error <= run.problem.method.tolerance
+    ):
         return None
     return (
         f"These cells put the lags off by about {100 * error:.2g} %, and t_breakthrough by up to "

@@ -1,12 +1,13 @@
 """The curves of a stage between its steps, from the polynomials of the steps themselves."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
 from permeation_fe.physics.faces import ENTRY
-from permeation_fe.physics.jit import inlined, kernel
+from permeation_fe.physics.jit import inlined, kernel, record_type
 from permeation_fe.solver.stepping.bdf import DEPTH
 from permeation_fe.solver.stepping.log import EXIT_FLOW, LATTICE, ORDER, TIME, outflow_column
 
@@ -15,17 +16,38 @@ _TAIL_FLOOR = 0.02  # of a curve's range, below which its tail is not followed r
 _MAX_PIECES = 40  # of one step: more would only follow a jump
 _BISECTIONS = 32  # of a step, which leave a billionth of it
 
-# The curves that decide where rows go, each with a factor on its allowance.
-_FOLLOWED = ((EXIT_FLOW, 1.0), (outflow_column(ENTRY), 4.0), (LATTICE, 4.0))
+
+class Followed:
+    """A curve that decides where rows go.
+
+    It is followed relative to its distance from its last value, and if `from_zero` from 0 too. The
+    floor on that is a share of the `ruler` column's range, or of the `scale` if that is less.
+    """
+
+    column: int
+    ruler: int
+    factor: float  # on its allowance
+    from_zero: bool
+    scale: float
 
 
-def dense_rows(log: Floats, columns: Ints, tolerance: float) -> Floats:
+FOLLOWED = record_type(Followed)
+IN_PERMEATION = [
+    (EXIT_FLOW, EXIT_FLOW, 1.0, False, math.inf),
+    (outflow_column(ENTRY), EXIT_FLOW, 4.0, False, math.inf),
+    (LATTICE, LATTICE, 4.0, False, math.inf),
+]
+
+
+def dense_rows(log: Floats, columns: Ints, followed: Any, tolerance: float) -> Floats:
     """The times after the first row, and below them these columns of the log at those times.
 
-    They lie so close that straight lines between them keep the tolerance.
+    They lie so close that straight lines between them keep the tolerance in each
+    of the `followed` curves.
     """
     terms, pieces = np.empty(DEPTH), np.empty(len(log), np.int64)
-    rows = np.empty((1 + len(columns), _count_pieces(log, _LINE_SHARE * tolerance, terms, pieces)))
+    count = _count_pieces(log, followed, _LINE_SHARE * tolerance, terms, pieces)
+    rows = np.empty((1 + len(columns), count))
     _fill_pieces(log, columns, pieces, terms, rows)
     return rows
 
@@ -37,20 +59,20 @@ def crossing(log: Floats, flow: float) -> float | None:
 
 
 @kernel
-def exit_flow_at(log: Floats, times: Floats, terms: Floats, flows: Floats) -> None:
-    """Fill `flows` for rising times. Beyond the last row the flow is held.
+def column_at(log: Floats, column: int, times: Floats, terms: Floats, values: Floats) -> None:
+    """Fill in a column's `values` for rising times. Beyond the last row it is held.
 
     It is not clipped as a result's curves are, since that would put kinks into a fit.
     """
     i = 0
     for row in range(1, len(log)):
         if i < times.size and times[i] <= log[row, TIME]:
-            _divided_differences(log, row, EXIT_FLOW, terms)
+            _divided_differences(log, row, column, terms)
         while i < times.size and times[i] <= log[row, TIME]:
-            flows[i] = _polynomial(log, row, terms, times[i])
+            values[i] = _polynomial(log, row, terms, times[i])
             i += 1
     for rest in range(i, times.size):
-        flows[rest] = log[len(log) - 1, EXIT_FLOW]
+        values[rest] = log[len(log) - 1, column]
 
 
 @kernel
@@ -122,28 +144,29 @@ def _clipped(log: Floats, row: int, column: int, terms: Floats, time: float) -> 
 
 
 @kernel
-def _count_pieces(log: Floats, share: float, terms: Floats, pieces: Ints) -> int:
-    """Each curve is followed relative to its distance from its last value, down to a floor."""
+def _count_pieces(log: Floats, followed: Any, share: float, terms: Floats, pieces: Ints) -> int:
     last = log[len(log) - 1]
-    flow_range = lattice_range = 0.0
     for row in range(len(log)):
-        flow_range = max(flow_range, abs(log[row, EXIT_FLOW] - last[EXIT_FLOW]))
-        lattice_range = max(lattice_range, abs(log[row, LATTICE] - last[LATTICE]))
-    count = 0
-    for row in range(1, len(log)):
-        before, after, bulge = log[row - 1], log[row], 1.0
-        for column, factor in _FOLLOWED:
-            floor = _TAIL_FLOOR * (lattice_range if column == LATTICE else flow_range)
+        pieces[row] = 1
+    for c in range(followed.size):
+        curve, span = followed[c], 0.0
+        for row in range(len(log)):
+            span = max(span, abs(log[row, curve.ruler] - last[curve.ruler]))
+        column, floor = curve.column, _TAIL_FLOOR * min(span, curve.scale)
+        for row in range(1, len(log)):
+            before, after, bulge = log[row - 1], log[row], 1.0
             distance = min(abs(before[column] - last[column]), abs(after[column] - last[column]))
-            allowed = factor * share * (distance + floor) + 1e-9 * abs(after[column]) + 1e-300
+            distance = min(distance, abs(before[column])) if curve.from_zero else distance
+            allowed = curve.factor * share * (distance + floor) + 1e-9 * abs(after[column]) + 1e-300
             _divided_differences(log, row, column, terms)
             for part in (0.3, 0.7):  # a parabola bulges 1.2 times as much in the middle
                 time = before[TIME] + part * (after[TIME] - before[TIME])
                 line = before[column] + part * (after[column] - before[column])
-                bulge = max(
-                    bulge, 1.2 * abs(_clipped(log, row, column, terms, time) - line) / allowed
-                )
-        pieces[row] = math.ceil(min(math.sqrt(bulge), _MAX_PIECES))
+                gap = abs(_clipped(log, row, column, terms, time) - line)
+                bulge = max(bulge, 1.2 * gap / allowed)
+            pieces[row] = max(pieces[row], math.ceil(min(math.sqrt(bulge), _MAX_PIECES)))
+    count = 0
+    for row in range(1, len(log)):
         count += pieces[row]
     return count
 

@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from permeation_fe.physics.faces import EXIT
 from permeation_fe.physics.fick import BREAKTHROUGH_FRACTION, LAG_FRACTION
+from permeation_fe.physics.protocol import ScaledStage
 from permeation_fe.results.curves import crossing, greatest_change, slope
 from permeation_fe.results.result import StageResult
 from permeation_fe.solver.run import Run, StageRecord
@@ -20,6 +22,7 @@ _LEVEL_ERROR = 0.05  # of the tolerance, times the change of flux that a stage h
 _SHIFT_ERROR = 0.7  # of the tolerance, times the time since the specimen was last steady
 _WEAK_FRONT_ERROR = 3.0  # tolerances, in the arrival of a front that hardly changes the lag
 _FRONT_STEEPNESS = 3.0  # slope times time over the change of flux, which with no traps is 0.3
+_LEAST_MOVED = 5e-3  # of the content: the steps keep the rate of a stage that moves this much
 _MARGIN = 0.8  # of the tolerance, at which a second solve aims
 _FINEST = 0.015  # refinement, at which a solve takes some twenty times as long
 
@@ -30,6 +33,7 @@ _CUT_SHORT = "It starts while the flux is still changing, which magnifies errors
 _ON_FRONT = "It ends while the flux changes steeply."
 _FAR_FROM_STEADY = "The flux stays far below its steady value."
 _AT_WEAK_FRONT = "It falls on a sparse trap's front."
+_LITTLE_LEAVES = "Only a sliver of the hydrogen moves in it."
 _THIN_LAYER = "Its exit changes the flux within a layer too thin for the mesh."
 
 
@@ -61,15 +65,24 @@ def doubts(run: Run, stages: Sequence[StageResult]) -> list[Doubt]:
     highest, inherited = run.highest_flow or 1.0, _Inherited()
     found: list[Doubt] = []
     for number, (record, stage) in enumerate(zip(run.records, stages, strict=True), 1):
+        scaled = run.model.stages[number - 1]
         times = {name: t / unit for name in _FROM_START if (t := getattr(stage, name))}
         errors = list(_of_crossings(record, times, inherited, tolerance))
         if inherited.time and stage.integral_lag:
             errors.append(_of_integral_lag(record, stage.integral_lag / unit, inherited))
         inherited = _Inherited() if record.settled else _handed_on(record, inherited, tolerance)
-        if inherited.time:
-            errors += _of_flux(record, inherited, highest, tolerance)
+        if not scaled.permeates:
+            errors += _of_spectrum(record, tolerance)
+        elif inherited.time:
+            errors += _of_flux(record, inherited, expected_flow(scaled, record), highest, tolerance)
         found += (Doubt(number, *error) for error in errors)
     return [doubt for doubt in found if doubt.error > run.problem.method.tolerance]
+
+
+def expected_flow(stage: ScaledStage, record: StageRecord) -> float:
+    """The flow through the exit that a stage's mesh and steps were made for."""
+    unsteady = record.start.signal_scale if stage.watched == (EXIT,) else 0.0
+    return abs(record.start.steady_flow or unsteady) if stage.permeates else 0.0
 
 
 def refinement_for(doubts: Sequence[Doubt], tolerance: float) -> float:
@@ -135,10 +148,17 @@ def _handed_on(record: StageRecord, inherited: _Inherited, tolerance: float) -> 
 
 
 def _of_flux(
-    record: StageRecord, at_end: _Inherited, highest: float, tolerance: float
+    record: StageRecord, at_end: _Inherited, expected: float, highest: float, tolerance: float
 ) -> Iterator[_Error]:
     """Mesh and steps are made for a share of the steady flux, and not of the run's highest."""
     yield "final_flux", (at_end.at_start - at_end.level) / highest, _ON_FRONT
-    if (shortfall := abs(record.start.steady_flow or 0.0) / highest) > 1.5:
+    if (shortfall := expected / highest) > 1.5:
         error = tolerance * min(max(shortfall / 3, 1.6), _MARGIN / _FINEST)
         yield "the exit flux", error, _FAR_FROM_STEADY
+
+
+def _of_spectrum(record: StageRecord, tolerance: float) -> Iterator[_Error]:
+    """The steps are made for a share of the rate that would move all the content in the stage."""
+    if record.start.signal_scale:
+        moved = abs(record.mean_outflow) / record.start.signal_scale
+        yield "the desorption rate", tolerance * _LEAST_MOVED / (moved + 1e-30), _LITTLE_LEAVES

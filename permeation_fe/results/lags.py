@@ -2,39 +2,50 @@
 
 from collections.abc import Iterator
 
+from permeation_fe.case.model import Round
+from permeation_fe.case.names import depth_of
 from permeation_fe.physics.faces import EXIT
 from permeation_fe.physics.fick import BREAKTHROUGH_FRACTION, LAG_FRACTION, fick_time
-from permeation_fe.physics.scaling import thickness_of
+from permeation_fe.physics.protocol import ScaledStage
 from permeation_fe.results.curves import crossing
+from permeation_fe.results.peaks import peaks_of
 from permeation_fe.results.result import StageResult
 from permeation_fe.solver.problem import Problem
 from permeation_fe.solver.run import Run, StageRecord
-from permeation_fe.solver.stepping.log import EXIT_FLOW, ORDER, TIME, excess_column
+from permeation_fe.solver.stepping.log import EXIT_FLOW, INVENTORY, ORDER, TIME, excess_column
 
 
 def stage_results(run: Run) -> Iterator[StageResult]:
     """The recorded stages, in the results' units."""
     start = highest = 0.0
-    after_steady = True
-    for record in run.records:
+    after_steady, inventory = True, float(run.initial_inventory.sum())
+    for scaled, record in zip(run.model.stages, run.records, strict=False):
         steady, change = record.start.steady_flow, None
-        if steady is not None and not record.start.jumps:
+        has_lags = scaled.permeates and scaled.schedule is None and not record.start.jumps
+        if steady is not None and has_lags:
             own = max(record.highest_flow, abs(steady))
             highest = max(highest, own)
             # After a steady stage J0 is known as well as this stage needs; else only to the run's.
             noise = run.problem.method.tolerance * (own if after_steady else highest)
             to_go = steady - float(record.log[0, EXIT_FLOW])
             change = to_go if abs(to_go) > noise else None
-        stage = _stage_result(run.problem, record, start, change)
+        released, inventory = inventory - record.log[-1, INVENTORY], record.log[-1, INVENTORY]
+        stage = _stage_result(run.problem, scaled, record, start, change, float(released))
         start, after_steady = start + stage.duration, record.settled
         yield stage
 
 
 def _stage_result(
-    problem: Problem, record: StageRecord, start: float, change: float | None
+    problem: Problem,
+    stage: ScaledStage,
+    record: StageRecord,
+    start: float,
+    change: float | None,
+    released: float,
 ) -> StageResult:
     """A stage with no `change` of the exit flow has no times."""
-    scales, thickness = problem.model.scales, thickness_of(problem.case)
+    scales, schedule = problem.model.scales, stage.schedule
+    thickness = None if isinstance(problem.case.specimen, Round) else depth_of(problem.case)
     log, steady, flux = record.log, record.start.steady_flow, scales.flux / problem.exit_area
     first, last = float(log[0, EXIT_FLOW]), log[-1].tolist()
 
@@ -47,6 +58,7 @@ def _stage_result(
     rises = steady is not None and first < LAG_FRACTION * steady and steady > 0
     t_63 = covered(LAG_FRACTION)
     diffusivity = fick_time(LAG_FRACTION) * thickness**2 / t_63 if t_63 and thickness else None
+    desorbs = schedule is not None and stage.heats and not stage.permeates
     return StageResult(
         start=start,
         duration=last[TIME] * scales.time,
@@ -61,4 +73,6 @@ def _stage_result(
         effective_diffusivity=diffusivity,
         steps=len(log) - 1 - (len(log) > 1 and last[ORDER] == 0),
         iterations=record.iterations,
+        released=released / problem.volume * scales.concentration,
+        peaks=peaks_of(problem, schedule, log) if schedule and desorbs else (),
     )

@@ -1,7 +1,7 @@
 """The result of a run. Values are in SI, or in the paper's scales for a dimensionless case."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from permeation_fe.arrays import Floats, Ints
@@ -14,6 +14,14 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Peak:
+    """A maximum of the desorption `rate`, in mol/(m3 s), at a `temperature` in K."""
+
+    temperature: float
+    rate: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class StageResult:
     """The figures of one stage. Its times count from its `start`; one that does not exist is None.
 
@@ -23,6 +31,8 @@ class StageResult:
     the same from theory. `gradient_flux` is `final_flux` taken directly from the gradient at the
     exit. `effective_diffusivity` is that of a trap-free plate of the same thickness with the same
     `t_63`. `steps` counts the time steps, and `iterations` those of Newton's method.
+
+    `released` is the fall of the specimen's mean content. `peaks` are those of a desorption.
     """
 
     start: float
@@ -38,11 +48,13 @@ class StageResult:
     effective_diffusivity: float | None
     steps: int
     iterations: int
+    released: float | None = None
+    peaks: tuple[Peak, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Profile:
-    """A 1D specimen at a stage's end. `position` is the depth from the entry.
+    """A 1D specimen at a stage's end. `position` is the depth from the entry, or from the surface.
 
     An interface stands twice, once for each side. A trap's `occupancy` is NaN outside its material.
     """
@@ -75,6 +87,11 @@ class Result(Presented):
     for each stage. `regime` is the paper's regime of stage 1, where the case has one. `flux_error`
     estimates the error of `exit_flux` at a fixed time, over its highest value. It exceeds the
     tolerance on a steep front, where a slight shift in time is a large change of flux.
+
+    Where they apply, there are curves of the `temperature`, of the `desorption_rate` (the net flow
+    out through all faces, over the volume), of the gas's pressure at either face, and of the
+    lattice concentration at each of the `probes`. `volume_over_area` turns an inventory into a mean
+    content.
     """
 
     case: Case
@@ -107,11 +124,21 @@ class Result(Presented):
     warnings: tuple[str, ...]
     flux_error: float | None = None
 
+    temperature: Floats | None = None
+    desorption_rate: Floats | None = None
+    entry_pressure: Floats | None = None
+    exit_pressure: Floats | None = None
+    probes: Mapping[str, Floats] = field(default_factory=dict)
+    volume_over_area: float | None = None
+
     @property
     def exit_current(self) -> Floats | None:
         """The current at the exit in A, where its area is known."""
         return None if self.exit_area is None else FARADAY * self.exit_area * self.exit_flux
 
     def plot(self, kind: str = "flux") -> "Figure":
-        """A figure of the exit "flux" with the lags marked, or of the traps' "occupancy"."""
+        """A figure of the exit "flux" with the lags marked, or of the traps' "occupancy".
+
+        Where the case has them, there are also its "spectrum", "content", "pressure" and "probes".
+        """
         return self._draw(kind)

@@ -13,6 +13,9 @@ _SI = {
     "diffusivity": "m2/s",
     "current": "A",
     "area": "m2",
+    "temperature": "K",
+    "desorption_rate": "mol/(m3 s)",
+    "pressure": "Pa",
 }
 # C0 is the lattice concentration at the largest entry occupancy.
 _SCALED = {
@@ -22,6 +25,7 @@ _SCALED = {
     "inventory": "C0 L",
     "concentration": "C0",
     "diffusivity": "D",
+    "desorption_rate": "D C0/L2",
 }
 _PREFIXES = {0: "", -3: "m", -6: "µ", -9: "n", -12: "p", -15: "f"}
 

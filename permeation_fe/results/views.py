@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
+from permeation_fe.case.model import Round
 from permeation_fe.geometry.mesh import Mesh
-from permeation_fe.physics.scaling import Model
+from permeation_fe.physics.model import Model
 from permeation_fe.results.result import Profile, Section
+from permeation_fe.solver.problem import Problem
 from permeation_fe.solver.run import StageRecord
 
 if TYPE_CHECKING:
@@ -33,14 +35,17 @@ def observables(
     return concentration, occupancy
 
 
-def profiles(model: Model, mesh: Mesh, records: Sequence[StageRecord]) -> Iterator[Profile]:
+def profiles(problem: Problem, mesh: Mesh, records: Sequence[StageRecord]) -> Iterator[Profile]:
     """A node between two materials stands once for each."""
+    model = problem.model
     nodes, material = np.arange(len(mesh.points)), np.append(mesh.regions, mesh.regions[-1])
     if len(model.materials) > 1:
         interfaces = np.flatnonzero(np.diff(material)) + 1
         nodes = np.insert(nodes, interfaces, interfaces)
         material = np.insert(material, interfaces, material[interfaces - 1])
-    position = (mesh.points[nodes, 0] - mesh.points[0, 0]) * model.scales.length
+    if isinstance(problem.case.specimen, Round):  # whose depths count from the surface
+        nodes = nodes[::-1]
+    position = abs(mesh.points[nodes, 0] - mesh.points[nodes[0], 0]) * model.scales.length
     values = np.array([record.samples for record in records])[:, :, nodes]
     solubility = np.array([record.solubility for record in records])
     concentration, occupancy = observables(model, values, solubility, material)

@@ -12,15 +12,16 @@ from permeation_fe.arrays import Floats, Ints
 from permeation_fe.case.model import Case
 from permeation_fe.errors import SolveError
 from permeation_fe.geometry.mesh import Mesh
-from permeation_fe.physics.scaling import Model
+from permeation_fe.physics.model import Model
 from permeation_fe.physics.slab import Slab
-from permeation_fe.results.curves import exit_flow_at
+from permeation_fe.results.curves import column_at
 from permeation_fe.results.lags import stage_results
 from permeation_fe.simulation import solve as once
-from permeation_fe.solver.problem import Method, slab_mesh
+from permeation_fe.solver.meshes import slab_mesh
+from permeation_fe.solver.problem import Method
 from permeation_fe.solver.run import Observer, Run
 from permeation_fe.solver.stepping.bdf import DEPTH
-from permeation_fe.solver.stepping.log import ORDER, TIME
+from permeation_fe.solver.stepping.log import EXIT_FLOW, ORDER, TIME
 
 _NEWTON_TOLERANCE = 1e-7  # far below the change that a finite difference has to see
 _MOST_ATTEMPTS = 10_000  # in a stage: a trial point that needs more is not worth the wait
@@ -53,7 +54,7 @@ class Solution:
         for record in records:
             first, end = scaled.searchsorted(start, "right"), start + record.duration
             last = len(times) if record is records[-1] else scaled.searchsorted(end, "right")
-            exit_flow_at(record.log, scaled[first:last] - start, work, flux[first:last])
+            column_at(record.log, EXIT_FLOW, scaled[first:last] - start, work, flux[first:last])
             start = end
         return flux * (scales.flux / self.run.problem.exit_area)
 

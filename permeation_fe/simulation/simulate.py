@@ -15,8 +15,9 @@ from permeation_fe.results.result import Result
 from permeation_fe.simulation.observers import Interruption, Progress, Reporter
 from permeation_fe.simulation.solve import check_tolerance, solve, solve_to_tolerance
 from permeation_fe.solver.choice import choose_engine
+from permeation_fe.solver.meshes import build_mesh
 from permeation_fe.solver.parallel import Comm, is_root, launch_comm
-from permeation_fe.solver.problem import Method, build_mesh
+from permeation_fe.solver.problem import Method
 
 Folder = str | os.PathLike[str]
 

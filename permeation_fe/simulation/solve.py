@@ -5,12 +5,14 @@ import time
 from collections.abc import Sequence
 from contextlib import closing
 
+from permeation_fe import outlets
 from permeation_fe.case.model import Case
 from permeation_fe.errors import CaseError, Interrupted, SolveError
 from permeation_fe.physics.scaling import scale
 from permeation_fe.results.assemble import Summary, build_result, summarise
 from permeation_fe.results.doubts import refinement_for
-from permeation_fe.solver.problem import Mesher, Method, build_mesh, discretise
+from permeation_fe.solver.meshes import Mesher, build_mesh
+from permeation_fe.solver.problem import Method, discretise
 from permeation_fe.solver.run import Observer, Prescription, Run
 
 # Rounding spoils a closer tolerance, and a looser one bounds nothing.
@@ -39,7 +41,7 @@ def solve(
     A SolveError or an Interrupted says where the run stood, and has the result up to there.
     """
     started, run = time.perf_counter(), None
-    problem = discretise(case, scale(case, method.tolerance), method, mesher)
+    problem = discretise(case, scale(case, method.tolerance, outlets.read_log), method, mesher)
     try:
         with closing(problem.engine):
             run = Run(problem)

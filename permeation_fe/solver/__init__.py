@@ -3,11 +3,11 @@
 The unknown is u, the lattice concentration over the solubility S. For every test function v, the
 total content C(u) of lattice and traps obeys
 
-    d/dt integral(C v) + integral(D S grad u . grad v) = integral(inflow v)
+    d/dt integral(C v) + integral(D S grad u . grad v) = integral(inflow v) + integral(source v)
 
 With linear elements, lumped storage and BDF in time, that is one equation for each node i:
 
-    rate * (content_i(u_i) - known_i) + (K u)_i - inflow_i(u_i) = 0
+    rate * (content_i(u_i) - known_i) + (K u)_i - inflow_i(u_i) - supply_i = 0
 
 `problem` makes the mesh and an engine, which owns K. `run` goes through the stages, `opening`
 prepares each, and `stepping` has the time step.

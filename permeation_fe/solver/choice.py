@@ -2,7 +2,7 @@
 
 import logging
 
-from permeation_fe.case.model import Case, Plate, Tube
+from permeation_fe.case.model import Case, Line
 from permeation_fe.errors import CaseError
 from permeation_fe.solver.installed import NOT_INSTALLED, dolfinx_fault
 
@@ -16,10 +16,12 @@ def choose_engine(case: Case, wanted: str) -> str:
     """The engine's name, with "auto" settled, if it is installed and can solve this case."""
     if wanted not in ("auto", "petsc", "compiled"):
         raise CaseError(f"engine: there is no engine {wanted!r}. Choose auto, petsc or compiled.")
-    is_1d = isinstance(case.specimen, Plate | Tube)
+    is_1d = isinstance(case.specimen, Line)
     if wanted == "compiled":
         if not is_1d:
-            raise CaseError("engine: the compiled engine solves plates and tubes only. Use petsc.")
+            raise CaseError(
+                "engine: the compiled engine solves plates, tubes, rods and spheres only. Use petsc."
+            )
         return wanted
     fault = dolfinx_fault()
     if fault is None:

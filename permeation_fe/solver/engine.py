@@ -8,8 +8,9 @@ from typing import Any, NamedTuple, Protocol
 
 from permeation_fe.arrays import Floats, Ints
 from permeation_fe.geometry.mesh import CellType
+from permeation_fe.physics.protocol import Schedule
 from permeation_fe.solver.parallel import Comm
-from permeation_fe.solver.stepping.heating import Heating
+from permeation_fe.solver.stepping.schedule import Properties
 from permeation_fe.solver.stepping.system import System
 
 
@@ -44,10 +45,11 @@ class Engine(Protocol):
     dofs: int
     monotone: bool
     assembly: Assembly
+    properties: Properties
     piece: Piece
     warnings: tuple[str, ...]
 
-    def advance(self, system: System, heating: Heating | None, attempts: int) -> None:
+    def advance(self, system: System, schedule: Schedule | None, attempts: int) -> None:
         """Try up to this many steps, or fewer if they are slow, while the stage is running."""
 
     def solve(self, system: System) -> tuple[bool, int]:
@@ -56,8 +58,8 @@ class Engine(Protocol):
     def measure_start(self, system: System) -> None:
         """Find the flows in the state that a stage starts from, and measure it into row 0."""
 
-    def heat(self, system: System, heating: Heating, time: float) -> None:
-        """Bring the properties, and with them the stiffness, to a time in the stage."""
+    def heat(self, system: System, temperature: float) -> None:
+        """Bring the properties, and with them the stiffness, to a temperature."""
 
     def gradient_flow(self, u: Floats) -> float:
         """The integral of -D grad(C).n over the exit."""

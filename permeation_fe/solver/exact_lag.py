@@ -12,7 +12,9 @@ import math
 from typing import NamedTuple, Protocol
 
 from permeation_fe.arrays import Floats
+from permeation_fe.case.model import Round
 from permeation_fe.physics.faces import EXIT, Conditions
+from permeation_fe.physics.protocol import ScaledStage
 from permeation_fe.physics.sites import Sites, equilibrium_content
 from permeation_fe.solver.parallel import total
 from permeation_fe.solver.problem import Problem
@@ -58,7 +60,9 @@ class ExactLag:
         self._problem, self._model, self._steady = problem, problem.model, steady
         self._integrals: Integrals
         self._on_cells = None
-        if problem.slab is not None:
+        # A rod or a sphere has no entry, and so no lag.
+        self._applies = self._model.is_uniform and not isinstance(problem.case.specimen, Round)
+        if problem.slab is not None and (problem.is_slab or not self._applies):
             self._integrals = problem.slab
         else:
             from permeation_fe.solver.quadrature import MeshIntegrals
@@ -66,20 +70,22 @@ class ExactLag:
             self._integrals = self._on_cells = MeshIntegrals(problem, steady)
         traps = self._model.traps
         self._permanent = bool(traps.kinetic and not traps.constants["p"][: traps.kinetic].all())
-        self._state = State(None, self._permanent and self._model.precharged)
+        filled = self._permanent and self._model.precharged
+        even = self._model.initial.is_even
+        self._state = State(None, filled if even or not filled else None, even)
 
-    def pass_stage(self, conditions: Conditions, settled: bool) -> None:
+    def pass_stage(self, stage: ScaledStage, settled: bool) -> None:
         """Go on to the next stage."""
-        self._state = self._after(self._state, conditions, settled)
+        self._state = self._after(self._state, stage, settled)
 
-    def of_stage(self, conditions: Conditions, system: System) -> float | None:
+    def of_stage(self, stage: ScaledStage, system: System) -> float | None:
         """That of the stage which has just been opened, if it has one."""
-        waits = system.step.duration == math.inf
+        conditions, waits = stage.conditions, stage.duration == math.inf
         if not (waits and all(law.linear and not law.rise_time for law in conditions)):
             return None
-        start, end = self._state, self._after(self._state, conditions, True)
+        start, end = self._state, self._after(self._state, stage, True)
         phi = conditions.adjoint(self._model.solubility)
-        if not (end.known and phi.feeds and self._model.is_uniform):
+        if not (end.known and phi.feeds and self._applies):
             return None
         if start.known:
             moved = self._exact(phi, end) - self._exact(phi, start)
@@ -103,8 +109,8 @@ class ExactLag:
     def mesh_error(self, sites: Sites) -> MeshError:
         """The largest over the stages, if every one of them ran until steady."""
         states, worst = [self._state], MeshError()
-        for stage in self._model.stages if self._model.is_uniform else ():
-            states.append(self._after(states[-1], stage.conditions, True))
+        for stage in self._model.stages if self._applies else ():
+            states.append(self._after(states[-1], stage, True))
         for start, end in dict.fromkeys(itertools.pairwise(states)):
             if not (start.known and end.known and end.conditions):
                 continue
@@ -117,11 +123,12 @@ class ExactLag:
                 worst = max(worst, MeshError(abs(error / exact), abs((error - at_exit) / exact)))
         return worst
 
-    def _after(self, state: State, conditions: Conditions, settled: bool) -> State:
-        filled = state.filled
-        if self._permanent and conditions.feeds and not filled:
+    def _after(self, state: State, stage: ScaledStage, settled: bool) -> State:
+        conditions, filled = stage.conditions, state.filled
+        if self._permanent and stage.feeds and not filled:
             filled = True if settled else None
-        return State(conditions, filled, settled and conditions.drains and filled is not None)
+        ordinary = stage.is_plain and stage.permeates and conditions.drains
+        return State(conditions, filled, settled and ordinary and filled is not None)
 
     def _exact(self, phi: Conditions, state: State) -> float:
         return self._integrals.moment(phi, state.conditions, bool(state.filled))

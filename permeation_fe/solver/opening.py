@@ -3,16 +3,22 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from permeation_fe.arrays import Floats
-from permeation_fe.physics.faces import EXIT, Conditions
-from permeation_fe.physics.scaling import Model
+from permeation_fe.physics.faces import EXIT, Conditions, pressure_at
+from permeation_fe.physics.model import Model
+from permeation_fe.physics.protocol import Moment, ScaledStage
 from permeation_fe.solver.parallel import highest, total, totals
+from permeation_fe.solver.precharge import share_out
 from permeation_fe.solver.problem import Problem
 from permeation_fe.solver.steady import Steady, SteadyStates
-from permeation_fe.solver.stepping.control import first_step
+from permeation_fe.solver.stepping import restart
+from permeation_fe.solver.stepping.control import FLOOR_SHARE, first_step
 from permeation_fe.solver.stepping.faces import impose
 from permeation_fe.solver.stepping.history import accepted
-from permeation_fe.solver.stepping.restart import Survey, open_stage
+from permeation_fe.solver.stepping.log import pressure_column
+from permeation_fe.solver.stepping.schedule import follow
 from permeation_fe.solver.stepping.steadiness import starts_steady
 from permeation_fe.solver.stepping.system import RUNNING, STEADY, System
 
@@ -23,9 +29,11 @@ class StageStart(NamedTuple):
     """What is known of a stage before its first step."""
 
     steady_outflows: tuple[float, ...] | None  # through each face, if it has a steady state
-    jumps: bool  # whether a held exit changes at once, so that its flow starts infinite
+    jumps: bool  # whether the exit's flow changes at once, to one that the mesh cannot tell
     exit_cell_time: float  # that the cells at the exit take to respond, if the stage disturbs them
     exact_lag: float | None = None
+    signal_scale: float = 0.0  # what the signal was expected to reach, without a steady state
+    supply: float = 0.0  # from a source
 
     @property
     def steady_flow(self) -> float | None:
@@ -33,58 +41,174 @@ class StageStart(NamedTuple):
         return self.steady_outflows[EXIT] if self.steady_outflows else None
 
 
+class _Aim(NamedTuple):
+    """A steady state that a stage heads for, and the scales that follow from it."""
+
+    steady: Steady
+    signal: float
+    distance: float  # of the content from it
+    highest_u: float
+
+
 def open_next_stage(
-    problem: Problem, system: System, states: SteadyStates, number: int, lattice_content: float
+    problem: Problem, system: System, states: SteadyStates, number: int, last_row: Floats | None
 ) -> StageStart:
     """Set the system up for the stage with this number from 0, and write row 0 of its log."""
-    model, comm, stage = problem.model, problem.engine.comm, problem.model.stages[number]
-    conditions, following = stage.conditions, model.following[number]
-    scales, test, u = system.scales, system.steady_test, accepted(system, system.history.u)
-
-    test.sealed = not (conditions.drains or conditions.feeds)
-    test.applies = stage.temperature is None and (conditions.drains or test.sealed)
-    test.moves = test.applies and (
-        test.sealed or (model.traps.kinetic > 0 and not conditions.feeds)
+    model, stage, scales = problem.model, problem.model.stages[number], system.scales
+    before = problem.engine.properties.temperature
+    impose(
+        system.faces,
+        stage.conditions.with_volumes(),
+        accepted(system, system.history.u),
+        stage.watched,
     )
+    bring_to(problem, system, stage, 0.0)
+    warmed = problem.engine.properties.temperature != before
+    system.newton.supply[:] = problem.supply(stage.source)
+    if stage.conditions.closed:
+        _open_volumes(problem, system, stage.conditions, last_row)
+    elif warmed:
+        share_out(system)
+
+    aim, signal_scale = _set_scales(problem, system, states, number)
+    if stage.schedule is not None:
+        bring_to(problem, system, stage, 0.0)
+    switch = restart.Switch(*totals(problem.engine.comm, restart.switch_on(system)))
+    problem.engine.measure_start(system)
+    scales.signal_rounding = _FLOW_ROUNDING * switch.held_flow + 1e-300
+
+    # Traps that let go at once steepen the concentration at the exit, in a layer of no thickness.
+    releases = warmed and model.traps.capacity.size > model.traps.kinetic and switch.held_flow > 0
+    jumps = switch.jump > 0 or (releases and switch.face_flow > 0 and last_row is not None)
+    disturbed = _disturbs_exit(model, number) and switch.face_flow > 0
+    cell_time = switch.face_content / switch.face_flow if disturbed and not jumps else 0.0
+    rise_times = [law.rise_time for law in stage.conditions if law.rise_time]
+    corner = stage.schedule.times[1] if stage.schedule else math.inf
+    shortest = min(scales.response_time, stage.duration, corner, *rise_times)
+    size = first_step(scales.tolerance, shortest, jumps)
+    system.step.size, system.step.duration = min(size, cell_time or size), stage.duration
+    system.step.status = STEADY if starts_steady(system) else RUNNING
+    steady = aim.steady.outflows if system.steady_test.applies else None
+    supply = total(problem.engine.comm, float(system.newton.supply.sum())) if stage.source else 0.0
+    return StageStart(steady, jumps, cell_time, None, signal_scale, supply)
+
+
+def bring_to(problem: Problem, system: System, stage: ScaledStage, time: float) -> None:
+    """Bring the faces' laws and all properties to a time in a stage that has been imposed."""
+    scheduled = stage.schedule and follow(system, stage.schedule, time)
+    problem.engine.heat(system, scheduled or stage.temperature)
+
+
+def _open_volumes(
+    problem: Problem, system: System, conditions: Conditions, last_row: Floats | None
+) -> None:
+    """Fill the closed volumes, and let each come to equilibrium with the node on its face."""
+    laws, patches = system.faces
+    gas, storage = np.zeros((2, len(system.depth)))
+    for face, law in enumerate(conditions):
+        if law.storage:
+            pressure = law.value[0] ** 2
+            if law.carries_on and last_row is not None:
+                pressure = last_row[pressure_column(face)] / problem.areas[face]
+            capacity = laws["storage"][face] * problem.areas[face]
+            laws["gas"][face] = capacity * pressure
+            nodes = patches["node"][patches["face"] == face]
+            gas[nodes] = capacity * pressure
+            storage[nodes] = capacity * pressure_at(
+                law._replace(sieverts=laws["sieverts"][face]), 1.0
+            )
+    share_out(system, gas, storage)
+
+
+def _set_scales(
+    problem: Problem, system: System, states: SteadyStates, number: int
+) -> tuple[_Aim, float]:
+    """Gives the state that the stage tends to, and what its signal may reach if that is not it."""
+    model, stage = problem.model, problem.model.stages[number]
+    scales, test = system.scales, system.steady_test
+    following = model.following[number]
+    test.applies = stage.schedule is None and not stage.conditions.closed
+    aim = _aim_at(
+        problem, system, states, stage, Moment(stage.conditions, stage.temperature), following
+    )
+    signal_scale = 0.0
+    if stage.schedule is not None or stage.conditions.closed:
+        length = (
+            stage.duration
+            if stage.schedule is None
+            else min(stage.duration, stage.schedule.times[-1])
+        )
+        signal_scale = (stage.permeates and abs(aim.signal)) or aim.distance / length
+        scales.response_moment = max(
+            scales.response_moment, FLOOR_SHARE * aim.distance / 6 * (not stage.permeates)
+        )
+    scales.signal_floor = FLOOR_SHARE * signal_scale
+    scales.probe_floor = max(aim.highest_u, signal_scale / states.conductance) * float(
+        states.solubility.min()
+    )
+    test.earliest = 0.0
+    if stage.final is not None and stage.schedule is not None and stage.duration == math.inf:
+        response, test.applies, test.earliest = (
+            scales.response_moment,
+            True,
+            stage.schedule.times[-1],
+        )
+        aim = _aim_at(problem, system, states, stage, stage.final, None)
+        scales.response_moment = max(scales.response_moment, response)
+    scales.final_signal = aim.signal if test.applies else 0.0
+    if test.applies:
+        system.faces.laws["steady_outflow"] = aim.steady.outflows
+    return aim, signal_scale
+
+
+def _aim_at(
+    problem: Problem,
+    system: System,
+    states: SteadyStates,
+    stage: ScaledStage,
+    moment: Moment,
+    following: Conditions | None,
+) -> _Aim:
+    """Let the steady test and the scales go by the steady state of a moment."""
+    model, comm, conditions = problem.model, problem.engine.comm, moment.conditions
+    scales, test, u = system.scales, system.steady_test, accepted(system, system.history.u)
+    states.warm_to(system, moment.temperature)
+    test.sealed = not (conditions.drains or conditions.feeds or stage.source)
+    test.applies &= conditions.drains or test.sealed
+    unfed = not (conditions.feeds or stage.source)
+    test.moves = test.applies and (test.sealed or (model.traps.kinetic > 0 and unfed))
     if test.sealed:
         test.lattice_capacity = total(comm, float(system.sites.lattice.sum()))
-    steady = states.of(conditions) if conditions.drains else _filled(problem, states, conditions, u)
+    if conditions.drains:
+        steady = states.of(conditions, system.newton.supply if stage.source else None)
+    else:
+        steady = _filled(problem, states, conditions, stage, u)
     # The next stage may have far smaller changes to resolve than this one.
     after = states.of(following) if conditions.drains and following and following.drains else steady
 
-    impose(system.faces, conditions, stage.watched)
-    if test.applies:
-        system.faces.laws["steady_outflow"] = steady.outflows
     highest_u = max(steady.highest, highest(comm, u))
-    survey = Survey(
-        *totals(comm, open_stage(system, steady.u, after.u, highest_u, lattice_content))
-    )
-    problem.engine.measure_start(system)
-
-    final, final_after = (sum(each.outflows[f] for f in stage.watched) for each in (steady, after))
-    scales.final_signal = final if test.applies else 0.0
-    scales.signal_rounding = _FLOW_ROUNDING * survey.held_flow + 1e-300
+    lattice = total(comm, float(system.sites.lattice @ u)) if test.sealed else 0.0
+    sums = restart.survey(system, steady.u, after.u, highest_u, lattice)
+    survey = restart.Survey(*totals(comm, sums))
     # With no node between the faces, a sixth of the lattice responds, as it does in any plate.
     capacity = survey.capacity or total(comm, float(system.sites.lattice.sum())) / 6
     scales.response_time = response_time = capacity / states.conductance
     scales.response_moment = survey.response * min(1.0, stage.duration / response_time)
-    test.next_signal_change = abs(final_after - final) or math.inf
+    signal, signal_after = (
+        sum(each.outflows[f] for f in stage.watched) for each in (steady, after)
+    )
+    test.next_signal_change = abs(signal_after - signal) or math.inf
     test.next_content_change = (
         survey.next_change if after is not steady and survey.next_change else math.inf
     )
-
-    jumps, disturbed = survey.jump > 0, _disturbs_exit(model, number) and survey.face_flow > 0
-    cell_time = survey.face_content / survey.face_flow if disturbed and not jumps else 0.0
-    rise_times = [law.rise_time for law in conditions if law.rise_time]
-    size = first_step(scales.tolerance, min(response_time, stage.duration, *rise_times), jumps)
-    system.step.size, system.step.duration = min(size, cell_time or size), stage.duration
-    system.step.status = STEADY if starts_steady(system) else RUNNING
-    return StageStart(steady.outflows if test.applies else None, jumps, cell_time)
+    return _Aim(steady, signal, survey.distance, highest_u)
 
 
-def _filled(problem: Problem, states: SteadyStates, conditions: Conditions, u: Floats) -> Steady:
+def _filled(
+    problem: Problem, states: SteadyStates, conditions: Conditions, stage: ScaledStage, u: Floats
+) -> Steady:
     """For scale only, where no face drains: what the flux would add to a specimen that could."""
-    flux = max(max(law.value) for law in conditions)
+    flux = max(max(law.value) for law in conditions) + (stage.source.flux if stage.source else 0.0)
     u = u + flux * problem.exit_area / states.conductance
     return Steady(u, highest(problem.engine.comm, u), (0.0,) * len(conditions))
 
@@ -94,4 +218,4 @@ def _disturbs_exit(model: Model, number: int) -> bool:
     exit = model.stages[number].conditions[EXIT]
     if number == 0:
         return exit.feeds or model.precharged
-    return exit != model.stages[number - 1].conditions[EXIT]
+    return exit != model.stages[number - 1].conditions[EXIT]._replace(sieverts=exit.sieverts)

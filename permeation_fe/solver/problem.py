@@ -1,25 +1,31 @@
 """From a case to its discrete problem: the scaled model, on a mesh, in an engine."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+import functools
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
-from permeation_fe.case.model import Case, Disc, MeshFile, Plate, Tube
-from permeation_fe.geometry.mesh import Mesh, line_mesh
-from permeation_fe.physics.faces import EXIT
-from permeation_fe.physics.scaling import Model
+from permeation_fe.case.model import Block, Case, Disc, MeshFile, Plate, Tube
+from permeation_fe.geometry.mesh import Mesh
+from permeation_fe.physics.faces import ENTRY, EXIT
+from permeation_fe.physics.model import Model
+from permeation_fe.physics.protocol import Beam
 from permeation_fe.physics.slab import Slab
 from permeation_fe.solver.compiled.engine import CompiledEngine
+from permeation_fe.solver.depths import Depths
 from permeation_fe.solver.engine import Engine
+from permeation_fe.solver.meshes import Mesher, build_mesh
 from permeation_fe.solver.parallel import Comm, on_root, only_on_root, total
-from permeation_fe.solver.resolution import slab_nodes
+from permeation_fe.solver.probes import probe_shares
 
 if TYPE_CHECKING:
     from permeation_fe.geometry.section import CrossSection
+
+_RIM = 1.02  # times a window's radius: the corners of its polygon stand a little outside it
 
 
 class Method(NamedTuple):
@@ -43,9 +49,10 @@ class Method(NamedTuple):
 class Problem:
     """All that a run needs, and that does not change while it goes on.
 
-    `slab` is there if the specimen's steady states are those of a plate or a tube. `view` is what
-    the results show of the specimen: the 1D mesh in scaled lengths, or a cut through the mesh. It
-    is drawn from the `sampled` nodes, in increasing order. `notes` are the mesh's, for the user.
+    `slab` has the layers of a built-in shape. `areas` are the faces'. `view` is what the results
+    show of the specimen: the 1D mesh in scaled lengths, or a cut through the mesh. It is drawn from
+    the `sampled` nodes, in increasing order. `probes` has every ProbeShare, by the nodes' numbers
+    in the mesh. `notes` are the mesh's, for the user.
     """
 
     case: Case
@@ -53,16 +60,55 @@ class Problem:
     method: Method
     engine: Engine
     slab: Slab | None
-    exit_area: float
+    areas: Floats
+    volume: float
     view: "Mesh | CrossSection"
     sampled: Ints
+    probes: Any
     notes: tuple[str, ...]
 
     @property
+    def exit_area(self) -> float:
+        return float(self.areas[EXIT])
+
+    @property
+    def is_slab(self) -> bool:
+        """Whether its steady states are those of a plate or a tube."""
+        return isinstance(self.case.specimen, Plate | Tube | Block) and len(self.model.faces) == 2
+
+    @property
     def mesh_keeps_tolerance(self) -> bool:
-        """Whether the mesh was made to keep the tolerance. A user's mesh and a disc's are not."""
+        """Whether the mesh was made for that. The user's is not, nor one that varies sideways."""
         specimen = self.case.specimen
-        return not (isinstance(specimen, MeshFile | Disc) or specimen.cells)
+        if isinstance(specimen, MeshFile | Disc):
+            return False
+        return not specimen.cells and len(self.model.faces) == 2
+
+    @functools.cached_property
+    def depths(self) -> Depths:
+        """Collective, the first time."""
+        assert self.slab is not None
+        return Depths(self.case.specimen, self.slab, self.engine.assembly.points, self.engine.comm)
+
+    def supply(self, source: Beam | None) -> Floats | float:
+        """What a beam brings to each of this rank's nodes. It shines on the entry alone."""
+        if source is None:
+            return 0.0
+        assembly, specimen, area = self.engine.assembly, self.case.specimen, self.exit_area
+        shares = (self.depths.mean(source.shape) * assembly.volumes).sum(axis=0)
+        if isinstance(specimen, Disc):
+            radii = np.linalg.norm(assembly.points[:, :-1], axis=1) * self.model.scales.length
+            shares, area = shares * (radii <= _RIM * specimen.entry_radius), self.areas[ENTRY]
+        return shares * (source.flux * area / total(self.engine.comm, float(shares.sum())))
+
+    def own_probes(self) -> Any:
+        """This rank's shares of the probes, by its own numbers for the nodes."""
+        if not len(self.probes):
+            return self.probes
+        nodes = self.engine.assembly.nodes
+        shares, order = self.probes[np.isin(self.probes["node"], nodes)], np.argsort(nodes)
+        shares["node"] = order[np.searchsorted(nodes, shares["node"], sorter=order)]
+        return shares
 
     def sample(self, values: Floats) -> Floats:
         """Rows of values at this rank's nodes, as rows of values at all the sampled nodes."""
@@ -76,40 +122,12 @@ class Problem:
         return total(self.engine.comm, samples)
 
 
-Mesher = Callable[[Case, Model, Slab | None, float], Mesh]
-
-
-def build_mesh(case: Case, model: Model, slab: Slab | None, tolerance: float) -> Mesh:
-    """The specimen's mesh in scaled lengths, with its regions numbered as the model's materials."""
-    specimen, length = case.specimen, model.scales.length
-    if isinstance(specimen, Plate | Tube):
-        assert slab is not None
-        return slab_mesh(slab, *slab_nodes(slab, tolerance, specimen.cells))
-
-    from permeation_fe.geometry.meshing import solid_mesh
-
-    if isinstance(specimen, MeshFile):
-        mesh = solid_mesh(specimen, model.materials, None, None, tolerance)
-    else:
-        assert slab is not None
-        if isinstance(specimen, Disc):  # whose rims err more than its thickness does
-            depths, layers = slab_nodes(slab, 2 * tolerance)
-        else:
-            depths, layers = slab_nodes(slab, tolerance, specimen.cells and specimen.cells[0])
-        mesh = solid_mesh(specimen, model.materials, depths * length, layers, tolerance)
-    return dataclasses.replace(mesh, points=mesh.points / length)
-
-
-def slab_mesh(slab: Slab, depths: Floats, layers: Ints) -> Mesh:
-    """The 1D mesh with nodes at these depths, and cells in these layers."""
-    return line_mesh(depths, np.array(slab.material)[layers], slab.model.materials, slab.bore)
-
-
 def discretise(case: Case, model: Model, method: Method, mesher: Mesher = build_mesh) -> Problem:
     """Mesh the specimen on rank 0, and assemble it in the engine. Close the engine after use."""
     comm, specimen = method.comm, case.specimen
     slab = None if isinstance(specimen, MeshFile) else Slab(case, model)
     mesh = only_on_root(comm, lambda: mesher(case, model, slab, method.working_tolerance))
+    probes = on_root(comm, lambda: probe_shares(case, model, mesh))
     engine: Engine
     if method.engine == "compiled":
         assert mesh is not None
@@ -120,9 +138,9 @@ def discretise(case: Case, model: Model, method: Method, mesher: Mesher = build_
         engine = PetscEngine(mesh, model, comm, method.petsc_options or {})
     view, sampled, notes = on_root(comm, lambda: _view(mesh, model))
     patches = engine.assembly.patches
-    exit_area = total(engine.comm, float(patches["area"] @ (patches["face"] == EXIT)))
-    slab = None if isinstance(specimen, Disc) or len(model.faces) > 2 else slab
-    return Problem(case, model, method, engine, slab, exit_area, view, sampled, notes)
+    areas = total(engine.comm, np.bincount(patches["face"], patches["area"], len(model.faces)))
+    volume = total(engine.comm, float(engine.assembly.volumes.sum()))
+    return Problem(case, model, method, engine, slab, areas, volume, view, sampled, probes, notes)
 
 
 def _view(mesh: Mesh | None, model: Model) -> tuple["Mesh | CrossSection", Ints, tuple[str, ...]]:

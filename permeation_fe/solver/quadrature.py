@@ -71,7 +71,7 @@ class MeshIntegrals:
                 by_material = np.where(
                     regions == np.arange(len(model.materials))[:, None], volumes, 0.0
                 )
-                values = model.initial_u[regions] if u is None else (u[corners] @ shapes).ravel()
+                values = model.initial.u[regions] if u is None else (u[corners] @ shapes).ravel()
                 content = equilibrium_content(empty_sites(model, by_material), values, filled)
                 yield float((phi[corners] @ shapes).ravel() @ content)
 

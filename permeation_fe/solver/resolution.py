@@ -8,6 +8,8 @@ at each of the slab's samples.
 
 import itertools
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -25,22 +27,36 @@ _WORST_K = 10.0  # K theta_L at which a trap makes the breakthrough most sensiti
 _JUMP_LAYER = 0.05  # of the thickness: the depth within which cells shrink at a face that jumps
 _THINNEST_PULSE, _THINNEST_EXIT_LAYER = 1e-4, 1e-7  # each decade less costs about 90 cells
 
-_EDGES = np.concatenate(([0.0], np.cumsum(SAMPLE_WEIGHTS)))
+EDGES = np.concatenate(([0.0], np.cumsum(SAMPLE_WEIGHTS)[:-1], [1.0]))  # between the samples
 
 
 def slab_nodes(slab: Slab, tolerance: float, cells: int | None = None) -> tuple[Floats, Ints]:
     """The nodes' depths from the entry, and each cell's layer. `cells` fixes their number."""
+    sizes = permeation_sizes(slab, tolerance)
+    counts = np.zeros((len(sizes), len(EDGES)))
+    np.cumsum(SAMPLE_WEIGHTS / sizes, axis=1, out=counts[:, 1:])
+    return nodes_at(slab.thickness, [EDGES] * len(sizes), counts, cells)
+
+
+def permeation_sizes(slab: Slab, tolerance: float) -> Floats:
+    """For each layer, a row of the largest cells that keep the tolerance."""
     sizes = _transient_sizes(slab, _BULK_SIZE * _breakthrough_factor(slab) * math.sqrt(tolerance))
     _bound_lumping_error(slab, _LUMPING_SHARE * tolerance, sizes.reshape(-1))
-    reach = np.empty((len(sizes), len(SAMPLES) + 1))
-    _count_cells(sizes, _GRADING * math.sqrt(tolerance), SAMPLES, SAMPLE_WEIGHTS, reach)
-    counts = _whole_counts(reach[:, -1].tolist(), cells)
+    _limit_growth(sizes, _GRADING * math.sqrt(tolerance), SAMPLES)
+    return sizes
+
+
+def nodes_at(
+    thicknesses: Sequence[float], edges: Sequence[Floats], counts: Any, cells: int | None
+) -> tuple[Floats, Ints]:
+    """Nodes through layers, each of which wants a running count of cells up to its edges."""
+    whole = _whole_counts([float(count[-1]) for count in counts], cells)
     depths, start = [np.zeros(1)], 0.0
-    for layer_reach, count, thickness in zip(reach, counts, slab.thickness, strict=True):
-        marks = np.arange(1, count + 1) * (layer_reach[-1] / count)
-        depths.append(start + thickness * np.interp(marks, layer_reach, _EDGES))
+    for thickness, own, count, number in zip(thicknesses, edges, counts, whole, strict=True):
+        marks = np.arange(1, number + 1) * (count[-1] / number)
+        depths.append(start + thickness * np.interp(marks, count, own))
         start = depths[-1][-1] = start + thickness
-    return np.concatenate(depths), np.arange(len(counts)).repeat(counts)
+    return np.concatenate(depths), np.arange(len(whole)).repeat(whole)
 
 
 def _whole_counts(wanted: list[float], cells: int | None) -> list[int]:
@@ -113,7 +129,7 @@ def _exit_layer(slab: Slab) -> float:
     model, m = slab.model, slab.material[-1]
     conditions = {stage.conditions for stage in model.stages}
     levels = [max(slab.face_values(each)) for each in conditions if each.drains]
-    most = float(model.solubility[m] * max([model.initial_u.max(), *levels]))
+    most = float(model.solubility[m] * max([model.initial.u.max(), *levels]))
     fastest = max(escape(each[EXIT], most)[1] for each in conditions)
     depth = 0.1 * model.diffusivity[m] / (fastest * slab.thickness[-1]) if fastest else math.inf
     return max(float(depth), _THINNEST_EXIT_LAYER)
@@ -122,7 +138,7 @@ def _exit_layer(slab: Slab) -> float:
 def _changes(slab: Slab) -> Floats:
     """For each change to resolve: phi at the entry, and u at both faces before and after."""
     model = slab.model
-    initial = float(model.initial_u.max())
+    initial = float(model.initial.u.max())
     before, rows = (initial, initial), {}
     for conditions in (stage.conditions for stage in model.stages if stage.conditions.drains):
         after, entry = slab.face_values(conditions), conditions[ENTRY]
@@ -193,14 +209,10 @@ def _bound_by_changes(
 
 
 @kernel
-def _count_cells(sizes: Floats, growth: float, x: Floats, weights: Floats, reach: Floats) -> None:
-    """Limit the growth of the sizes, and count the cells up to the edge of each sample."""
+def _limit_growth(sizes: Floats, growth: float, x: Floats) -> None:
     for n in range(len(sizes)):
         size = sizes[n]
         for i in range(1, x.size):
             size[i] = min(size[i], size[i - 1] + growth * (x[i] - x[i - 1]))
         for i in range(x.size - 2, -1, -1):
             size[i] = min(size[i], size[i + 1] + growth * (x[i + 1] - x[i]))
-        reach[n, 0] = 0.0
-        for i in range(x.size):
-            reach[n, i + 1] = reach[n, i] + weights[i] / size[i]

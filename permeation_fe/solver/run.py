@@ -8,21 +8,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from permeation_fe.arrays import Floats
+from permeation_fe.case.model import Round
 from permeation_fe.errors import Interrupted, SolveError
-from permeation_fe.physics.scaling import Model, ScaledStage
-from permeation_fe.physics.sites import empty_sites
+from permeation_fe.physics.model import Model
+from permeation_fe.physics.protocol import ScaledStage
+from permeation_fe.physics.sites import apply_profiles, empty_sites
 from permeation_fe.solver.exact_lag import ExactLag, MeshError
-from permeation_fe.solver.opening import StageStart, open_next_stage
+from permeation_fe.solver.opening import StageStart, bring_to, open_next_stage
 from permeation_fe.solver.parallel import total
+from permeation_fe.solver.precharge import precharge
 from permeation_fe.solver.problem import Problem
 from permeation_fe.solver.steady import SteadyStates
 from permeation_fe.solver.stepping import history
-from permeation_fe.solver.stepping.faces import sealed_faces
-from permeation_fe.solver.stepping.heating import Heating, heating_for
+from permeation_fe.solver.stepping.faces import impose, sealed_faces
 from permeation_fe.solver.stepping.log import (
     DISTANCE,
     EXIT_FLOW,
-    LATTICE,
+    INVENTORY,
     ORDER,
     TIME,
     outflow_column,
@@ -63,6 +65,11 @@ class StageRecord:
     def duration(self) -> float:
         return float(self.log[-1, TIME])
 
+    @property
+    def mean_outflow(self) -> float:
+        """The fall of the inventory, over the duration."""
+        return float(self.log[0, INVENTORY] - self.log[-1, INVENTORY]) / (self.duration or 1.0)
+
     @functools.cached_property
     def highest_flow(self) -> float:
         """Through the exit, in either direction."""
@@ -94,21 +101,23 @@ class Run:
         self.problem, self.model, self.engine = problem, problem.model, problem.engine
         model, assembly, comm = self.model, self.engine.assembly, self.engine.comm
         sites = empty_sites(model, assembly.volumes, assembly.points)
-        faces = sealed_faces(len(model.faces), assembly.patches, model.solubility)
-        self.system = system = empty_system(sites, faces, assembly.stiffness_diagonal)
-        self.steady = SteadyStates(self.engine, system, model.solubility)
-        system.depth[:] = self.steady.level
-        system.scales.tolerance = problem.method.working_tolerance
+        apply_profiles(sites, model, lambda profile: problem.depths.mean(profile))
+        faces = sealed_faces(
+            len(model.faces), assembly.patches, model.solubility, model.sieverts.value
+        )
+        probes = problem.own_probes(), len(problem.case.probes)
+        self.system = system = empty_system(sites, faces, *probes, assembly.stiffness_diagonal)
+        self.steady = SteadyStates(self.engine, system, isinstance(problem.case.specimen, Round))
+        system.scales.tolerance, system.scales.probes = problem.method.working_tolerance, probes[1]
 
         self.exact_lag = ExactLag(problem, self.steady)
         keeps_tolerance = problem.mesh_keeps_tolerance
         self.mesh_error = MeshError() if keeps_tolerance else self.exact_lag.mesh_error(sites)
         self.initial_inventory = np.zeros(1 + len(sites.traps))  # the lattice's, and each trap's
         if model.precharged:
-            self.initial_inventory = total(comm, history.precharge(system, model, assembly.volumes))
+            self.initial_inventory = total(comm, precharge(problem, system))
         self.records: list[StageRecord] = []
         self.start: StageStart | None = None
-        self.heating: Heating | None = None
         self._elapsed = 0.0
 
     def solve(self, observers: Sequence[Observer] = (), steps: Prescription | None = None) -> None:
@@ -127,27 +136,19 @@ class Run:
         """Open the next stage."""
         number, stage, step = len(self.records), self.stage, self.system.step
         before = self.records[-1] if number else None
-        lattice = before.log[-1, LATTICE] if before else self.initial_inventory[0]
-        self.start = open_next_stage(self.problem, self.system, self.steady, number, lattice)
+        last_row = before.log[-1] if before else None
+        self.start = open_next_stage(self.problem, self.system, self.steady, number, last_row)
         if not self.start.jumps:
-            exact_lag = self.exact_lag.of_stage(stage.conditions, self.system)
+            exact_lag = self.exact_lag.of_stage(stage, self.system)
             self.start = self.start._replace(exact_lag=exact_lag)
-        self.heating = self._heating_of(stage)
         # What the last stage left undone is too little to have figures of its own.
-        repeats = before and self.model.stages[number - 1].conditions == stage.conditions
-        if before and before.settled and repeats and not self.heating:
+        if before and before.settled and stage.repeats(self.model.stages[number - 1]):
             step.status = STEADY
         step.prescribed = steps is not None
         if steps is not None:
             self.make_room(len(steps))
             self.system.log[: len(steps), [TIME, ORDER]] = steps
             step.duration, step.status = steps[-1, 0], RUNNING if len(steps) > 1 else STEADY
-
-    def _heating_of(self, stage: ScaledStage) -> Heating | None:
-        if stage.temperature is None:
-            return None
-        assembly = self.engine.assembly
-        return heating_for(self.model, stage.temperature, assembly.volumes, assembly.points)
 
     def _finish_stage(self, observers: Sequence[Observer]) -> None:
         batch = min(observer.steps_between for observer in (Observer(), *observers))
@@ -168,7 +169,7 @@ class Run:
         if self.running:
             self.make_room(step.row + _LEAST_ROOM)
             room = len(self.system.log) - int(step.row) - 2  # as a step is tried in the next row
-            self.engine.advance(self.system, self.heating, min(attempts, room))
+            self.engine.advance(self.system, self.stage.schedule, min(attempts, room))
         if step.status == DIVERGED:
             raise SolveError("The solve failed: no time step was short enough to converge.")
         if step.status == EXHAUSTED:
@@ -187,6 +188,7 @@ class Run:
         system, step = self.system, self.system.step
         log, duration = system.log[: step.row + 1].copy(), self.stage.duration
         reached = log[-1, TIME]
+        self.catch_up()
         # Prescribed steps end early where the run that they were taken from had settled.
         settled = bool(step.status == STEADY or (step.status == ENDED and reached < duration))
         if duration == math.inf:
@@ -203,13 +205,21 @@ class Run:
 
     def add(self, record: StageRecord) -> None:
         """Take the next stage as done."""
-        self.exact_lag.pass_stage(self.stage.conditions, record.settled)
-        if heating := self._heating_of(self.stage):
-            self.engine.heat(self.system, heating, record.duration)
-            self.steady = SteadyStates(self.engine, self.system, heating.solubility)
+        self.exact_lag.pass_stage(self.stage, record.settled)
         self.records.append(record)
         self._elapsed += record.duration
-        self.start = self.heating = None
+        self.start = None
+
+    def catch_up(self) -> None:
+        """Bring the laws and properties to the last accepted step, from one that was only tried."""
+        if self.stage.schedule is not None:
+            bring_to(self.problem, self.system, self.stage, self.last_row[TIME])
+
+    def take_up(self) -> None:
+        """Bring the laws and properties to the end of the recorded stages, which were not run."""
+        stage = self.model.stages[len(self.records) - 1]
+        impose(self.system.faces, stage.conditions.with_volumes(), self.system.newton.u)
+        bring_to(self.problem, self.system, stage, self.records[-1].duration)
 
     @property
     def stage(self) -> ScaledStage:
@@ -224,12 +234,17 @@ class Run:
     @property
     def solubility(self) -> Floats:
         """Each material's, at the present temperature."""
-        return self.heating.solubility.copy() if self.heating else self.steady.solubility
+        solubility: Floats = self.engine.properties.materials["solubility"].copy()
+        return solubility
 
     @property
     def highest_flow(self) -> float:
-        """Through the exit, in the recorded stages."""
-        return max(record.highest_flow for record in self.records)
+        """Through the exit in the recorded stages, or on average out of one that desorbs."""
+        stages = zip(self.model.stages, self.records, strict=False)
+        return max(
+            max(record.highest_flow, 0.0 if stage.permeates else record.mean_outflow)
+            for stage, record in stages
+        )
 
     @property
     def last_row(self) -> Floats:

@@ -8,7 +8,7 @@ from permeation_fe.arrays import Floats
 from permeation_fe.errors import SolveError
 from permeation_fe.physics.faces import ENTRY, EXIT, Conditions, FaceLaw, held_concentration
 from permeation_fe.solver.engine import Engine
-from permeation_fe.solver.parallel import highest, totals
+from permeation_fe.solver.parallel import highest, total, totals
 from permeation_fe.solver.stepping.faces import impose, sealed_faces, settle_faces
 from permeation_fe.solver.stepping.system import System
 
@@ -27,22 +27,47 @@ class Steady(NamedTuple):
 class SteadyStates:
     """Solves in the system's work arrays, and so only between steps. Keeps the last few answers.
 
-    `level` is the state with u = 0 on the entry and 1 on the exit, and `conductance` is its flow.
+    The system's `depth` is the state with u = 0 on the entry and 1 on the exit, and `conductance`
+    is its flow. In a rod or a sphere, which have no entry, the radius stands in for that.
     """
 
-    def __init__(self, engine: Engine, system: System, solubility: Floats) -> None:
-        self._engine, self.solubility = engine, solubility
-        count, patches = len(system.faces.laws), engine.assembly.patches
-        self._system = system._replace(faces=sealed_faces(count, patches, solubility))
+    def __init__(self, engine: Engine, system: System, is_round: bool) -> None:
+        self._engine, self._is_round = engine, is_round
+        self._take_properties(system)
+
+    def warm_to(self, system: System, temperature: float) -> None:
+        """Bring the engine to a temperature, and give the states at that from now on."""
+        self._engine.heat(system, temperature)
+        if temperature != self._temperature:
+            self._take_properties(system)
+
+    def _take_properties(self, system: System) -> None:
+        properties, assembly = self._engine.properties, self._engine.assembly
+        self._temperature, count = properties.temperature, len(system.faces.laws)
+        self.solubility = solubility = properties.materials["solubility"].copy()
+        self._system = system._replace(
+            faces=sealed_faces(count, assembly.patches, solubility),
+            newton=system.newton._replace(supply=np.zeros_like(system.depth)),
+        )
         self._kept: dict[Conditions, Steady] = {}
+        if self._is_round:
+            system.depth[:] = assembly.points[:, 0]
+            area = total(self._engine.comm, float(assembly.patches["area"].sum()))
+            self.conductance = area * float(properties.materials["permeability"][0])
+            return
         # Solved with 0 on the exit, where u and the flow then keep all their digits.
         laws = [FaceLaw((0.0,) * len(solubility), held=face == EXIT) for face in range(count)]
         laws[ENTRY] = FaceLaw(tuple(solubility.tolist()), held=True)
         self._fall = self._solve(Conditions(laws))
-        self.level, self.conductance = np.maximum(1 - self._fall.u, 0.0), self._fall.outflows[EXIT]
+        system.depth[:], self.conductance = (
+            np.maximum(1 - self._fall.u, 0.0),
+            self._fall.outflows[EXIT],
+        )
 
-    def of(self, conditions: Conditions) -> Steady:
-        """The steady state under conditions that drain."""
+    def of(self, conditions: Conditions, supply: Floats | None = None) -> Steady:
+        """The steady state under conditions that drain, and with any `supply` to the nodes."""
+        if supply is not None:
+            return self._solve(conditions, supply)
         if conditions not in self._kept:
             if len(self._kept) == _KEPT:
                 del self._kept[next(iter(self._kept))]
@@ -52,12 +77,12 @@ class SteadyStates:
     def _superpose(self, conditions: Conditions) -> Steady | None:
         """An entry and an exit at uniform values of u need no solve of their own."""
         if not conditions.feeds:
-            return Steady(np.zeros_like(self.level), 0.0, (0.0,) * len(conditions))
+            return Steady(np.zeros_like(self._system.depth), 0.0, (0.0,) * len(conditions))
         high, low = self._uniform_u(conditions[ENTRY]), self._uniform_u(conditions[EXIT])
         others_sealed = not any(law.drains or law.feeds for law in conditions[2:])
         if high is None or low is None or not (others_sealed and self._engine.monotone):
             return None
-        u = high * self._fall.u + low * self.level if low else high * self._fall.u
+        u = high * self._fall.u + low * self._system.depth if low else high * self._fall.u
         return Steady(u, max(high, low), tuple((high - low) * flow for flow in self._fall.outflows))
 
     def _uniform_u(self, law: FaceLaw) -> float | None:
@@ -65,9 +90,10 @@ class SteadyStates:
         values = {held_concentration(law, value, S) / S for value, S in pairs}
         return values.pop() if law.held and len(values) == 1 else None
 
-    def _solve(self, conditions: Conditions) -> Steady:
+    def _solve(self, conditions: Conditions, supply: Floats | None = None) -> Steady:
         system, engine = self._system, self._engine
-        impose(system.faces, conditions)
+        impose(system.faces, conditions, system.newton.u)
+        system.newton.supply[:] = 0.0 if supply is None else supply
         system.step.rate = system.convergence.allowed_residual = 0.0
         system.convergence.max_iterations = _MAX_ITERATIONS
         system.newton.u[:] = 1.0  # from 0, recombination would leave the first Jacobian singular
@@ -78,10 +104,15 @@ class SteadyStates:
         patches = system.faces.patches
         own = np.bincount(patches["face"], patches["inflow"], len(conditions)).tolist()
         outflows = [0.0 - inflow for inflow in totals(engine.comm, own)]
-        # The flows must add up to 0 exactly, so the least accurate is found from the others. At a
-        # face that is held above 0 the flow is a small difference of large terms.
+        # The flows must balance exactly, so the least accurate is found from the others. At a face
+        # that is held above 0 the flow is a small difference of large terms.
         exit = conditions[EXIT]
-        worst = EXIT if exit.held and exit.feeds and not conditions[ENTRY].held else ENTRY
-        outflows[worst] = 0.0 - sum(flow for face, flow in enumerate(outflows) if face != worst)
+        by_exit = self._is_round or (exit.held and exit.feeds and not conditions[ENTRY].held)
+        worst, supplied = EXIT if by_exit else ENTRY, 0.0
+        if supply is not None:
+            supplied = total(engine.comm, float(supply.sum()))
+        outflows[worst] = supplied - sum(
+            flow for face, flow in enumerate(outflows) if face != worst
+        )
         u = system.newton.u.copy()
         return Steady(u, highest(engine.comm, u), tuple(outflows))

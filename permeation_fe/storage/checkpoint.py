@@ -14,6 +14,7 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,19 +23,22 @@ import numpy as np
 from permeation_fe.arrays import Ints
 from permeation_fe.case import to_table
 from permeation_fe.case.model import Case, MeshFile
+from permeation_fe.case.stages import with_logs
+from permeation_fe.case.varying import Log
 from permeation_fe.errors import CaseError
 from permeation_fe.geometry.mesh import Mesh
-from permeation_fe.physics.scaling import Model
+from permeation_fe.physics.model import Model
 from permeation_fe.physics.slab import Slab
+from permeation_fe.solver.meshes import build_mesh
 from permeation_fe.solver.opening import StageStart
 from permeation_fe.solver.parallel import from_all, on_all, on_root
-from permeation_fe.solver.problem import Method, build_mesh
+from permeation_fe.solver.problem import Method
 from permeation_fe.solver.run import Observer, Run, StageRecord
-from permeation_fe.solver.stepping.faces import impose
+from permeation_fe.solver.stepping.schedule import gather_extremes
 from permeation_fe.storage import checkpoint_1
 from permeation_fe.storage.atomic import replace_file, writing
 from permeation_fe.storage.formats import json_text, read_json, reading
-from permeation_fe.storage.mesh_copy import mesh_copies
+from permeation_fe.storage.input_copies import mesh_copies
 
 VERSION = 2
 INDEX, _CASE, _MESH = "checkpoint.json", "case.json", "mesh.npz"
@@ -44,10 +48,10 @@ _SAVING_SHARE = 0.05  # of the time, at the most
 _REMEDY = "The checkpoint is missing or damaged in this part. Start afresh without --resume."
 _INCLUDES = "the files that the mesh includes"
 
-_MESH_FIELDS = ("points", "cells", "regions", "cell_type", "axisymmetric")
+_MESH_FIELDS = ("points", "cells", "regions", "cell_type", "axisymmetric", "spherical")
 _RECORDS = ("step", "scales", "steady_test")
 _AT_NODES = ("u", "content", "occupancy", "u_extremes")
-_ON_PATCHES = ("start_u", "start_flux", "value", "inflow")
+_ON_PATCHES = ("start_value", "value", "inflow")
 
 
 class Checkpoint(Observer):
@@ -89,6 +93,7 @@ class Checkpoint(Observer):
                     **{name: file[name] for name in ("points", "cells", "regions")},
                     cell_type=kind,
                     axisymmetric=axisymmetric,
+                    spherical="spherical" in file and file["spherical"].item(),
                     materials=model.materials,
                     faces={name: file[name] for name in model.faces},
                     notes=tuple(file["notes"].tolist()),
@@ -104,10 +109,13 @@ class Checkpoint(Observer):
     def before_run(self, run: Run) -> None:
         if index := self._index:
             self._collectively(self._restore_stages, run, index)
+            if run.records:  # what the next stage's faces rise from depends on them
+                run.take_up()
             self._collectively(self._restore_state, run, index)
             if index["start"]:
                 run.begin_stage()  # for its steady state and its face laws; it spoils the rest
                 self._collectively(self._restore_state, run, index)
+                run.catch_up()
 
     def after_steps(self, run: Run) -> None:
         if any(from_all(self._comm, time.monotonic() > self._next_save)) and run.running:
@@ -123,9 +131,12 @@ class Checkpoint(Observer):
         system, comm, began = run.system, self._comm, time.monotonic()
         number = self._index["number"] + 1 if self._index else 1
         parts = [f"state_{number}_{rank}.npz" for rank in range(1 if comm is None else comm.size)]
+        gather_extremes(system, run.engine.properties)
+        materials = run.engine.properties.materials
         own: dict[str, Any] = {"nodes": run.engine.assembly.nodes, "patches": _patch_numbers(run)}
         own |= {name: getattr(system.history, name) for name in (*_AT_NODES, "occupancy_extremes")}
         own |= {name: system.faces.patches[name] for name in _ON_PATCHES}
+        own["extremes"] = materials["lowest"], materials["highest"]
         own["log"] = system.log[: system.step.row + 1]
         on_all(comm, lambda: self._store(parts[0 if comm is None else comm.rank], own))
 
@@ -163,8 +174,6 @@ class Checkpoint(Observer):
                     continue
                 figures = {name: each if each.ndim else each.item() for name, each in file.items()}
                 run.add(StageRecord(**{**figures, "start": _start(json.loads(figures["start"]))}))
-        if run.records:  # what the next stage's faces rise from depends on these
-            impose(run.system.faces, run.model.stages[len(run.records) - 1].conditions)
 
     def _restore_state(self, run: Run, index: dict[str, Any]) -> None:
         for name in _RECORDS:
@@ -173,6 +182,8 @@ class Checkpoint(Observer):
         run.make_room(run.system.step.row + 1)
         run.start = run.start and _start(index["start"])
         history, patches = run.system.history, run.system.faces.patches
+        materials = run.engine.properties.materials
+        materials["lowest"], materials["highest"] = np.inf, 0.0
         for part in index["parts"]:
             with self._loaded(part) as file:
                 state = (
@@ -188,6 +199,9 @@ class Checkpoint(Observer):
                     patches[name][here] = state[name][there]
                 (low, high), extremes = state["occupancy_extremes"], history.occupancy_extremes
                 extremes[:] = min(low, extremes[0]), max(high, extremes[1])
+                lowest, highest = state["extremes"]
+                materials["lowest"] = np.minimum(materials["lowest"], lowest)
+                materials["highest"] = np.maximum(materials["highest"], highest)
                 run.system.log[: len(state["log"])] = state["log"]
 
     def _collectively(self, restore: Any, run: Run, index: dict[str, Any]) -> None:
@@ -229,12 +243,21 @@ def _common(ours: Ints, theirs: Ints) -> tuple[Ints, Ints]:
 
 
 def _identity(case: Case, tolerance: float) -> dict[str, Any]:
-    """What decides the answer. A mesh's files count by their content, so that they may move."""
-    table = {**to_table(case), "tolerance": tolerance}
-    for key in ("title", "format_version"):
+    """What decides the answer. Files count by their content, so that they may move."""
+
+    def by_content(log: Log) -> Log:
+        found = os.access(log.file, os.R_OK) and Path(log.file).is_file()
+        return replace(log, file=Path(_digest(Path(log.file)))) if found else log
+
+    table = {**to_table(with_logs(case, by_content)), "tolerance": tolerance}
+    for key in ("title", "plot", "format_version"):
         table.pop(key, None)
     if isinstance(case.specimen, MeshFile) and os.access(case.specimen.file, os.R_OK):
         files = mesh_copies(case).values() or [Path(case.specimen.file)]
-        main, *included = (hashlib.sha256(file.read_bytes()).hexdigest() for file in files)
+        main, *included = map(_digest, files)
         table |= {"specimen": {**table["specimen"], "file": main}, _INCLUDES: included}
     return table
+
+
+def _digest(file: Path) -> str:
+    return hashlib.sha256(file.read_bytes()).hexdigest()

@@ -53,12 +53,15 @@ def state(file: Any, run: Run, patch_numbers: Ints) -> dict[str, Any]:
     held, old, value, inflow = (
         file[f"face_{name}"][rows] for name in ("held", "old", "value", "inflow")
     )
+    by_gas = run.system.faces.laws["by_gas"][patches["face"]]
     return {
         **file,
         "log": _log(file["log"]),
         "patches": patch_numbers[covered],
-        "start_u": old,
-        "start_flux": old / area,
+        "extremes": (np.inf, 0.0),  # since the nodes have those of the whole run
+        "start_value": np.where(
+            held, old * np.where(by_gas, 1.0, patches["solubility"]), old / area
+        ),
         "value": np.where(held, value, value / area),
         "inflow": inflow * patches["area"] / area,
     }
@@ -72,7 +75,7 @@ def _start(old: dict[str, Any]) -> StageStart:
 def _log(old: Floats) -> Floats:
     time, order, surplus, deficit, entering, leaving, arriving, *rest = old.T
     moments, (distance, weighted), held = rest[:3], rest[3:5], np.array(rest[5:])
-    new = np.empty((columns.trap_column(2, len(held) - 1), len(old)))
+    new = np.zeros((columns.trap_column(2, len(held) - 1), len(old)))
     new[columns.TIME], new[columns.ORDER], new[columns.SIGNAL] = time, order, arriving
     new[columns.MOMENTS : columns.MOMENTS + 3] = moments
     new[columns.DISTANCE], new[columns.WEIGHTED_DISTANCE] = distance, weighted

@@ -78,7 +78,9 @@ class FieldWriter(Observer):
         model = run.model
         piece, traps, names = run.engine.piece, model.traps, []
         values = np.array([run.engine.on_piece(row) for row in nodal_values(run.system)])
-        capacity = model.trap_capacity(piece.points)
+        volumes = run.engine.assembly.volumes[traps.material] + 1e-300
+        capacity = [run.engine.on_piece(row) for row in run.system.sites.capacity / volumes]
+        density = np.reshape(capacity, (len(volumes), len(piece.points)))
         kind, order = _VTK_CELLS[piece.cell_type]
         for material in np.unique(piece.regions):
             nodes, cells = np.unique(
@@ -89,7 +91,7 @@ class FieldWriter(Observer):
             lattice, occupancy = observables(
                 model, values[:, nodes], run.solubility, np.full(len(nodes), material)
             )
-            trapped = (traps.material == material) @ (capacity[:, nodes] * values[1:, nodes])
+            trapped = (traps.material == material) @ (density[:, nodes] * values[1:, nodes])
             data = {
                 "lattice_concentration": lattice,
                 "total_concentration": lattice + trapped * model.scales.concentration,

@@ -24,7 +24,7 @@ from permeation_fe.storage.formats import (
     read_json,
     reading,
 )
-from permeation_fe.storage.mesh_copy import as_stored, mesh_copies
+from permeation_fe.storage.input_copies import as_stored, input_copies
 
 VERSION = 1
 _MIGRATIONS: list[Migration] = []
@@ -34,11 +34,12 @@ SUMMARY, FLUX, PROFILES, SECTIONS = "summary.json", "flux.csv", "profiles.csv", 
 _FIGURES = (
     *("complete", "version", "engine", "tolerance", "ranks", "dofs", "wall_time", "regime"),
     *("exit_area", "mass_balance_error", "min_concentration", "max_concentration"),
-    *("min_trap_occupancy", "max_trap_occupancy", "flux_error"),
+    *("min_trap_occupancy", "max_trap_occupancy", "flux_error", "volume_over_area"),
 )
 _CURVES = ("time", "stage", "exit_flux", "entry_flux", "inventory")
-# A trap's column is one of these and then its name, which so can clash with no other column.
-_TRAPPED, _OCCUPANCY = "trapped_", "occupancy_"
+_OPTIONAL = ("temperature", "desorption_rate", "entry_pressure", "exit_pressure")
+# A trap's or a probe's column is one of these and then its name, and so clashes with no other.
+_TRAPPED, _OCCUPANCY, _PROBE = "trapped_", "occupancy_", "concentration_"
 _REMEDY = "Restore the file as it was written, or run the case again."
 
 
@@ -49,7 +50,7 @@ def data_files(result: Result) -> Files:
         files[PROFILES] = _profiles_csv(result.profiles)
     if result.sections:
         files[SECTIONS] = _sections_npz(result.sections)
-    files |= {name: file.read_bytes() for name, file in mesh_copies(result.case).items()}
+    files |= {name: file.read_bytes() for name, file in input_copies(result.case).items()}
     return files | {SUMMARY: _summary_json(result)}
 
 
@@ -95,7 +96,9 @@ def _flux_csv(result: Result) -> str:
     if result.exit_current is not None:
         columns["exit_current"] = result.exit_current
     columns["lattice_inventory"] = result.lattice_inventory
-    return csv_columns(columns | {_TRAPPED + k: v for k, v in result.trap_inventory.items()})
+    columns |= {_TRAPPED + name: held for name, held in result.trap_inventory.items()}
+    columns |= {name: curve for name in _OPTIONAL if (curve := getattr(result, name)) is not None}
+    return csv_columns(columns | {_PROBE + name: curve for name, curve in result.probes.items()})
 
 
 def _read_flux(path: Path, rows: int) -> dict[str, Any]:
@@ -104,9 +107,11 @@ def _read_flux(path: Path, rows: int) -> dict[str, Any]:
         columns = _read_columns(path, rows)
         if not np.isfinite(columns["time"]).all():
             raise ValueError("a row has no time")
-        return {name: columns[name] for name in (*_CURVES, "lattice_inventory")} | {
+        names = (*_CURVES, "lattice_inventory", *(columns.keys() & _OPTIONAL))
+        return {name: columns[name] for name in names} | {
+            "probes": _by_name(columns, _PROBE),
             "stage": _stage_numbers(columns["stage"]),
-            "trap_inventory": _by_trap(columns, _TRAPPED),
+            "trap_inventory": _by_name(columns, _TRAPPED),
         }
 
 
@@ -130,7 +135,7 @@ def _read_profiles(path: Path, rows: int) -> tuple[Profile, ...]:
             Profile(
                 position=stage["position"],
                 concentration=stage["concentration"],
-                occupancy=_by_trap(stage, _OCCUPANCY),
+                occupancy=_by_name(stage, _OCCUPANCY),
             )
             for stage in stages
         )
@@ -170,7 +175,7 @@ def _read_sections(path: Path, count: int) -> tuple[Section, ...]:
         )
 
 
-def _by_trap(columns: Mapping[str, Floats], prefix: str) -> dict[str, Floats]:
+def _by_name(columns: Mapping[str, Floats], prefix: str) -> dict[str, Floats]:
     return {k.removeprefix(prefix): v for k, v in columns.items() if k.startswith(prefix)}
 
 

@@ -6,12 +6,12 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from permeation_fe.case import to_table
-from permeation_fe.case.model import Case, Plate, Tube
+from permeation_fe.case.model import Case, Line
 from permeation_fe.errors import CaseError, Interrupted, SolveError
 from permeation_fe.results.result import Result
 from permeation_fe.solver.parallel import Comm, is_root, on_root
 from permeation_fe.storage.folder import OutputFolder, expanded
-from permeation_fe.storage.mesh_copy import as_stored, mesh_copies
+from permeation_fe.storage.input_copies import as_stored, input_copies
 from permeation_fe.storage.run_files import FLUX, PROFILES, SECTIONS, SUMMARY, read_summary
 
 _CHECKPOINT, _FIELDS = "checkpoint", "fields"
@@ -33,8 +33,8 @@ class RunFolder(OutputFolder):
         resume: bool,
         comm: Comm | None,
     ) -> None:
-        path, copies = expanded(path), mesh_copies(case)
-        checkpoints = resume or not isinstance(case.specimen, Plate | Tube)
+        path, copies = expanded(path), input_copies(case)
+        checkpoints = resume or not isinstance(case.specimen, Line)
         self.resumes = resume and on_root(comm, lambda: _has_checkpoint(path, case))
         self.checkpoint = path / _CHECKPOINT if checkpoints else None
         self.fields = path / _FIELDS if fields else None

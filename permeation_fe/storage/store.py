@@ -13,7 +13,7 @@ from permeation_fe.results.result import Result
 from permeation_fe.solver.parallel import launch_comm
 from permeation_fe.storage.folder import OutputFolder, expanded, taking_turns
 from permeation_fe.storage.formats import Files, encoded
-from permeation_fe.storage.mesh_copy import mesh_copies
+from permeation_fe.storage.input_copies import mesh_copies
 from permeation_fe.storage.run_files import read_summary
 
 # The module that has the `data_files` of each class. They go by name, so that saving a run loads

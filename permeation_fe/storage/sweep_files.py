@@ -25,7 +25,7 @@ from permeation_fe.storage.formats import (
     json_text,
     read_json,
 )
-from permeation_fe.storage.mesh_copy import mesh_copies
+from permeation_fe.storage.input_copies import mesh_copies
 from permeation_fe.studies.plan import Plan, Row
 from permeation_fe.studies.sweep_result import Sweep, from_rows
 from permeation_fe.studies.sweeping import Progress, solve_rows

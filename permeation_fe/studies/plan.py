@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from permeation_fe.case import CaseFile
-from permeation_fe.case.model import Case, Plate, Tube
+from permeation_fe.case.model import Case, Line
 from permeation_fe.errors import CaseError, SolveError
 from permeation_fe.results.assemble import Summary
 from permeation_fe.results.result import StageResult
@@ -131,7 +131,7 @@ def make_plan(
 
 
 def is_1d(case: Case) -> bool:
-    return isinstance(case.specimen, Plate | Tube)
+    return isinstance(case.specimen, Line)
 
 
 def _engine_for(case: Case, wanted: str) -> str:

@@ -8,7 +8,7 @@ from permeation_fe.display.kinds.inputs import input_tables
 from permeation_fe.display.kinds.occupancy import occupancy_chart
 from permeation_fe.results.result import Result, StageResult
 from permeation_fe.results.units import units
-from permeation_fe.storage.mesh_copy import as_stored
+from permeation_fe.storage.input_copies import as_stored
 
 # Each figure of a stage: its heading, and the kind of its unit.
 _COLUMNS = {

@@ -1,21 +1,26 @@
 """Linear elements on a line, whose integrals have a closed form, and the time loop around them."""
 
-import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
-from permeation_fe.geometry.mesh import Mesh
+from permeation_fe.geometry.mesh import Mesh, girth_at
 from permeation_fe.physics.faces import ENTRY, EXIT
 from permeation_fe.physics.jit import inlined, kernel
-from permeation_fe.physics.scaling import Model
+from permeation_fe.physics.model import Model
+from permeation_fe.physics.protocol import NO_SCHEDULE, Schedule
 from permeation_fe.solver.compiled.tridiagonal import solve_tridiagonal
 from permeation_fe.solver.engine import Assembly, Piece
 from permeation_fe.solver.stepping import newton
 from permeation_fe.solver.stepping.faces import PATCH
-from permeation_fe.solver.stepping.heating import Heating, set_temperature
-from permeation_fe.solver.stepping.step import close_step, end_of_step, measure, open_step
+from permeation_fe.solver.stepping.schedule import (
+    Properties,
+    follow_to_next_step,
+    properties_of,
+    set_temperature,
+)
+from permeation_fe.solver.stepping.step import close_step, measure, open_step
 from permeation_fe.solver.stepping.system import RUNNING, System
 
 
@@ -23,7 +28,8 @@ class Line(NamedTuple):
     """Nodes at `x` in order, and the cells between. K has -`conductance` beside its diagonal."""
 
     x: Floats
-    girth: Floats  # the area at each node: 1 in a plate, and the circumference in a tube
+    girth: Floats  # the area at each node: 1 in a plate, and else that of a ring or a shell
+    middle_girth: Floats  # of each cell, so that Simpson's rule gives every integral exactly
     regions: Ints
     conductance: Floats
 
@@ -40,20 +46,20 @@ class CompiledEngine:
         x = mesh.points.ravel()
         self.dofs = count = len(x)
         self.piece = Piece(mesh.cell_type, mesh.axisymmetric, mesh.points, mesh.cells, mesh.regions)
-        girth = 2 * math.pi * x if mesh.axisymmetric else np.ones(count)
-        self._line = line = Line(x, girth, mesh.regions, np.empty(count - 1))
+        girth, middle = (girth_at(at, mesh.turns) + 0 * at for at in (x, (x[1:] + x[:-1]) / 2))
+        self._line = line = Line(x, girth, middle, mesh.regions, np.empty(count - 1))
         volumes, diagonal = np.zeros((len(model.materials), count)), np.empty(count)
         _assemble_volumes(line, volumes)
-        stress_factor = np.exp(model.stress_at(mesh.points))
-        _assemble_stiffness(line, model.diffusivity * model.solubility, stress_factor, diagonal)
+        self.properties = properties = properties_of(model, volumes, mesh.points)
+        _assemble_stiffness(line, properties.materials, np.exp(properties.stress), diagonal)
         patches = np.zeros(len(model.faces), PATCH)
         patches["node"], patches["face"] = (0, count - 1), (ENTRY, EXIT)
         patches["material"], patches["area"] = mesh.regions[[0, -1]], girth[[0, -1]]
         patches["leads"] = True
         self.assembly = Assembly(np.arange(count), mesh.points, volumes, patches, diagonal)
 
-    def advance(self, system: System, heating: Heating | None, attempts: int) -> None:
-        _take_steps(system, self._line, heating, attempts)
+    def advance(self, system: System, schedule: Schedule | None, attempts: int) -> None:
+        _take_steps(system, self._line, self.properties, schedule or NO_SCHEDULE, attempts)
 
     def solve(self, system: System) -> tuple[bool, int]:
         return _solve(system, self._line.conductance)
@@ -61,12 +67,14 @@ class CompiledEngine:
     def measure_start(self, system: System) -> None:
         _measure_start(system, self._line.conductance)
 
-    def heat(self, system: System, heating: Heating, time: float) -> None:
-        _heat(system, self._line, heating, time)
+    def heat(self, system: System, temperature: float) -> None:
+        if temperature != self.properties.temperature:
+            _heat(system, self._line, self.properties, temperature)
 
     def gradient_flow(self, u: Floats) -> float:
-        inner, outer = self._line.girth[-2:].tolist()
-        return float(self._line.conductance[-1] * (u[-2] - u[-1]) * 2 * outer / (inner + outer))
+        (inner, outer), middle = self._line.girth[-2:].tolist(), self._line.middle_girth[-1]
+        mean_girth = (inner + 4 * middle + outer) / 6
+        return float(self._line.conductance[-1] * (u[-2] - u[-1]) * outer / mean_girth)
 
     def on_piece(self, values: Floats) -> Floats:
         return values
@@ -79,30 +87,35 @@ class CompiledEngine:
 def _assemble_volumes(line: Line, volumes: Floats) -> None:
     """The integral of each basis function over each material."""
     for cell in range(line.regions.size):
-        width, left, right = line.x[cell + 1] - line.x[cell], line.girth[cell], line.girth[cell + 1]
-        volumes[line.regions[cell], cell] += width * (2 * left + right) / 6
-        volumes[line.regions[cell], cell + 1] += width * (left + 2 * right) / 6
+        width, middle = line.x[cell + 1] - line.x[cell], line.middle_girth[cell]
+        for node in (cell, cell + 1):
+            volumes[line.regions[cell], node] += width * (line.girth[node] + 2 * middle) / 6
 
 
 @kernel
 def _assemble_stiffness(
-    line: Line, permeability: Floats, stress_factor: Floats, diagonal: Floats
+    line: Line, materials: Any, stress_factor: Floats, diagonal: Floats
 ) -> None:
     """The integral of D S grad(u).grad(v)."""
     diagonal[0] = 0.0
     for cell in range(line.regions.size):
-        width, area = line.x[cell + 1] - line.x[cell], (line.girth[cell] + line.girth[cell + 1]) / 2
+        width = line.x[cell + 1] - line.x[cell]
+        area = (line.girth[cell] + 4 * line.middle_girth[cell] + line.girth[cell + 1]) / 6
         factor = (stress_factor[cell] + stress_factor[cell + 1]) / 2
-        line.conductance[cell] = permeability[line.regions[cell]] * factor * area / width
+        line.conductance[cell] = materials[line.regions[cell]].permeability * factor * area / width
         diagonal[cell] += line.conductance[cell]
         diagonal[cell + 1] = line.conductance[cell]
 
 
 @kernel
-def _take_steps(system: System, line: Line, heating: Heating | None, attempts: int) -> None:
+def _take_steps(
+    system: System, line: Line, properties: Properties, schedule: Schedule, attempts: int
+) -> None:
     for _ in range(attempts):
-        if heating is not None:
-            _heat(system, line, heating, end_of_step(system))
+        if schedule.times.size:
+            temperature = follow_to_next_step(system, schedule)
+            if temperature != properties.state[0]:
+                _heat(system, line, properties, temperature)
         open_step(system)
         converged, iterations = _solve(system, line.conductance)
         measure(system, system.step.row + 1)
@@ -112,10 +125,10 @@ def _take_steps(system: System, line: Line, heating: Heating | None, attempts: i
 
 
 @kernel
-def _heat(system: System, line: Line, heating: Heating, time: float) -> None:
-    set_temperature(system, heating, time)
+def _heat(system: System, line: Line, properties: Properties, temperature: float) -> None:
+    set_temperature(system, properties, temperature)
     diagonal = system.newton.stiffness_diagonal
-    _assemble_stiffness(line, heating.permeability, system.sites.stress_factor, diagonal)
+    _assemble_stiffness(line, properties.materials, system.sites.stress_factor, diagonal)
 
 
 @kernel

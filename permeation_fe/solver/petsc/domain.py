@@ -14,7 +14,7 @@ from permeation_fe.arrays import Floats, Ints
 from permeation_fe.errors import CaseError
 from permeation_fe.geometry.mesh import Mesh
 from permeation_fe.physics.faces import EXIT
-from permeation_fe.physics.scaling import Model
+from permeation_fe.physics.model import Model
 from permeation_fe.solver.engine import Piece
 from permeation_fe.solver.parallel import Comm, is_root
 from permeation_fe.solver.petsc.forms import FACE, forms_for
@@ -41,9 +41,7 @@ class Domain:
         element = basix.ufl.element("Lagrange", self.cell_type, 1, shape=(dimension,))
         self._mesh = dolfinx.mesh.create_mesh(comm, own.cells, element, own.points)
         self._space = fem.functionspace(self._mesh, ("Lagrange", 1))
-        self._forms = forms = forms_for(
-            comm, self.cell_type, dimension, self.axisymmetric, at_corners
-        )
+        self._forms = forms = forms_for(comm, self.cell_type, dimension, outline.turns, at_corners)
 
         index_map, geometry = self._space.dofmap.index_map, self._mesh.geometry
         self.owned, self.size = index_map.size_local, index_map.size_global
@@ -121,20 +119,19 @@ class Domain:
         marks.scatter_reverse(la.InsertMode.add)
         return np.flatnonzero(marks.array[: self.owned])
 
-    def stiffness(self, permeability: Floats, stress_factor: Floats) -> tuple[Any, Any | None]:
+    def stiffness(self, permeability: Any, stress_factor: Floats) -> tuple[Any, Any | None]:
         """K without its zeros, and its positive entries off the diagonal if any rank has some.
 
         `permeability` has a value for each material, and `stress_factor` for each owned node.
         """
-        factor = self.on_piece(stress_factor)[self.piece.cells].mean(axis=1)
-        self._set(self._forms.permeability, permeability[self.piece.regions] * factor)
+        self._set_permeability(np.asarray(permeability), stress_factor)
         matrix = fem.assemble_matrix(self._form(self._forms.stiffness, [self._space] * 2))
         matrix.scatter_reverse()
         starts = matrix.indptr[: self.owned + 1]
         values, columns = matrix.data[: starts[-1]], matrix.indices[: starts[-1]]
         rows = np.arange(self.owned, dtype=np.int32).repeat(np.diff(starts))
         diagonal = values[rows == columns]
-        kept = np.flatnonzero(abs(values) > _NEGLIGIBLE * diagonal[rows])
+        kept = np.flatnonzero((abs(values) > _NEGLIGIBLE * diagonal[rows]) | (rows == columns))
         values, rows, columns = values[kept], rows[kept], columns[kept]
         own = rows == columns
         values[own] = 0.0
@@ -148,6 +145,10 @@ class Domain:
             rows[positive], columns[positive], values[positive]
         )
 
+    def _set_permeability(self, permeability: Floats, stress_factor: Floats) -> None:
+        factor = self.on_piece(stress_factor)[self.piece.cells].mean(axis=1)
+        self._set(self._forms.permeability, permeability[self.piece.regions] * factor)
+
     def _matrix(self, rows: Any, columns: Any, values: Floats) -> Any:
         starts = np.searchsorted(rows, np.arange(self.owned + 1)).astype(PETSc.IntType)
         size, entries = (self.owned, self.size), (starts, columns.astype(PETSc.IntType), values)
@@ -160,8 +161,9 @@ class Domain:
         vector.scatter_forward()
         return np.array(vector.array)
 
-    def gradient_flow(self, u: Floats) -> float:
+    def gradient_flow(self, u: Floats, permeability: Floats, stress_factor: Floats) -> float:
         """The integral of -D grad(C).n over the exit."""
+        self._set_permeability(permeability, stress_factor)
         self.on_piece(u)
         return float(self.comm.allreduce(fem.assemble_scalar(self._gradient_flow)))
 
@@ -172,7 +174,8 @@ def _outline(mesh: Mesh) -> tuple[Mesh, int, bool]:
     outline = dataclasses.replace(
         mesh, points=mesh.points[:0], cells=mesh.cells[:0], regions=regions
     )
-    return outline, len(mesh.cells), mesh.cell_type != "hexahedron" or _are_prisms(mesh)
+    at_corners = _are_prisms(mesh) if mesh.cell_type == "hexahedron" else not mesh.spherical
+    return outline, len(mesh.cells), at_corners
 
 
 def _are_prisms(mesh: Mesh) -> bool:

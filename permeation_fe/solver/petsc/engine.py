@@ -12,8 +12,10 @@ from threadpoolctl import threadpool_limits
 from permeation_fe.arrays import Floats
 from permeation_fe.errors import SolveError
 from permeation_fe.geometry.mesh import Mesh
+from permeation_fe.physics.faces import ENTRY, EXIT
 from permeation_fe.physics.jit import from_python
-from permeation_fe.physics.scaling import Model
+from permeation_fe.physics.model import Model
+from permeation_fe.physics.protocol import Schedule
 from permeation_fe.physics.sites import fill_traps
 from permeation_fe.physics.traps import EQUILIBRIUM_RATE
 from permeation_fe.solver.engine import Assembly
@@ -22,12 +24,13 @@ from permeation_fe.solver.petsc import linear
 from permeation_fe.solver.petsc.domain import Domain
 from permeation_fe.solver.petsc.limiter import Limiter
 from permeation_fe.solver.petsc.modified_cholesky import ModifiedCholesky
+from permeation_fe.solver.petsc.stiffness import Stiffness
 from permeation_fe.solver.stepping import newton, step
-from permeation_fe.solver.stepping.heating import Heating, set_temperature
+from permeation_fe.solver.stepping import schedule as scheduling
 from permeation_fe.solver.stepping.log import SIGNAL
 from permeation_fe.solver.stepping.system import RUNNING, System
 
-end_of_step, open_step = from_python(step.end_of_step), from_python(step.open_step)
+follow, open_step = from_python(scheduling.follow_to_next_step), from_python(step.open_step)
 measure, close_step = from_python(step.measure), from_python(step.close_step)
 linearise, update = from_python(newton.linearise), from_python(newton.update)
 
@@ -57,17 +60,22 @@ class PetscEngine:
             threadpool_limits(1)  # a BLAS thread for each core on each rank would fight the others
         self._domain = domain = Domain(comm, mesh, model)
         self.dofs, self.piece, self._parallel = domain.size, domain.piece, comm.size > 1
-        self.gradient_flow, self.on_piece = domain.gradient_flow, domain.on_piece
+        self.on_piece, faces = domain.on_piece, (EXIT, ENTRY, *range(2, len(model.faces)))
         self.assembly = Assembly(
             nodes=domain.nodes[: domain.owned],
             points=domain.piece.points[: domain.owned],
             volumes=domain.volumes(),
-            patches=np.concatenate([domain.patches(face) for face in range(len(model.faces))]),
+            patches=np.concatenate([domain.patches(face) for face in faces]),
             stiffness_diagonal=np.empty(domain.owned),
         )
         self._snes = snes = PETSc.SNES().create(comm)
-        stress_factor = np.exp(model.stress_at(self.assembly.points))
-        self._assemble(model.diffusivity * model.solubility, stress_factor)
+        self.properties = scheduling.properties_of(
+            model, self.assembly.volumes, self.assembly.points
+        )
+        self._stress_factor = np.exp(self.properties.stress)
+        self._parts = Stiffness(domain, model, self._stress_factor)
+        self.monotone = self._parts.positive is None
+        self._take_stiffness()
 
         self._iterate = self._stiffness.createVecRight()
         snes.setTolerances(max_it=1000)  # `check_convergence` gives up sooner
@@ -82,20 +90,21 @@ class PetscEngine:
         snes.setLineSearchPreCheck(self._update)
         self._bound: Floats | None = None
 
-    def _assemble(self, permeability: Floats, stress_factor: Floats) -> None:
-        self._stiffness, positive = self._domain.stiffness(permeability, stress_factor)
-        self.assembly.stiffness_diagonal[:] = self._stiffness.getDiagonal().array_r
-        self.monotone = positive is None
-        self._limiter = None if positive is None else Limiter(positive)
-        self._jacobian = self._stiffness.copy()
-        self._jacobian.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
-        self._snes.setJacobian(self._set_jacobian, self._jacobian)
+    def _take_stiffness(self) -> None:
+        """Let the Jacobian and the limiter follow K, which has new values or is a new matrix."""
+        parts, known = self._parts, getattr(self, "_stiffness", None)
+        if parts.matrix is not known:
+            self._stiffness, self._jacobian = parts.matrix, parts.matrix.copy()
+            self._jacobian.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
+            self._snes.setJacobian(self._set_jacobian, self._jacobian)
+            self._limiter = None if parts.positive is None else Limiter(parts.positive)
+        self.assembly.stiffness_diagonal[:] = parts.diagonal
         self._held = b""
 
-    def advance(self, system: System, heating: Heating | None, attempts: int) -> None:
+    def advance(self, system: System, schedule: Schedule | None, attempts: int) -> None:
         for _ in range(min(attempts, 1 + _NODES_PER_BATCH // self.dofs)):
-            if heating is not None:
-                self.heat(system, heating, end_of_step(system))
+            if schedule is not None:
+                self.heat(system, follow(system, schedule))
             open_step(system)
             converged, iterations = self.solve(system)
             self._measure(system, system.step.row + 1)
@@ -117,11 +126,16 @@ class PetscEngine:
         self._set_residual(None, None, self._residual)
         self._measure(system, 0)
 
-    def heat(self, system: System, heating: Heating, time: float) -> None:
-        set_temperature(system, heating, time)
-        for matrix in (self._jacobian, self._stiffness):
-            matrix.destroy()
-        self._assemble(heating.permeability, system.sites.stress_factor)
+    def heat(self, system: System, temperature: float) -> None:
+        if temperature != self.properties.temperature:
+            scheduling.set_temperature(system, self.properties, temperature)
+            self._stress_factor = system.sites.stress_factor
+            self._parts.update(self.properties.materials["permeability"], self._stress_factor)
+            self._take_stiffness()
+
+    def gradient_flow(self, u: Floats) -> float:
+        permeability = self.properties.materials["permeability"]
+        return self._domain.gradient_flow(u, permeability, self._stress_factor)
 
     def close(self) -> None:
         """Free PETSc's objects on all ranks together, and not whenever each collects them."""
@@ -129,7 +143,7 @@ class PetscEngine:
             f"PETSc made no use of the option {name}. Check its spelling."
             for name in self._options.unused()
         )
-        for item in (self._snes, self._jacobian, self._stiffness):
+        for item in (self._snes, self._jacobian, self._parts):
             item.destroy()
         self._options.remove()
 

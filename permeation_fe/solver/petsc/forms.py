@@ -4,10 +4,9 @@
 
 The content C and the inflow are lumped, so they need only the integral of each v: `volume` and
 `area`. In the forms, `permeability` is D S, `share` is 1 in the material that is asked about, and
-`girth` is 2 pi r in a body of revolution.
+`girth` is 2 pi r in a body of revolution, and 4 pi r^2 in a sphere.
 """
 
-import math
 import os
 import tempfile
 from collections.abc import Iterator
@@ -20,6 +19,7 @@ from cffi import VerificationError
 from dolfinx import fem
 
 from permeation_fe.errors import CaseError
+from permeation_fe.geometry.mesh import girth_at
 from permeation_fe.solver.installed import compiler_path
 from permeation_fe.solver.parallel import Comm
 
@@ -39,7 +39,7 @@ class Forms(NamedTuple):
     mid_radius: Any
 
 
-def _weak_form(cell: str, dimension: int, axisymmetric: bool, at_corners: bool) -> Forms:
+def _weak_form(cell: str, dimension: int, turns: int, at_corners: bool) -> Forms:
     domain = ufl.Mesh(basix.ufl.element("Lagrange", cell, 1, shape=(dimension,)))
     nodal = ufl.FunctionSpace(domain, basix.ufl.element("Lagrange", cell, 1))
     cellwise = ufl.FunctionSpace(domain, basix.ufl.element("DG", cell, 0))
@@ -48,11 +48,11 @@ def _weak_form(cell: str, dimension: int, axisymmetric: bool, at_corners: bool) 
     r, normal = ufl.SpatialCoordinate(domain)[0], ufl.FacetNormal(domain)
     dx, ds = ufl.dx(domain, degree=4 if dimension < 3 else 3), ufl.ds(domain, degree=3)
 
-    girth = corner_girth = 2 * math.pi * r if axisymmetric else 1.0
+    girth = corner_girth = girth_at(r, turns)
     # Quadrature at the corners keeps a box from undershooting. There the radius is taken as the
     # lumped volume weights it, which also keeps nodes on the axis coupled.
-    if axisymmetric and at_corners:
-        corner_girth = 2 * math.pi * (r + 2 * mid_radius) / 3
+    if turns == 1 and at_corners:
+        corner_girth = girth_at((r + 2 * mid_radius) / 3, turns)
     dk = ufl.dx(domain, scheme="vertex", degree=1) if at_corners else dx
 
     return Forms(
@@ -67,12 +67,12 @@ def _weak_form(cell: str, dimension: int, axisymmetric: bool, at_corners: bool) 
     )
 
 
-_compiled: dict[tuple[str, int, bool, bool], Forms] = {}
+_compiled: dict[tuple[str, int, int, bool], Forms] = {}
 
 
-def forms_for(comm: Comm, cell: str, dimension: int, axisymmetric: bool, at_corners: bool) -> Forms:
+def forms_for(comm: Comm, cell: str, dimension: int, turns: int, at_corners: bool) -> Forms:
     """The forms for a kind of mesh, compiled once."""
-    key = cell, dimension, axisymmetric, at_corners
+    key = cell, dimension, turns, at_corners
     if not all(comm.allgather(key in _compiled)):
         forms = _weak_form(*key)
         with _compiler_at_hand():

@@ -29,6 +29,7 @@ class Limiter:
             fill_traps(system.sites, self._at_zero, rate)
             self._at_zero = rate * (system.sites.trapped - newton.known)
             fill_traps(system.sites, newton.u, rate)
+        self._at_zero -= newton.supply
         laws, patches = system.faces
         supply = np.where(laws["held"][patches["face"]], np.inf, patches["area"] * patches["value"])
         np.subtract.at(self._at_zero, patches["node"], supply)

@@ -39,14 +39,15 @@ def step_weights(log: Floats, row: int, order: int, time: float, weights: Floats
 
 
 @inlined
-def error_weights(log: Floats, row: int, order: int, weights: Floats) -> None:
+def error_weights(log: Floats, row: int, order: int, smooth: bool, weights: Floats) -> None:
     """Weights on the rows from `row` back that give the error of a step of this order to `row`.
 
     This is Milne's estimate: a share of the gap between the step's result and its prediction.
+    Unless the rows lie on one `smooth` curve, all of that gap may be error.
     """
     time, count = log[row, TIME], order + 1
     interpolation_weights(log, row - 1, count, time, weights[1:])
-    share = (time - log[row - 1, TIME]) / (time - log[row - count, TIME])
+    share = (time - log[row - 1, TIME]) / (time - log[row - count, TIME]) if smooth else 1.0
     weights[0] = share
     for j in range(1, count + 1):
         weights[j] *= -share

@@ -1,7 +1,7 @@
 """Error control: whether a step is accepted, and the size and order of the next.
 
 It follows five sums in the log: the signal (the flow at the watched faces), the inventory, and
-three moments of the content. A norm over the nodes would resolve each cell that a front crosses.
+three moments of the content. Any probes are followed too. A norm over the nodes would resolve each cell that a front crosses.
 Every scale comes from the stage itself, so none has a unit, and none needs a steady state.
 
 Each rule here earns its place: its comment says what goes wrong without it, on the reference
@@ -21,6 +21,7 @@ from permeation_fe.solver.stepping.log import (
     SIGNAL,
     TIME,
     WEIGHTED_DISTANCE,
+    probe_column,
 )
 from permeation_fe.solver.stepping.system import ErrorScales, StepState
 
@@ -30,12 +31,14 @@ _SIGNAL_SHARE = 0.025  # of the signal's way still to go
 _SHIFT_SHARE = 0.006  # of the time gone by
 _INVENTORY_SHARE = 0.8  # of all the hydrogen
 _MOMENT_WEIGHTS = (2.0, 4.5, 250.0)  # an error matters more, the nearer it is to the exit
+_PROBE_SHARE = 0.1  # of the concentration there
 _RESIDUAL_SHARE = 0.025  # of the signal's range, which Newton's method may leave unbalanced
 _FIRST_STEP_SHARE = 0.4  # of the stage's shortest time
 _FIRST_STEP_IN_BURST = 0.25  # times that: the flux of a burst feels the first steps for long
 
 _RESPONSE_SHARE = 0.25  # of the quick response, which stands in for a change that has hardly begun
 _TAIL_FLOOR = 0.6  # of the signal's range, below which its tail is not followed relative to itself
+FLOOR_SHARE = 0.02  # of what a curve may reach, below which it is not followed relative to itself
 _MEAN_RATES = 10  # the most that a signal's range counts for, in mean rates of its moments
 _USUAL_TOLERANCE = 1e-3  # at which the shares were set
 
@@ -84,7 +87,7 @@ def accept_step(step: StepState, scales: ErrorScales, log: Floats, weights: Floa
     highest = min(order + 1 if may_rise else order, MAX_ORDER, row - _UNCHECKED_STEPS)
     error = growth = 0.0
     for candidate in range(max(order - 1, 1), highest + 1):
-        estimate = _error_over_allowance(log, row, candidate, allowance, weights)
+        estimate = _error_over_allowance(step, scales, log, candidate, allowance, weights)
         error, safety = (estimate, _SAFETY) if candidate == order else (error, _SAFETY_AT_NEW_ORDER)
         factor = min(safety * (estimate + 1e-30) ** (-1 / (candidate + 1)), _MAX_GROWTH[candidate])
         if factor > growth:
@@ -103,14 +106,24 @@ def accept_step(step: StepState, scales: ErrorScales, log: Floats, weights: Floa
 
 @inlined
 def _error_over_allowance(
-    log: Floats, row: int, order: int, allowance: Allowance, weights: Floats
+    step: StepState,
+    scales: ErrorScales,
+    log: Floats,
+    order: int,
+    allowance: Allowance,
+    weights: Floats,
 ) -> float:
-    """The estimated error of a step of this order to this row. Up to 1 is allowed."""
-    error_weights(log, row, order, weights)
-    count, moments = order + 2, 0.0
+    """The estimated error of a step of this order to the new row. Up to 1 is allowed."""
+    row, count, moments, probes = step.row + 1, order + 2, 0.0, 0.0
+    error_weights(log, row, order, step.after_corner <= MAX_ORDER - order, weights)
     for number, weight in enumerate(_MOMENT_WEIGHTS):
         moments += weight * abs(combine(log, row, count, MOMENTS + number, weights))
+    for probe in range(scales.probes):
+        column = probe_column(log, probe)
+        size = abs(log[row, column]) + FLOOR_SHARE * scales.probe_floor + 1e-300
+        probes = max(probes, abs(combine(log, row, count, column, weights)) / size)
     return max(
+        probes / (_PROBE_SHARE * _step_tolerance(scales)),
         moments / allowance.moments,
         abs(combine(log, row, count, INVENTORY, weights)) / allowance.inventory,
         abs(combine(log, row, count, SIGNAL, weights)) / allowance.signal,
@@ -163,14 +176,14 @@ def _tail_floor(scales: ErrorScales, log: Floats, row: int) -> float:
     """
     moved = _moment_range(scales, log, row) + scales.response_moment
     mean_rate = moved / float(log[row, TIME] + scales.response_time)
-    return _TAIL_FLOOR * min(scales.signal_range, _MEAN_RATES * mean_rate)
+    return max(_TAIL_FLOOR * min(scales.signal_range, _MEAN_RATES * mean_rate), scales.signal_floor)
 
 
 @inlined
 def signal_noise(step: StepState, scales: ErrorScales, new: Floats) -> float:
     """What rounding may add to the signal, above all that of the content over a short step."""
     slowly = 1 / (step.time + scales.response_time)
-    of_content = _CONTENT_ROUNDING * new[INVENTORY] * (step.rate + slowly)
+    of_content = _CONTENT_ROUNDING * (new[INVENTORY] + scales.gas) * (step.rate + slowly)
     return float(of_content + scales.signal_rounding)
 
 
@@ -184,7 +197,7 @@ def allowed_residual(scales: ErrorScales, time: float) -> float:
     """
     moving = 2 * (scales.moment_range + scales.response_moment) / time  # as s (1 - s) is below 1/2
     tolerance = min(scales.tolerance, _USUAL_TOLERANCE)
-    return _RESIDUAL_SHARE * tolerance * min(scales.signal_range, moving)
+    return _RESIDUAL_SHARE * tolerance * min(max(scales.signal_range, scales.signal_floor), moving)
 
 
 @inlined

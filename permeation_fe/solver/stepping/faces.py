@@ -14,6 +14,7 @@ class FaceRole:
 
     watched: bool  # whether its flow is part of the signal that the error control follows
     steady_outflow: float  # 0 where there is no steady state
+    gas: float  # what its closed volume held as the stage began
 
 
 class Patch:
@@ -23,10 +24,10 @@ class Patch:
     face: int
     material: int
     leads: bool  # whether it is the first patch of its node, which answers for the node as a whole
+    yields: bool  # whether an earlier face holds its node, and so decides its value
     area: float
     solubility: float  # of the material, at the present temperature
-    start_u: float  # the node's, as the stage began
-    start_flux: float  # what was being supplied then
+    start_value: float  # what the law's value rises from
     final_value: float  # the law's value, once any rise time is over
     value: float  # at present: the u that is held, or the flux that is supplied
     inflow: float  # of the whole patch
@@ -37,33 +38,48 @@ _LAW = record_type(FaceLaw, FaceRole)
 
 
 class Faces(NamedTuple):
-    """A record with the fields of FaceLaw and FaceRole for each face, and this rank's patches."""
+    """A record with the fields of FaceLaw and FaceRole for each face, and this rank's patches.
+
+    The exit's patches come before the entry's, and those before the others.
+    """
 
     laws: Any
     patches: Any
 
 
-def sealed_faces(count: int, patches: Any, solubility: Floats) -> Faces:
+def sealed_faces(count: int, patches: Any, solubility: Floats, sieverts: float = 1.0) -> Faces:
     """So many faces with no condition yet, on a copy of an assembly's patches."""
     patches = patches.copy()
     patches["solubility"] = solubility[patches["material"]]
-    return Faces(np.zeros(count, _LAW), patches)
+    laws = np.zeros(count, _LAW)
+    laws["sieverts"] = sieverts
+    return Faces(laws, patches)
 
 
-def impose(faces: Faces, conditions: Conditions, watched: tuple[int, ...] = ()) -> None:
-    """Put the faces under new conditions."""
-    _start_rise(faces, np.array([law.value for law in conditions]))
+def impose(faces: Faces, conditions: Conditions, u: Floats, watched: tuple[int, ...] = ()) -> None:
+    """Put the faces under new conditions, which rise from the state u."""
+    before = faces.laws.copy()
     for face, law in enumerate(conditions):
-        faces.laws[face] = (*law[1:], face in watched, 0.0)
+        faces.laws[face] = (*law[1:], face in watched, 0.0, 0.0)
+    _start_rise(faces, before, np.array([law.value for law in conditions]), u, np.empty_like(u))
 
 
 @kernel
-def _start_rise(faces: Faces, values: Floats) -> None:
-    """A flux rises from the one supplied before or, after a held stage, from the one entering."""
+def _start_rise(faces: Faces, before: Any, values: Floats, u: Floats, holder: Floats) -> None:
+    """A flux rises from the one supplied before or, if none was, from the one entering."""
+    for p in range(faces.patches.size):
+        holder[faces.patches[p].node] = -1
     for p in range(faces.patches.size):
         patch = faces.patches[p]
-        was_held = faces.laws[patch.face].held
-        patch.start_flux = max(patch.inflow, 0.0) / patch.area if was_held else patch.value
+        i, law, old = patch.node, faces.laws[patch.face], before[patch.face]
+        if law.held:
+            patch.start_value = u[i] / old.sieverts if law.by_gas else u[i] * patch.solubility
+            holder[i] = patch.face if holder[i] < 0 else holder[i]
+        elif old.held or old.storage > 0:
+            patch.start_value = max(patch.inflow, 0.0) / patch.area
+        else:
+            patch.start_value = patch.value
+        patch.yields = law.held and holder[i] != patch.face
         patch.final_value = values[patch.face, patch.material]
 
 
@@ -79,13 +95,12 @@ def update_faces(faces: Faces, time: float, u: Floats, work: Floats) -> None:
             u[patches[p].node] = work[patches[p].node] = 0.0
     for p in range(patches.size):
         patch, law = patches[p], laws[patches[p].face]
-        if law.held:
-            start = patch.start_u * (1.0 if law.by_gas else patch.solubility)
-            value = rising_value(law, start, patch.final_value, time)
+        value = rising_value(law, patch.start_value, patch.final_value, time)
+        if not law.held:
+            patch.value = 0.0 if law.storage > 0 else value
+        elif not patch.yields:
             u[patch.node] += patch.area * held_concentration(law, value, patch.solubility)
             work[patch.node] += patch.area * patch.solubility
-        else:
-            patch.value = rising_value(law, patch.start_flux, patch.final_value, time)
     for p in range(patches.size):
         if laws[patches[p].face].held:
             patches[p].value = u[patches[p].node] / work[patches[p].node]

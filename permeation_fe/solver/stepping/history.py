@@ -4,31 +4,10 @@ import numpy as np
 
 from permeation_fe.arrays import Floats
 from permeation_fe.physics.jit import from_python, inlined
-from permeation_fe.physics.scaling import Model
 from permeation_fe.physics.sites import content, fill_traps
-from permeation_fe.physics.traps import EQUILIBRIUM_RATE, FROZEN_RATE
+from permeation_fe.physics.traps import FROZEN_RATE
 from permeation_fe.solver.stepping.bdf import DEPTH
 from permeation_fe.solver.stepping.system import System
-
-
-def precharge(system: System, model: Model, volumes: Floats) -> Floats:
-    """Start from a uniform u in each material. Gives what the lattice and each trap then hold.
-
-    Where materials meet, u then has a value on each side, and the node gets the hydrogen of both.
-    """
-    sites, history = system.sites, system.history
-    occupancy = np.zeros_like(sites.occupancy)
-    sites.past[:] = 0.0
-    for material, u in enumerate(model.initial_u):
-        fill_traps(sites, np.full_like(sites.lattice, u), EQUILIBRIUM_RATE)
-        own = model.traps.material == material
-        occupancy[own] = sites.occupancy[own]
-    lattice = (model.solubility * model.initial_u) @ volumes * sites.stress_factor
-    trapped = sites.capacity * occupancy
-    history.u[0] = lattice / sites.lattice
-    history.content[0] = lattice + trapped.sum(axis=0)
-    history.occupancy[:, 0] = occupancy[: len(sites.past)]
-    return np.array([lattice.sum(), *trapped.sum(axis=1)])
 
 
 def accepted(system: System, states: Floats) -> Floats:

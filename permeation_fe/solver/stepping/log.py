@@ -4,6 +4,7 @@ From SIGNAL on, each column is a sum over the nodes of all ranks. The error cont
 else, so all ranks take the same steps. Amounts and flows are those of the whole specimen.
 """
 
+from permeation_fe.arrays import Floats
 from permeation_fe.physics.faces import EXIT
 from permeation_fe.physics.jit import anywhere
 
@@ -15,25 +16,37 @@ DISTANCE = 6  # of the content from the steady state's, summed over the nodes
 WEIGHTED_DISTANCE = 7  # the same, with each node weighted by its depth
 INVENTORY = 8  # all the hydrogen held
 LATTICE = 9  # the part of it that is in the lattice
-_FACES = 10
+_FACES, _FOR_EACH_FACE = 10, 3
 
 
 @anywhere
 def outflow_column(face: int) -> int:
     """The column of the flow out through a face."""
-    return _FACES + 2 * face
+    return _FACES + _FOR_EACH_FACE * face
 
 
 @anywhere
 def excess_column(face: int) -> int:
     """The column of the integral over time of a face's outflow less its steady outflow."""
-    return _FACES + 2 * face + 1
+    return _FACES + _FOR_EACH_FACE * face + 1
+
+
+@anywhere
+def pressure_column(face: int) -> int:
+    """The column of a face's area times the pressure that it is in equilibrium with."""
+    return _FACES + _FOR_EACH_FACE * face + 2
 
 
 @anywhere
 def trap_column(faces: int, trap: int) -> int:
     """The column of what a population of traps holds, in a specimen with so many faces."""
-    return _FACES + 2 * faces + trap
+    return _FACES + _FOR_EACH_FACE * faces + trap
+
+
+@anywhere
+def probe_column(log: Floats, probe: int) -> int:
+    """The column of the lattice concentration at a probe. The probes come last, and backwards."""
+    return int(log.shape[1] - 1 - probe)
 
 
 EXIT_FLOW = outflow_column(EXIT)

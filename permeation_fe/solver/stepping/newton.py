@@ -2,7 +2,7 @@
 
 With the weak form lumped, node i must satisfy
 
-    rate * (content_i(u_i) - known_i) + (K u)_i - inflow_i(u_i) = 0
+    rate * (content_i(u_i) - known_i) + (K u)_i - inflow_i(u_i) - supply_i = 0
 
 where BDF gives the `rate` and the `known` content. A `rate` of 0 asks for the steady state.
 """
@@ -36,7 +36,7 @@ def linearise(system: System) -> tuple[float, float, float]:
     u, residual, linear = newton.u, newton.residual, newton.linear
     terms = 0.0
     for i in range(u.size):
-        residual[i] += rate * (content(sites, u, i) - newton.known[i])
+        residual[i] += rate * (content(sites, u, i) - newton.known[i]) - newton.supply[i]
         linear[i] = newton.stiffness_diagonal[i] + rate * sites.lattice[i]
         terms += newton.stiffness_diagonal[i] * u[i] + rate * content(sites, u, i)
     for p in range(faces.patches.size):

@@ -4,6 +4,7 @@ The quick response is that of the specimen with its traps at their fullest, and 
 able to delay anything. No change is felt at the exit sooner than that.
 """
 
+import math
 from typing import NamedTuple
 
 from permeation_fe.arrays import Floats
@@ -25,31 +26,42 @@ class Survey(NamedTuple):
 
     capacity: float  # that responds at once with the traps at their fullest, as in the 1st moment
     response: float  # the change of what that capacity holds, on the way to the steady state
+    distance: float  # of the content from the steady state's
     next_change: float  # the content that moves from this steady state to the next
-    jump: float  # of u on the watched faces
-    held_flow: float  # the size of the terms that make up the flow through held, watched faces
-    face_content: float  # of the nodes on watched faces, before the stage and when steady
+
+
+class Switch(NamedTuple):
+    """Sums over a rank's nodes on the watched faces, as a stage's conditions take hold."""
+
+    face_content: float  # before the stage and when steady
     face_flow: float  # that their own u would drive into the specimen, at both those times
+    jump: float  # of u
+    held_flow: float  # the size of the terms that make up the flow through those that are held
 
 
 @kernel
-def open_stage(
+def survey(
     system: System, steady_u: Floats, next_u: Floats, highest_u: float, lattice_content: float
 ) -> tuple[float, ...]:
-    """Make the last accepted state row 0 of a new stage, whose faces have been imposed.
-
-    Gives the fields of a Survey.
-    """
+    """Take a steady state as the one that the stage tends to. Gives the fields of a Survey."""
     for i in range(steady_u.size):
         system.steady.u[i] = steady_u[i]
     system.step.time = 0.0
     capacity, response = _quick_response(system, highest_u)
     find_steady_content(system, lattice_content)
-    next_change = _next_change(system, next_u)
+    distance, present = 0.0, system.history.content[system.step.row % DEPTH]
+    for i in range(steady_u.size):
+        distance += abs(present[i] - system.steady.content[i])
+    return capacity, response, distance, _next_change(system, next_u)
+
+
+@kernel
+def switch_on(system: System) -> tuple[float, ...]:
+    """Make the last accepted state row 0 of a new stage. Gives the fields of a Switch."""
     _restart_history(system)
     face_content, face_flow = _watched_nodes(system)
-    jump, held_flow = _switch_on(system)
-    return capacity, response, next_change, jump, held_flow, face_content, face_flow
+    jump, held_flow = _jump_faces(system)
+    return face_content, face_flow, jump, held_flow
 
 
 @inlined
@@ -95,7 +107,8 @@ def _restart_history(system: System) -> None:
         for j in range(len(history.occupancy)):
             history.occupancy[j, 0, i] = history.occupancy[j, slot, i]
     step.row = step.attempts = step.iterations = step.rejections = step.steps_at_order = 0
-    step.order, step.rate = 1, 0.0
+    step.order, step.rate, step.corner, step.after_corner = 1, 0.0, math.inf, 0
+    scales.gas = 0.0
     scales.signal_range = scales.moment_range = scales.content_range = scales.weighted_range = 0.0
     system.log[0, TIME] = system.log[0, ORDER] = 0.0
     for face in range(system.faces.laws.size):
@@ -115,24 +128,24 @@ def _watched_nodes(system: System) -> tuple[float, float]:
 
 
 @inlined
-def _switch_on(system: System) -> tuple[float, float]:
-    """A held node jumps to its value, and the hydrogen which that takes has passed its face."""
+def _jump_faces(system: System) -> tuple[float, float]:
+    """A held node jumps to its value, and the hydrogen which that takes has passed its face.
+
+    The node of a closed volume has made its jump already.
+    """
     sites, faces, history, u = system.sites, system.faces, system.history, system.newton.u
-    for p in range(faces.patches.size):
-        faces.patches[p].start_u = u[faces.patches[p].node]
     update_faces(faces, 0.0, u, system.newton.scratch)
     fill_traps(sites, u, FROZEN_RATE)
     jump = held_flow = 0.0
     for p in range(faces.patches.size):
         patch = faces.patches[p]
         i, law = patch.node, faces.laws[patch.face]
-        if law.held:
-            if abs(u[i] - patch.start_u) > _SAME_VALUE * patch.start_u:
-                taken = content(sites, u, i) - history.content[0, i]
-                system.log[0, excess_column(patch.face)] -= taken
-                jump += law.watched * abs(u[i] - patch.start_u)
+        if law.held or law.storage > 0:
+            before = history.u[0, i]
+            system.log[0, excess_column(patch.face)] -= content(sites, u, i) - history.content[0, i]
             history.u[0, i], history.content[0, i] = u[i], content(sites, u, i)
-            highest = max(patch.start_u, system.steady.u[i])
-            held_flow += law.watched * system.newton.stiffness_diagonal[i] * highest
+            if law.watched:
+                jump += abs(u[i] - before) if abs(u[i] - before) > _SAME_VALUE * before else 0.0
+                held_flow += system.newton.stiffness_diagonal[i] * max(before, system.steady.u[i])
     note_extremes(system)
     return jump, held_flow

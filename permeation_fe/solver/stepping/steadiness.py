@@ -40,7 +40,7 @@ def is_steady(system: System) -> bool:
     # Much hydrogen behind a barrier at the entry would otherwise hide what is near the exit.
     weighted = new[WEIGHTED_DISTANCE] <= share * scales.weighted_range
     near = to_go <= signal and new[DISTANCE] <= distance and weighted
-    return near or _is_lost_in_rounding(system)
+    return system.step.time >= test.earliest and (near or _is_lost_in_rounding(system))
 
 
 @inlined

@@ -8,6 +8,7 @@ close_step    accept the step or not, and choose the next one's size and order
 
 import math
 
+from permeation_fe.physics.faces import pressure_at
 from permeation_fe.physics.jit import inlined
 from permeation_fe.physics.sites import content, fill_traps
 from permeation_fe.solver.stepping import bdf, control
@@ -24,6 +25,8 @@ from permeation_fe.solver.stepping.log import (
     WEIGHTED_DISTANCE,
     excess_column,
     outflow_column,
+    pressure_column,
+    probe_column,
     trap_column,
 )
 from permeation_fe.solver.stepping.steadiness import find_steady_content, is_steady
@@ -33,7 +36,7 @@ _STRETCH = 1.01  # of a step that would otherwise leave a scrap of the stage
 _MAX_ITERATIONS = 25  # of Newton's method, which usually takes one or two
 _AFTER_DIVERGENCE = 0.25  # factor on the step's size, as in SUNDIALS
 _MAX_REJECTIONS = 60  # in a row, by when the step has shrunk by nine decades or more
-_MAX_ATTEMPTS = 50_000  # in a stage, which usually takes a hundred
+_MAX_ATTEMPTS = 50_000  # between two corners; a whole stage usually takes a hundred
 _SHORTEST = 1e-14  # of the time gone by: a shorter step is lost in rounding
 
 
@@ -44,7 +47,12 @@ def end_of_step(system: System) -> float:
     if step.prescribed:
         return float(system.log[step.row + 1, TIME])
     start = float(system.log[step.row, TIME])
-    return step.duration if start + _STRETCH * step.size >= step.duration else start + step.size
+    stop = min(step.duration, step.corner)
+    if start + _STRETCH * step.size >= stop:
+        return stop
+    # Two like steps to a corner are better than a long and a short one, since more will follow.
+    halves = stop < step.duration and start + 2 * step.size > stop
+    return (start + stop) / 2 if halves else start + step.size
 
 
 @inlined
@@ -77,7 +85,27 @@ def open_step(system: System) -> None:
     bdf.interpolation_weights(log, row, count, step.time, weights)
     bdf.combine_states(history.u, row, count, weights, newton.u, 0.0, math.inf)
     update_faces(system.faces, step.time, newton.u, newton.scratch)
+    _step_volumes(system)
     fill_traps(sites, newton.u, step.rate)
+
+
+@inlined
+def _step_volumes(system: System) -> None:
+    """Within a step, a closed volume acts as a flux and a recombination.
+
+    Its face lets in rate * (known gas - gas), and the gas is storage times the square of u.
+    """
+    step, faces = system.step, system.faces
+    for p in range(faces.patches.size):
+        patch, law = faces.patches[p], faces.laws[faces.patches[p].face]
+        if law.storage > 0:
+            column, weights = excess_column(patch.face), system.bdf_weights
+            known = law.gas + bdf.combine(system.log, step.row, step.order, column, weights)
+            capacity = law.storage * pressure_at(law, 1.0)
+            patch.value = step.rate * known / patch.area
+            law.recombination = step.rate * capacity / patch.solubility**2
+            system.newton.u[patch.node] = math.sqrt(max(known, 0.0) / (capacity * patch.area))
+            system.scales.gas = max(system.scales.gas, known)
 
 
 @inlined
@@ -109,6 +137,12 @@ def measure(system: System, row: int) -> None:
             trapped += sites.capacity[j, i] * sites.occupancy[j, i]
         new[trap_column(system.faces.laws.size, j)] = trapped
         new[INVENTORY] += trapped
+    for probe in range(system.scales.probes):
+        new[probe_column(system.log, probe)] = 0.0
+    for p in range(system.probes.size):
+        share = system.probes[p]
+        concentration = share.solubility * sites.stress_factor[share.node] * u[share.node]
+        new[probe_column(system.log, share.probe)] += share.weight * concentration
 
 
 @inlined
@@ -120,14 +154,15 @@ def _measure_flows(system: System, row: int) -> None:
     faces, newton, new = system.faces, system.newton, system.log[row]
     new[SIGNAL] = 0.0
     for face in range(faces.laws.size):
-        new[outflow_column(face)] = 0.0
+        new[outflow_column(face)] = new[pressure_column(face)] = 0.0
     for p in range(faces.patches.size):
         patch = faces.patches[p]
         i, law = patch.node, faces.laws[patch.face]
         new[outflow_column(patch.face)] -= patch.inflow
+        new[pressure_column(patch.face)] += patch.area * pressure_at(law, newton.u[i])
         if law.watched:
             uptake = system.step.rate * (content(system.sites, newton.u, i) - newton.known[i])
-            new[SIGNAL] += (law.held and patch.leads) * uptake - patch.inflow
+            new[SIGNAL] += (law.held and patch.leads and not patch.yields) * uptake - patch.inflow
 
 
 @inlined
@@ -163,6 +198,9 @@ def _commit_step(system: System, order: int) -> None:
         excess = new[outflow_column(face)] - laws[face].steady_outflow
         new[excess_column(face)] = known + excess / step.rate
     step.row, step.rejections = step.row + 1, 0
+    step.after_corner = max(step.after_corner - 1, 0)
+    if step.time >= step.corner:
+        step.after_corner, step.attempts = bdf.MAX_ORDER, 0
     remember(system)
     control.widen_ranges(system.scales, log, step.row)
     if step.time >= step.duration:

@@ -4,12 +4,12 @@ Arrays cover the nodes that this rank owns. The records hold single numbers, whi
 every rank. Each has one job, and one module that does it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from permeation_fe.arrays import Floats
-from permeation_fe.physics.jit import record_maker
+from permeation_fe.physics.jit import record_maker, record_type
 from permeation_fe.physics.sites import Sites
 from permeation_fe.solver.stepping.bdf import DEPTH
 from permeation_fe.solver.stepping.faces import Faces
@@ -23,6 +23,8 @@ class StepState:
 
     status: int
     duration: float  # of the stage: infinite if it waits until steady
+    corner: float  # the next one of the stage's schedule, or infinite
+    after_corner: int  # counts down while an error estimate may look back past a corner
     prescribed: bool  # whether the log already holds the times and the orders to take
     row: int  # in the log, of the last accepted step
     time: float  # at the end of the step being tried
@@ -31,7 +33,7 @@ class StepState:
     rate: float  # BDF's factor on the new state: about one over the size
     steps_at_order: int  # since the order last changed
     rejections: int  # since the last accepted step
-    attempts: int  # in this stage
+    attempts: int  # since the stage's start, or its last corner
     iterations: int  # of Newton's method, in this stage
 
 
@@ -48,6 +50,10 @@ class ErrorScales:
 
     tolerance: float
     final_signal: float  # what the signal tends to, or 0 if there is no steady state
+    signal_floor: float  # below which it is not followed, where it follows no steady state
+    probe_floor: float  # the like for the concentration at a probe
+    probes: int  # how many there are
+    gas: float  # what the closed volumes hold, which adds to the rounding
     signal_rounding: float  # of the flow through the cells at held, watched faces
     response_time: float  # of the whole specimen, with its traps at their fullest
     response_moment: float  # the change of the first moment in that time
@@ -61,6 +67,7 @@ class SteadyTest:
     """When a stage is steady. See `steadiness.py`."""
 
     applies: bool  # whether the stage has a steady state
+    earliest: float  # when that can be reached: at the end of any schedule
     sealed: bool  # whether that is fixed by what the specimen holds, and not by its faces
     moves: bool  # whether it is found anew each step: if sealed, or if traps may stay full
     lattice_capacity: float  # the lattice's content at u = 1 throughout
@@ -81,11 +88,28 @@ class Newton(NamedTuple):
     low: Floats  # with `high`, a bracket on each node's u
     high: Floats
     scratch: Floats
+    supply: Floats  # from a source
     stiffness_diagonal: Floats
 
 
+class ProbeShare:
+    """The part that one node has in the lattice concentration at a probe."""
+
+    probe: int
+    node: int
+    material: int
+    weight: float
+    solubility: float  # of the material, at the present temperature
+
+
+PROBE = record_type(ProbeShare)
+
+
 class History(NamedTuple):
-    """The last accepted states: the log's row r is at r % DEPTH. Extremes cover the whole run."""
+    """The last accepted states: the log's row r is at r % DEPTH.
+
+    The extremes of u cover the time at the present temperature, and the others the whole run.
+    """
 
     u: Floats
     content: Floats
@@ -106,6 +130,7 @@ class System(NamedTuple):
 
     sites: Sites
     faces: Faces
+    probes: Any  # each a ProbeShare
     newton: Newton
     history: History
     steady: SteadyState
@@ -122,10 +147,12 @@ class System(NamedTuple):
 _RECORDS = [record_maker(each) for each in (StepState, Convergence, ErrorScales, SteadyTest)]
 
 
-def empty_system(sites: Sites, faces: Faces, stiffness_diagonal: Floats) -> System:
-    """A system that holds no hydrogen."""
+def empty_system(
+    sites: Sites, faces: Faces, shares: Any, probes: int, stiffness_diagonal: Floats
+) -> System:
+    """A system that holds no hydrogen, with this rank's `shares` of so many probes."""
     traps, count = sites.capacity.shape
-    *newton, steady_u, steady_content, depth = np.zeros((12, count))
+    *newton, steady_u, steady_content, depth = np.zeros((13, count))
     history = History(
         u=np.zeros((DEPTH, count)),
         content=np.zeros((DEPTH, count)),
@@ -137,11 +164,12 @@ def empty_system(sites: Sites, faces: Faces, stiffness_diagonal: Floats) -> Syst
         (
             sites,
             faces,
+            shares,
             Newton._make((*newton, stiffness_diagonal)),
             history,
             SteadyState(steady_u, steady_content),
             depth,
-            np.zeros((256, trap_column(len(faces.laws), traps))),
+            np.zeros((256, trap_column(len(faces.laws), traps) + probes)),
             *np.zeros((2, DEPTH + 2)),
             *(new_record() for new_record in _RECORDS),
         )

@@ -1,0 +1,50 @@
+"""Finding a point in a mesh, so that a value there is a weighted sum of values at nodes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from permeation_fe.arrays import Floats, Ints
+from permeation_fe.geometry.mesh import Mesh
+
+_SLACK = 0.05  # of a cell: a point on a curved face lies this little outside the flat facets
+_ITERATIONS = 8  # of Newton's method, for a point's place in a twisted cell
+
+
+class Location(NamedTuple):
+    """The corners of the cell that holds a point, their weights there, and the cell's region."""
+
+    nodes: Ints
+    weights: Floats
+    region: int
+
+
+def locate(mesh: Mesh, point: Floats) -> Location | None:
+    """None if the point is outside the mesh."""
+    near = np.arange(len(mesh.cells))
+    for axis, coordinate in enumerate(point):
+        corners = mesh.points[mesh.cells[near], axis]
+        low, high = corners.min(axis=1), corners.max(axis=1)
+        near = near[abs(coordinate - (low + high) / 2) <= (0.5 + _SLACK) * (high - low)]
+    found = [(_weights(mesh.points[mesh.cells[cell]], point), cell) for cell in near]
+    weights, cell = max(found, key=lambda each: each[0].min(), default=(-np.ones(1), 0))
+    if not weights.min() >= -_SLACK:
+        return None
+    weights = weights.clip(0.0)
+    return Location(mesh.cells[cell], weights / weights.sum(), int(mesh.regions[cell]))
+
+
+def _weights(corners: Floats, point: Floats) -> Floats:
+    """The basis functions at a point, of which some are negative if it is outside the cell."""
+    count, dimension = corners.shape
+    if count == dimension + 1:
+        rest = np.linalg.solve((corners[1:] - corners[0]).T, point - corners[0])
+        return np.append(1 - rest.sum(), rest)
+    upper = (np.arange(count)[:, None] >> np.arange(dimension)) & 1  # the tensor-product order
+    place = np.full(dimension, 0.5)
+    for _ in range(_ITERATIONS):
+        factors = np.where(upper, place, 1 - place)
+        others = [np.delete(factors, axis, axis=1).prod(axis=1) for axis in range(dimension)]
+        jacobian = corners.T @ ((2 * upper - 1) * np.column_stack(others))
+        place = place + np.linalg.lstsq(jacobian, point - factors.prod(axis=1) @ corners)[0]
+    return np.asarray(np.where(upper, place, 1 - place).prod(axis=1))

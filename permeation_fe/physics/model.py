@@ -1,0 +1,149 @@
+"""A case in dimensionless form, which is all that the solver sees. `scaling.py` makes it.
+
+The unknown u is C_L/S, which is continuous between materials, scaled to be of order 1. S counts
+relative to that of one material at the same temperature. So in a specimen of one material u is
+the lattice concentration itself, however many decades the solubility changes by.
+
+A profile is a row of depths and a row of values, with straight lines between them.
+"""
+
+import functools
+import itertools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from permeation_fe.arrays import Floats, Ints
+from permeation_fe.physics.faces import Conditions
+from permeation_fe.physics.properties import Activated, arrhenius_factor
+from permeation_fe.physics.protocol import ScaledStage
+
+Field: TypeAlias = Callable[[Floats], Floats]
+"""A value for each row of scaled coordinates."""
+
+
+class Scales(NamedTuple):
+    """What a scaled 1 is in the units of the results."""
+
+    length: float
+    time: float
+    concentration: float
+    pressure: float
+    temperature: float | None
+
+    @property
+    def inventory(self) -> float:
+        return self.concentration * self.length
+
+    @property
+    def flux(self) -> float:
+        return self.inventory / self.time
+
+
+class Traps(NamedTuple):
+    """Every population of traps, with the `kinetic` ones first.
+
+    `constants` hold at the reference temperature, and `energies` has a row of the activation
+    energies of K, k and p. `capacity` is what each holds in a unit volume of its `material`, and
+    `label` is its place in `labels`. A spread's populations each have a `share` of one label.
+    """
+
+    constants: Any
+    energies: Floats
+    kinetic: int
+    capacity: Floats
+    material: Ints
+    label: Ints
+    share: Floats
+    labels: tuple[str, ...]
+
+
+class Precharge(NamedTuple):
+    """The hydrogen at the start: a `u` in each material, which a `profile` is a factor on.
+
+    With a `total`, u is only a bound, and the mean content is that total. Traps are in equilibrium
+    with the lattice, but for those whose label has an `occupancy`.
+    """
+
+    u: Floats
+    profile: Floats | None = None
+    total: float = 0.0
+    occupancy: Mapping[str, float] = {}
+
+    @property
+    def is_even(self) -> bool:
+        """Whether `u` says it all."""
+        return self.profile is None and not (self.total or self.occupancy)
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The specimen's properties and its stages. Arrays have a value for each of `materials`.
+
+    Properties hold at the reference temperature, that of the start, and their energies are over R
+    times that. `sieverts` is the u that a gas at a pressure of 1 sets. `trap_profiles` has a factor
+    on the density of any trap, by its label. `stress` is the hydrostatic stress times the partial
+    molar volume, as an energy. `notes` tell the user what was done to their logs.
+    """
+
+    scales: Scales
+    materials: tuple[str, ...]
+    diffusivity: Floats
+    diffusion_energy: Floats
+    solubility: Floats
+    solution_energy: Floats
+    sieverts: Activated
+    lattice_sites: Floats
+    initial: Precharge
+    traps: Traps
+    faces: tuple[str, ...]
+    stages: tuple[ScaledStage, ...]
+    trap_profiles: Mapping[str, Floats] = field(default_factory=dict)
+    stress: Field | None = None
+    notes: tuple[str, ...] = ()
+
+    @functools.cached_property
+    def precharged(self) -> bool:
+        return bool(self.initial.u.any() or any(self.initial.occupancy.values()))
+
+    @functools.cached_property
+    def is_uniform(self) -> bool:
+        """Whether each material's properties are the same at all places."""
+        return not (self.trap_profiles or self.stress)
+
+    @functools.cached_property
+    def is_heated(self) -> bool:
+        """Whether the temperature ever changes."""
+        return any(stage.temperature != 1.0 or stage.heats for stage in self.stages)
+
+    @functools.cached_property
+    def following(self) -> list[Conditions | None]:
+        """For each stage, the next conditions that differ from its own, if a steady state tells."""
+        following: list[Conditions | None] = [None]
+        for later, own in itertools.pairwise(self.stages[::-1]):
+            comparable = later.temperature == own.temperature and not (later.source or own.schedule)
+            differing = following[-1] if later.conditions == own.conditions else later.conditions
+            following.append(differing if comparable else None)
+        return following[::-1]
+
+    def stress_at(self, points: Floats) -> Floats:
+        """The stress's energy at these points."""
+        return self.stress(points) if self.stress else np.zeros(len(points))
+
+    def at(self, temperature: float) -> "Model":
+        """The model with its properties at this temperature, for a look at that alone."""
+        if temperature == 1.0:
+            return self
+        factor = np.vectorize(arrhenius_factor, otypes=[float])
+        constants = self.traps.constants.copy()
+        with np.errstate(all="ignore"):  # K is infinite in a trap that never releases
+            for name, energies in zip("Kkp", self.traps.energies.T, strict=True):
+                constants[name] *= np.maximum(factor(energies, temperature), 1e-300)
+        return replace(
+            self,
+            diffusivity=self.diffusivity * factor(self.diffusion_energy, temperature),
+            solubility=self.solubility * factor(self.solution_energy, temperature),
+            traps=self.traps._replace(constants=constants),
+        )

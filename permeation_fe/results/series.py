@@ -1,0 +1,93 @@
+"""A run's curves over time, in the results' units."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from permeation_fe.arrays import Floats, Ints
+from permeation_fe.physics.faces import ENTRY, EXIT
+from permeation_fe.physics.protocol import ScaledStage
+from permeation_fe.results.curves import FOLLOWED, IN_PERMEATION, dense_rows
+from permeation_fe.results.result import StageResult
+from permeation_fe.solver.run import Run, StageRecord
+from permeation_fe.solver.stepping.log import (
+    LATTICE,
+    outflow_column,
+    pressure_column,
+    probe_column,
+    trap_column,
+)
+
+
+def series_of(run: Run, stages: tuple[StageResult, ...]) -> dict[str, Any]:
+    """By the names of a Result's fields. Curves that do not apply to the case are left out."""
+    problem, model, scales, first = run.problem, run.model, run.model.scales, run.records[0].log
+    faces, traps = range(len(model.faces)), model.traps
+    gases = [f for f in (ENTRY, EXIT) if any(stage.conditions[f].by_gas for stage in model.stages)]
+    probes = {name: probe_column(first, n) for n, name in enumerate(problem.case.probes)}
+    gauges = [*map(pressure_column, gases), *probes.values()]
+    held = [LATTICE, *(trap_column(len(faces), trap) for trap in range(len(traps.label)))]
+    stage, time, temperature, rows = _rows(
+        run, stages, [*map(outflow_column, faces), *held], gauges
+    )
+    outflows, amounts = rows[: len(faces)], rows[len(faces) : len(faces) + len(held)]
+    amounts[:, 0] = run.initial_inventory
+    amounts *= scales.inventory / problem.exit_area
+    gauged = dict(zip(gauges, rows[len(faces) + len(held) :], strict=True))
+    series = {
+        "time": time,
+        "stage": stage,
+        "entry_flux": 0.0 - outflows[ENTRY] * (scales.flux / problem.exit_area),
+        "exit_flux": outflows[EXIT] * (scales.flux / problem.exit_area),
+        "inventory": amounts.sum(axis=0),
+        "lattice_inventory": amounts[0],
+        "trap_inventory": {
+            label: (traps.label == number) @ amounts[1:]
+            for number, label in enumerate(traps.labels)
+        },
+        "probes": {name: gauged[column] * scales.concentration for name, column in probes.items()},
+    }
+    for face in gases:
+        pressure = gauged[pressure_column(face)] * (scales.pressure / problem.areas[face])
+        series[f"{model.faces[face]}_pressure"] = pressure
+    if model.is_heated:
+        series["temperature"] = temperature * scales.temperature
+    if model.is_heated or not all(stage.permeates for stage in model.stages):
+        rate = scales.concentration / (scales.time * problem.volume)
+        series["desorption_rate"] = outflows.sum(axis=0) * rate
+    return series
+
+
+def _rows(
+    run: Run, stages: tuple[StageResult, ...], columns: list[int], gauges: list[int]
+) -> tuple[Ints, Floats, Floats, Floats]:
+    """Each row's stage, time and scaled temperature, and these columns and gauges of the logs."""
+    model, wanted = run.model, np.array(columns + gauges)
+    blocks = [np.append(0.0, run.records[0].log[0, wanted])[:, None]]
+    heat = [model.stages[0].temperature_at(np.zeros(1))]
+    for record, scaled, stage in zip(run.records, model.stages, stages, strict=False):
+        followed = np.array(_followed(record, scaled, gauges), FOLLOWED)
+        block = dense_rows(record.log, wanted, followed, run.problem.method.tolerance)
+        heat += [scaled.temperature_at(block[0])] if model.is_heated else []
+        block[0] = stage.start + block[0] * model.scales.time
+        blocks.append(block)
+    rows, temperature = np.concatenate(blocks, axis=1), np.concatenate(heat)
+    numbers = np.array([1, *range(1, len(blocks))]).repeat([block.shape[1] for block in blocks])
+    # Long after the start of the run, rounding can merge the first times of a stage.
+    later = rows[0, 1:] > rows[0, :-1]
+    if not later.all():
+        kept = np.concatenate(([True], later))
+        rows, numbers = np.ascontiguousarray(rows[:, kept]), numbers[kept]
+        temperature = temperature[kept] if model.is_heated else temperature
+    return numbers, rows[0], temperature, rows[1:]
+
+
+def _followed(record: StageRecord, stage: ScaledStage, gauges: list[int]) -> list[tuple[Any, ...]]:
+    followed = [(column, column, 1.0, True, math.inf) for column in gauges]
+    if stage.permeates:
+        return IN_PERMEATION + followed
+    # The range of a flow that starts with a burst would hide all that follows.
+    scale = abs(record.mean_outflow) or math.inf
+    flows = [outflow_column(face) for face in stage.watched]
+    return [(flow, flow, 1.0, True, scale) for flow in flows] + IN_PERMEATION[2:] + followed

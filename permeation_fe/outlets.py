@@ -1,7 +1,8 @@
 """The only calls that go against the flow of the package: from results to files and pictures.
 
 Users write `result.save(...)` and `simulate(..., checkpoint=...)`, though storage and display
-build on the results and not the other way round. Each call here imports them when it is made.
+build on the results and not the other way round. Likewise a simulation reads the logs that its
+case names. Each call here imports what it needs when it is made.
 """
 
 import os
@@ -10,6 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from permeation_fe.arrays import Floats
+    from permeation_fe.case.units import Kind
+    from permeation_fe.case.varying import Log
 
 
 class Presented:
@@ -46,6 +51,13 @@ def sweep_into(folder: str | os.PathLike[str], *arguments: Any) -> Any:
     from permeation_fe.display.saving import sweep_into
 
     return sweep_into(folder, *arguments)
+
+
+def read_log(log: "Log", kind: "Kind") -> tuple["Floats", tuple[str, ...]]:
+    """A log's times in s above its values in SI, and notes for the run's warnings."""
+    from permeation_fe.records.log import read_log
+
+    return read_log(log, kind)
 
 
 def checkpoint(folder: Path, *arguments: Any) -> Any:

@@ -154,6 +154,13 @@ def unit_factor(unit: str, kind: Kind) -> float:
         ) from None
 
 
+def scale(unit: str, kind: Kind) -> tuple[float, float]:
+    """The factor and the zero of a unit, such as °F: a value in SI is (number + zero) * factor."""
+    if kind == TEMPERATURE and (degrees := _DEGREES.fullmatch(plain(unit).lower())):
+        return _SCALES[degrees[1][0]]
+    return unit_factor(unit, kind), 0.0
+
+
 def is_unit_of(unit: str, kind: Kind) -> bool:
     """Whether a unit measures this kind of quantity."""
     try:

@@ -10,13 +10,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from permeation_fe.records.file import File
+from permeation_fe.records.signals import Signal
 from permeation_fe.records.table import Table, Unreadable
 
 _FIRST_MODULE = 52
 _EXPORT = "Export it as text (.mpt) from EC-Lab."
 _CUT_SHORT = "the file is cut short before its data begin."
 _READ = {4: "time/s", 8: "I/mA", 11: "<I>/mA", 20: "control/mA", 76: "<I>/mA"}
-_SWITCHES = {6: "Ewe/V", 19: "control/V", 131: "Ns"}  # read where their place is known
+# These are read where their place is known.
+_OPTIONAL = {6: "Ewe/V", 19: "control/V", 131: "Ns", 462: "Temperature/°C"}
 _FLAGS = {1, 2, 3, 21, 31, 65}  # these share one byte
 _IDS_BY_WIDTH = {
     1: [509],
@@ -33,7 +35,7 @@ _IDS_BY_WIDTH = {
 _WIDTHS = {column: width for width, columns in _IDS_BY_WIDTH.items() for column in columns}
 
 
-def tables(file: File) -> Iterator[Table]:
+def tables(file: File, signal: Signal) -> Iterator[Table]:
     """The file's one table, as far as its rows are whole."""
     data = memoryview(file.path.read_bytes())
     try:
@@ -58,7 +60,7 @@ def tables(file: File) -> Iterator[Table]:
             arrays[index] = packed.astype(float)
     yield Table(
         place="the data module",
-        headings=tuple((_READ | _SWITCHES).get(column, f"id {column}") for column in ids),
+        headings=tuple((_READ | _OPTIONAL).get(column, f"id {column}") for column in ids),
         arrays=arrays,
         announced=count,
     )
@@ -100,7 +102,7 @@ def _offsets(ids: tuple[int, ...], stride: int) -> dict[int, int]:
     if not 0 <= stride - sum(known) <= 8 * len(unknown):
         raise Unreadable(f"its columns do not add up to its rows of {stride} bytes. {_EXPORT}")
     offsets = {}
-    for index in (i for i, column in enumerate(ids) if column in _READ | _SWITCHES):
+    for index in (i for i, column in enumerate(ids) if column in _READ | _OPTIONAL):
         if not unknown or index < unknown[0]:
             offsets[index] = sum(known[:index])
         elif index > unknown[-1]:

@@ -1,21 +1,20 @@
 """Which of a file's columns and tables make the record."""
 
 from collections.abc import Iterable
-from itertools import pairwise
 
 import numpy as np
 
-from permeation_fe.case.reader_options import ReaderOptions
-from permeation_fe.errors import CaseError
 from permeation_fe.records.curves import Curve, read_curves
-from permeation_fe.records.headings import columns_of, understand
+from permeation_fe.records.pairing import column_pairs, signal_columns
 from permeation_fe.records.record import is_number
+from permeation_fe.records.request import Request
+from permeation_fe.records.signals import Signal, columns_of, understand
 from permeation_fe.records.table import Table, Unreadable
 
 MOST_TABLES = 10_000
 
 
-def choose_curve(tables: Iterable[Table], options: ReaderOptions) -> Curve:
+def choose_curve(tables: Iterable[Table], request: Request) -> Curve:
     """The chosen curve, which may run on through several tables, with notes on the choice."""
     runs: list[list[Curve]] = []
     seen: list[Table] = []
@@ -24,9 +23,9 @@ def choose_curve(tables: Iterable[Table], options: ReaderOptions) -> Curve:
         seen.append(table)
         if len(seen) > MOST_TABLES:
             raise Unreadable(f"the file holds more than the limit of {MOST_TABLES:,} tables.")
-        pairs = _column_pairs(table.headings, options)
-        for curve in read_curves(table, pairs, options.time_unit) if pairs else ():
-            curve.warnings += _doubts(curve, pairs, options)
+        pairs = column_pairs(table.headings, request)
+        for curve in read_curves(table, pairs, request) if pairs else ():
+            curve.warnings += _doubts(curve, pairs, request)
             if not (is_number(curve.time) & is_number(curve.signal)).any():
                 unread = unread or curve.quoted(curve.lines)
             elif runs and len(pairs) == 1 and _runs_on(runs[-1][-1], curve):
@@ -34,70 +33,47 @@ def choose_curve(tables: Iterable[Table], options: ReaderOptions) -> Curve:
             else:
                 runs.append([curve])
     # Numbers among the settings above a table can look like a small table of their own.
-    runs = [run for run in runs if _is_named(run[0])] or runs
+    runs = [run for run in runs if _is_named(run[0], request.signal)] or runs
     if not runs:
-        raise Unreadable(_what_is_missing(seen, options) + unread)
-    curve = _numbered(runs, options.table)
+        raise Unreadable(_what_is_missing(seen, request) + unread)
+    curve = _numbered(runs, request)
+    if not request.guesses:
+        _refuse_rivals(curve, request)
     used = {part.table.place for run in runs for part in run}
     if others := [table.place for table in seen if table.place not in used]:
         curve.notes.append(f"Left out other tables of numbers, at {'; '.join(others[:5])}.")
     return curve
 
 
-def _column_pairs(headings: tuple[str, ...], options: ReaderOptions) -> list[tuple[int, int]]:
-    """The columns of the time and the current of each curve that stands in a table."""
-    time, current = options.time_column, options.current_column
-    times = _best(headings, "time") if time is None else _matching(headings, time)
-    currents = columns_of(headings, "current") if current is None else _matching(headings, current)
-    if not any(headings) or len(headings) == 2:
-        # With no names to go by, the order of the columns is all that there is.
-        free = [i for i in columns_of(headings, "unknown") if i not in times + currents]
-        if not times and time is None and free:
-            times = [free.pop(0)]
-        if not currents and current is None and free:
-            currents = [next((i for i in free if times and i > times[0]), free[0])]
-    currents = [i for i in currents if i not in times]
-    if not times or not currents:
-        return []
-    # Curves side by side each begin with a time of their own.
-    groups = pairwise([*times, len(headings)])
-    pairs = [(t, own[0]) for t, end in groups if (own := [i for i in currents if t < i < end])]
-    if len(pairs) > 1 and min(currents) > times[0]:
-        return pairs
-    if len(times) == len(currents) > 1 and len({headings[i] for i in times}) == 1:
-        return list(zip(times, sorted(currents), strict=True))
-    return [pairs[0] if current is not None and pairs else (times[0], currents[0])]
+def _refuse_rivals(curve: Curve, request: Request) -> None:
+    """Refuse a curve if another column of its table could as well be the signal."""
+    table = curve.table
+    fitting = signal_columns(table.headings, request)
+    if not any(table.headings) and request.signal_column is None:
+        fitting = list(range(len(table.headings)))
+    settled = {curve.pair[0]}
+    if request.table is not None:
+        settled |= {pair[1] for pair in column_pairs(table.headings, request) if pair != curve.pair}
+    if len(rivals := sorted(set(fitting) - settled)) > 1:
+        raise Unreadable(
+            f"the {request.signal.name} could be in {' or '.join(map(table.label, rivals[:30]))}. "
+            f"Choose with {request.option('signal_column')}, by the heading or the number."
+        )
 
 
-def _best(headings: tuple[str, ...], kind: str) -> list[int]:
-    ranks = {i: understand(headings[i]).rank for i in columns_of(headings, kind)}
-    return [i for i, rank in ranks.items() if rank == max(ranks.values())]
-
-
-def _matching(headings: tuple[str, ...], choice: str | int) -> list[int]:
-    """The columns that the user means by a heading, with or without its unit, or by a number."""
-    wanted = str(choice).strip().casefold()
-    if not wanted:
-        raise CaseError("A column is chosen by its heading, or by its number from 1.")
-    if wanted.isdecimal() and len(wanted) < 9:
-        return [int(wanted) - 1] if 0 < int(wanted) <= len(headings) else []
-    names = [heading.casefold() for heading in headings]
-    exact = [i for i, name in enumerate(names) if name == wanted]
-    stems = tuple(wanted + mark for mark in (" (", "(", " [", "[", " /", "/"))
-    return exact or [i for i, name in enumerate(names) if name.startswith(stems)]
-
-
-def _doubts(curve: Curve, pairs: list[tuple[int, int]], options: ReaderOptions) -> list[str]:
-    table, doubts = curve.table, []
-    if options.current_column is None:
-        taken = {current for _, current in pairs}
-        if others := [i for i in columns_of(table.headings, "current") if i not in taken]:
+def _doubts(curve: Curve, pairs: list[tuple[int, int]], request: Request) -> list[str]:
+    table, doubts, option = curve.table, [], request.option("signal_column")
+    if request.signal_column is None:
+        taken = {signal for _, signal in pairs}
+        if others := [i for i in signal_columns(table.headings, request) if i not in taken]:
             names = ", ".join(map(table.label, others[:5]))
-            doubts.append(f"A current is also in {names}. Choose with --current-column.")
+            doubts.append(
+                f"{request.signal.one.capitalize()} is also in {names}. Choose with {option}."
+            )
         elif not any(table.headings) and len(table.headings) > 2:
             doubts.append(
                 f"The {len(table.headings)} columns have no headings, so they were taken in order. "
-                "Choose with --time-column and --current-column."
+                f"Choose with {request.option('time_column')} and {option}."
             )
     if table.announced and table.announced > len(curve.lines):
         doubts.append(
@@ -116,17 +92,19 @@ def _runs_on(earlier: Curve, later: Curve) -> bool:
     )
 
 
-def _is_named(curve: Curve) -> bool:
-    return [understand(curve.table.headings[i]).kind for i in curve.pair] == ["time", "current"]
+def _is_named(curve: Curve, signal: Signal) -> bool:
+    kinds = [understand(curve.table.headings[i], signal).kind for i in curve.pair]
+    return kinds == ["time", signal.name]
 
 
-def _numbered(runs: list[list[Curve]], wanted: str | int | None) -> Curve:
-    """The run with the `wanted` number from 1, or else the first, as one curve."""
+def _numbered(runs: list[list[Curve]], request: Request) -> Curve:
+    """The run whose number from 1 is asked for, or else the first, as one curve."""
+    wanted, option = request.table, request.option("table")
     number = 1 if wanted is None else wanted
     if isinstance(number, str) and number.strip().isdecimal():
         number = int(number)
     if number not in range(1, len(runs) + 1):
-        raise Unreadable(f"there is no table {number}. Give --table from 1 to {len(runs)}.")
+        raise Unreadable(f"there is no table {number}. Give {option} from 1 to {len(runs)}.")
     curve, *later = run = runs[int(number) - 1]
     if later:
         curve.lines = np.concatenate([part.lines for part in run])
@@ -137,22 +115,29 @@ def _numbered(runs: list[list[Curve]], wanted: str | int | None) -> Curve:
     if len(runs) > 1:
         taken = f"The file holds {len(runs)} curves, and number {number} was taken."
         if wanted is None:
-            curve.warnings.append(f"{taken} Choose with --table.")
+            curve.warnings.append(f"{taken} Choose with {option}.")
         else:
             curve.notes.append(taken)
     return curve
 
 
-def _what_is_missing(tables: list[Table], options: ReaderOptions) -> str:
+def _what_is_missing(tables: list[Table], request: Request) -> str:
+    signal = request.signal
     if not tables:
-        return "found no rows with a time and a current. The file needs a column of each."
-    table = next((table for table in tables if columns_of(table.headings, "time")), tables[0])
+        return f"found no rows with a time and {signal.one}. The file needs a column of each."
+    table = next((t for t in tables if columns_of(t.headings, "time", signal)), tables[0])
     names = ", ".join(map(table.label, range(len(table.headings))[:30]))
-    if _column_pairs(table.headings, options):
-        return f"no row has a number for both the time and the current. It has {names}."
-    chosen = [repr(c) for c in (options.time_column, options.current_column) if c is not None]
+    both = f"the time and the {signal.name}"
+    if column_pairs(table.headings, request):
+        return f"no row has a number for both {both}. It has {names}."
+    chosen = [repr(c) for c in (request.time_column, request.signal_column) if c is not None]
     if chosen:
-        return f"cannot take the time and the current with {' and '.join(chosen)}. It has {names}."
-    missing = [kind for kind in ("time", "current") if not columns_of(table.headings, kind)]
-    flags = " and ".join(f"--{kind}-column" for kind in missing)
-    return f"found no {' and no '.join(missing)}. It has {names}. If it is there, give {flags}."
+        return f"cannot take {both} with {' and '.join(chosen)}. It has {names}."
+    fields = {"time": "time_column", signal.name: "signal_column"}
+    missing = [kind for kind in fields if not columns_of(table.headings, kind, signal)]
+    options = " and ".join(request.option(fields[kind]) for kind in missing)
+    advice = signal.advice if signal.name in missing else ""
+    return (
+        f"found no {' and no '.join(missing)}. It has {names}. If it is there, give {options}."
+        + advice
+    )

@@ -86,11 +86,12 @@ class Clock(Column):
     """Clock times, as seconds from the first. Only all of them show whether days or months lead.
 
     `unit` is that of the first field of a bare "12:30", and `dates_at` another column of dates.
+    `option` is the user's way to give that unit.
     """
 
-    def __init__(self, index: int, unit: str | None, dates_at: int | None) -> None:
+    def __init__(self, index: int, unit: str | None, dates_at: int | None, option: str) -> None:
         super().__init__(index)
-        self._unit, self._dates_at = unit, dates_at
+        self._unit, self._dates_at, self._option = unit, dates_at, option
         self._dates: list[tuple[int, str]] = []  # each with the row where it begins
         self._rows = 0
 
@@ -133,7 +134,7 @@ class Clock(Column):
             if self._unit != "h":
                 raise Unreadable(
                     f"the time {cell.strip()} may be hours or minutes. Give the unit of its "
-                    "first field: --time-unit h or --time-unit min."
+                    f"first field: {self._option} h or {self._option} min."
                 )
         hours = int(first) % 12 + 12 * (half.lower() == "p") if half else int(first)
         minutes = int(second)
@@ -142,7 +143,7 @@ class Clock(Column):
         return 3600 * hours + 60 * minutes + int(third or 0) + part
 
 
-def time_column(index: int, sample: Rows, unit: str | None) -> Column:
+def time_column(index: int, sample: Rows, unit: str | None, option: str) -> Column:
     """A column of times, which is a `Clock` if most of its first cells are clock times."""
     cells = cells_at(index, sample)
     clocks = [row for row, cell in zip(sample, cells, strict=True) if is_clock(cell)]
@@ -150,7 +151,7 @@ def time_column(index: int, sample: Rows, unit: str | None) -> Column:
         return Column(index)
     dates = [i for i in range(index) if is_date(clocks[0][i])]
     is_undated = re.match(r"\s*\d+:", clocks[0][index])
-    return Clock(index, unit, dates[-1] if dates and is_undated else None)
+    return Clock(index, unit, dates[-1] if dates and is_undated else None, option)
 
 
 def cells_at(index: int, rows: Rows) -> list[str]:

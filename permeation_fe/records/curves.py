@@ -10,6 +10,8 @@ from permeation_fe.arrays import Floats, Ints
 from permeation_fe.records.cells import is_value
 from permeation_fe.records.columns import SAMPLE, Clock, Column, Labels, cells_at, time_column
 from permeation_fe.records.headings import understand
+from permeation_fe.records.request import Request
+from permeation_fe.records.signals import CURRENT
 from permeation_fe.records.switches import holds_labels, switch_columns
 from permeation_fe.records.table import Row, Table, Unfinished, Unreadable
 
@@ -50,10 +52,11 @@ class Curve:
         return f" Not read as a number: {listed}." if cells else ""
 
 
-def read_curves(table: Table, pairs: list[tuple[int, int]], time_unit: str | None) -> list[Curve]:
-    """The curve of each pair of columns. `time_unit` tells hours from minutes in "12:30"."""
+def read_curves(table: Table, pairs: list[tuple[int, int]], request: Request) -> list[Curve]:
+    """The curve of each pair of columns."""
     # Among curves side by side, it is not known whose a switch is.
-    switches = switch_columns(table.headings, pairs[0]) if len(pairs) == 1 else []
+    has_switches = request.signal == CURRENT and len(pairs) == 1
+    switches = switch_columns(table.headings, pairs[0]) if has_switches else []
     if table.arrays:
         return [_stored_curve(table, pair, switches) for pair in pairs]
     columns = {i: Labels(i) if holds_labels(table.headings[i]) else Column(i) for i in switches}
@@ -67,8 +70,8 @@ def read_curves(table: Table, pairs: list[tuple[int, int]], time_unit: str | Non
         numbered, rows = zip(*block, strict=True)
         if not lines:  # the first rows show which times are clocks
             for time, _ in pairs:
-                unit = time_unit or understand(table.headings[time]).unit
-                columns[time] = time_column(time, rows[:SAMPLE], unit)
+                unit = request.time_unit or understand(table.headings[time]).unit
+                columns[time] = time_column(time, rows[:SAMPLE], unit, request.option("time_unit"))
         lines.append(np.array(numbered))
         for column in columns.values():
             column.add(numbered, rows)

@@ -4,9 +4,10 @@ import functools
 import re
 import unicodedata
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
 
-Kind: TypeAlias = Literal["time", "current", "other", "unknown"]
+LONGEST = 200  # characters of a heading that are looked at
+# How surely a heading tells its column, from the surest.
+NAME_AND_UNIT, NAME_ALONE, _UNIT_ALONE, _UNIT_AFTER_ANY_NAME = 20, 15, 10, 5
 
 # The micro sign of other code pages, as it looks when read as Windows-1252.
 _MICRO = re.compile(r"(?:Âµ|Î¼|ƒÊ|¦Ì|¥ì|£g|æ|ì|µ|μ|Μ|micro-?)(?=a|s)", re.IGNORECASE)
@@ -31,25 +32,26 @@ _CURRENT = (
     r"current|curr|strom(stärke|dichte)?|courant|corriente|corrente|stroom|电流|電流"
     r"|^[ij] ?(m|dc|p|perm|we|ox|a|avg|exit)?$"
 )
-_NEVER = (
-    "range|limit|log|ln|real|imag|re|im z|rate|constant|gain|noise|error|std|sd|max|min|thd|h"
-    "|phase|control v|zone|dt"
-)
+_ACCESSORY = "range|limit|log|ln|rate|gain|noise|error|std|sd|max|min"
+_NEVER = f"{_ACCESSORY}|real|imag|re|im z|constant|thd|h|phase|control v|zone|dt"
 _SECOND_CHOICE = "charging|cathodic|entry|applied|set|setpoint|control|step|corrected|ac|ce"
 _FIRST_CHOICE = "permeation|perm|anodic|oxidation|exit|detection"
 _OTHER_QUANTITY = re.compile(
     r"potential|volt|temperature|charge|freq|^(e|ewe|u|v|q|z|id \d+)\b"
-    r"|(^|[\s(\[/_])(m?v|hz|ohm|°?c|k)\b"
+    r"|(^|[\s(\[/_])(m?v|hz|ohm|°?c|°f|k)\b"
 )
 _UNKNOWN_UNIT = re.compile(r"[(\[][^(\[]*$|/.*")  # a last bracket, or all after a slash
-_SCALED = re.compile(r"10\s?[-^*]|1e|[x×*/]\s?10")
+SCALED = re.compile(r"10\s?[-^*]|1e|[x×*/]\s?10")
 
 
 @dataclass(frozen=True)
 class Heading:
-    """A column of `kind`, in `unit` if the file says. The highest `rank` is the likeliest."""
+    """A column of `kind`, in `unit` if the file says. The highest `rank` is the likeliest.
 
-    kind: Kind
+    The kind is "time", the name of a signal, "other" or "unknown".
+    """
+
+    kind: str
     unit: str | None = None
     rank: int = 0
 
@@ -57,7 +59,7 @@ class Heading:
 @functools.lru_cache(maxsize=1024)
 def understand(heading: str) -> Heading:
     """The meaning of a heading such as "Time (s)", "<I>/mA", "j_uA_cm2" or "µA"."""
-    text = _MICRO.sub("u", heading[:200]).replace("Â²", "2").replace("ý", "2")
+    text = _MICRO.sub("u", heading[:LONGEST]).replace("Â²", "2").replace("ý", "2")
     text = unicodedata.normalize("NFKC", text).lower().replace("−", "-").strip(" \t\"'#")
     name, kind, unit = _split_unit(text)
     words = _words(name)
@@ -65,10 +67,9 @@ def understand(heading: str) -> Heading:
         return Heading("other")
     named = _named(words if unit else _words(_UNKNOWN_UNIT.sub("", name)))
     if unit and named in (kind, None) and not _OTHER_QUANTITY.search(words):
-        # From the surest: a name with its unit, a name alone, a unit alone, a unit after any name.
-        rank = 20 if named else 10 if not words else 5
+        rank = NAME_AND_UNIT if named else _UNIT_AFTER_ANY_NAME if words else _UNIT_ALONE
     elif named and not _OTHER_QUANTITY.search(text):
-        kind, unit, rank = named, None, 15
+        kind, unit, rank = named, None, NAME_ALONE
     else:
         return Heading("other" if _OTHER_QUANTITY.search(text) else "unknown")
     rank += 3 * bool(re.search(rf"\b({_FIRST_CHOICE})\b", words))
@@ -76,13 +77,17 @@ def understand(heading: str) -> Heading:
     return Heading(kind, unit, rank - ("/" in (unit or "")))
 
 
-def columns_of(headings: tuple[str, ...], kind: str) -> list[int]:
-    """The columns of one kind, the likeliest first."""
-    found = [i for i, heading in enumerate(headings) if understand(heading).kind == kind]
-    return sorted(found, key=lambda i: -understand(headings[i]).rank)
+def name_of(heading: str) -> str:
+    """A heading's words, without any unit in brackets or after a slash."""
+    return _words(_UNKNOWN_UNIT.sub("", heading[:LONGEST]))
 
 
-def _split_unit(text: str) -> tuple[str, Kind, str | None]:
+def is_accessory(heading: str) -> bool:
+    """Whether a column only says something about a quantity, such as its range or its error."""
+    return re.search(rf"(?i)\b({_ACCESSORY})\b", name_of(heading)) is not None
+
+
+def _split_unit(text: str) -> tuple[str, str, str | None]:
     """A heading's name, and the kind and the spelling of the unit that ends it, if one does."""
     match = _UNIT.search(text)
     name = text[: match.start()] if match else text
@@ -90,7 +95,7 @@ def _split_unit(text: str) -> tuple[str, Kind, str | None]:
     name = re.sub(r"(\s+in)?[\s(\[{/_,:-]*$", "", name)
     # The unit may be only the end of something else: "(V/s)", "(1e-6 A)" or "Sample A".
     inside = sum(map(name.count, "([")) > sum(map(name.count, ")]"))
-    if not match or inside or _SCALED.search(name) or (spaced and not _named(name.strip())):
+    if not match or inside or SCALED.search(name) or (spaced and not _named(name.strip())):
         return text, "unknown", None
     for unit in _TIME_UNITS:
         if match[unit]:
@@ -103,7 +108,7 @@ def _words(name: str) -> str:
     return " ".join(re.findall(r"[^\W\d_]+", name))
 
 
-def _named(words: str) -> Kind | None:
+def _named(words: str) -> str | None:
     if re.search(rf"\b({_CURRENT})\b", words) and not re.search(r"\bcurrent time\b", words):
         return "current"
     return "time" if re.search(rf"\b({_TIME})\b", words) else None

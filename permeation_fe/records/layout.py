@@ -6,16 +6,16 @@ from collections.abc import Iterable, Iterator
 from itertools import zip_longest
 
 from permeation_fe.records.cells import is_date, is_value, number
-from permeation_fe.records.headings import understand
+from permeation_fe.records.signals import Signal, understand
 from permeation_fe.records.table import MOST_COLUMNS, Row, Table
 
 _LOOK_BACK = 12  # rows of text above a table, in which its headings are sought
 _looks_numeric = re.compile(r" *[-+−]?[\d.,][-+−\d.,:/eET ]*").fullmatch
 
 
-def find_tables(rows: Iterable[Row], place: str = "") -> Iterator[Table]:
+def find_tables(rows: Iterable[Row], signal: Signal, place: str = "") -> Iterator[Table]:
     """The tables in turn. Text among or after a table's rows stays with them, to be reported."""
-    scanner = _Scanner(iter(rows))
+    scanner = _Scanner(iter(rows), signal)
     while start := scanner.next_start():
         headings, first_rows = start
         body = scanner.body(first_rows, len(headings))
@@ -25,8 +25,8 @@ def find_tables(rows: Iterable[Row], place: str = "") -> Iterator[Table]:
 
 
 class _Scanner:
-    def __init__(self, rows: Iterator[Row]) -> None:
-        self._rows = rows
+    def __init__(self, rows: Iterator[Row], signal: Signal) -> None:
+        self._rows, self._signal = rows, signal
         self._found: tuple[tuple[str, ...], list[Row]] | None = None
 
     def next_start(self) -> tuple[tuple[str, ...], list[Row]] | None:
@@ -41,11 +41,13 @@ class _Scanner:
                 continue  # the columns' numbers, and no negative values
             values, words = _census(row[1])
             if values >= 2 or (values and not words):
-                headings, _, end = _headings(list(above), row[1])
-                if _score(headings) or (values >= 2 and (any(headings) or values > words)):
+                headings, _, end = _headings(list(above), row[1], self._signal)
+                is_known = _score(headings, self._signal)
+                if is_known or (values >= 2 and (any(headings) or values > words)):
                     return headings, [*list(above)[end:], row]
-            elif values and above and not half_read and _score(names := _trimmed(above[-1][1])):
-                half_read = names, [row]
+            elif values and above and not half_read:
+                names = _trimmed(above[-1][1])
+                half_read = (names, [row]) if _score(names, self._signal) else None
             if values or words:
                 above.append(row)
         return half_read
@@ -63,9 +65,9 @@ class _Scanner:
                 continue
             values, words = _census(cells)
             if values >= 2 or (values and not words):
-                headings, first, end = _headings(text, cells)
+                headings, first, end = _headings(text, cells, self._signal)
                 runs_on = len(cells) > probe and number(cells[probe]) >= number(previous[probe])
-                if _begins_table(headings, width, after_blank, runs_on):
+                if _begins_table(headings, self._signal, width, after_blank, runs_on):
                     self._found = headings, [*text[end:], row]
                     yield from text[:first]
                     return
@@ -89,7 +91,9 @@ def _census(cells: list[str]) -> tuple[int, int]:
     return values, len(filled) - values
 
 
-def _headings(above: list[Row], cells: list[str]) -> tuple[tuple[str, ...], int, int]:
+def _headings(
+    above: list[Row], cells: list[str], signal: Signal
+) -> tuple[tuple[str, ...], int, int]:
     """The headings of a row of values, and the range of the rows `above` that they come from."""
     width = max(i for i, cell in enumerate(cells) if cell.strip()) + 1
     choices = []
@@ -102,14 +106,14 @@ def _headings(above: list[Row], cells: list[str]) -> tuple[tuple[str, ...], int,
         if sum(map(bool, upper)) >= 2 and not any(name.endswith(":") for name in upper):
             pairs = zip_longest(upper, lower, fillvalue="")
             choices.append((tuple(_joined(*pair) for pair in pairs), last - 1, last + 1))
-    # Words that name neither a time nor a current are headings only if they fit the columns.
+    # Words that name neither a time nor the signal are headings only if they fit the columns.
     fitting = [
         choice
         for choice in choices
-        if _score(choice[0]) or (len(choice[0]) == width and choice[2] == len(above))
+        if _score(choice[0], signal) or (len(choice[0]) == width and choice[2] == len(above))
     ]
     unnamed = ("",) * width, len(above), len(above)
-    return max(fitting, key=lambda choice: _score(choice[0], partly=True), default=unnamed)
+    return max(fitting, key=lambda choice: _score(choice[0], signal, partly=True), default=unnamed)
 
 
 def _trimmed(cells: list[str]) -> tuple[str, ...]:
@@ -123,19 +127,21 @@ def _joined(name: str, unit: str) -> str:
     return f"{name} ({unit.strip('()[]')})" if name and unit else name or unit
 
 
-def _score(headings: tuple[str, ...], partly: bool = False) -> int:
-    """How surely these headings hold both a time and a current, or either one if `partly`."""
-    meanings = [understand(heading) for heading in headings]
+def _score(headings: tuple[str, ...], signal: Signal, partly: bool = False) -> int:
+    """How surely these headings hold both a time and the signal, or either one if `partly`."""
+    meanings = [understand(heading, signal) for heading in headings]
     ranks = [
         max((meaning.rank for meaning in meanings if meaning.kind == kind), default=0)
-        for kind in ("time", "current")
+        for kind in ("time", signal.name)
     ]
     return sum(ranks) + 100 if all(ranks) else sum(ranks) * partly
 
 
-def _begins_table(headings: tuple[str, ...], width: int, after_blank: bool, runs_on: bool) -> bool:
+def _begins_table(
+    headings: tuple[str, ...], signal: Signal, width: int, after_blank: bool, runs_on: bool
+) -> bool:
     """Whether words between two rows of numbers are headings rather than a remark."""
     if not any(headings):
         return False
-    known = sum(understand(heading).kind != "unknown" for heading in headings)
+    known = sum(understand(heading, signal).kind != "unknown" for heading in headings)
     return known >= 2 or len(headings) != width or (after_blank and (known > 0 or not runs_on))

@@ -1,6 +1,8 @@
 """Reads a record from a file of any format, or from arrays with the same care."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeAlias
 
@@ -11,9 +13,12 @@ from permeation_fe.case.units import AREA
 from permeation_fe.errors import CaseError
 from permeation_fe.records.choice import choose_curve
 from permeation_fe.records.conversion import size, to_record
+from permeation_fe.records.curves import Curve
 from permeation_fe.records.file import opened
 from permeation_fe.records.formats import tables_of
 from permeation_fe.records.record import Record, as_columns
+from permeation_fe.records.request import Request
+from permeation_fe.records.signals import CURRENT
 from permeation_fe.records.table import Table, Unreadable
 
 Source: TypeAlias = str | os.PathLike[str] | Record | tuple[ArrayLike, ArrayLike]
@@ -58,14 +63,27 @@ def read(
     if isinstance(source, Record):
         return source
     name = str(source) if isinstance(source, str | os.PathLike) else _ARRAYS
-    try:
+    request = Request.of_current(options)
+    with faults_named(name):
         if isinstance(source, str | os.PathLike):
-            with opened(Path(source)) as file:
-                format, tables = tables_of(file)
-                curve = choose_curve(tables, options)
+            format, curve = read_curve(Path(source), request)
         else:
-            format, curve = "arrays", choose_curve([_table_of(source)], ReaderOptions())
-        return to_record(curve, options, name, format, area, nominal_area)
+            format, curve = "arrays", choose_curve([_table_of(source)], Request(CURRENT))
+        return to_record(curve, request, name, format, area, nominal_area)
+
+
+def read_curve(path: Path, request: Request) -> tuple[str, Curve]:
+    """The name of a file's format, and the curve that is asked of it, in the file's own units."""
+    with opened(path) as file:
+        format, tables = tables_of(file, request.signal)
+        return format, choose_curve(tables, request)
+
+
+@contextmanager
+def faults_named(name: str) -> Iterator[None]:
+    """Turn each fault of a file into a CaseError that begins with its `name`."""
+    try:
+        yield
     except Unreadable as error:
         raise CaseError(f"{name}: {error}") from None
     except FileNotFoundError:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from permeation_fe.arrays import Floats
+from permeation_fe.errors import CaseError
 
 # The number of a line in its file or sheet, and its cells.
 Row: TypeAlias = tuple[int, list[str]]
@@ -17,7 +18,11 @@ class Unfinished(list[str]):
 
 
 class Unreadable(Exception):
-    """A fault of the file. `read_record` puts the file's name in front of the message."""
+    """A fault of the file. The reader puts the file's name in front of the message."""
+
+
+class BadOption(CaseError):
+    """An option that no file could be read with."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,6 +10,7 @@ from typing import BinaryIO, TypeAlias
 
 from permeation_fe.records.file import File
 from permeation_fe.records.layout import find_tables
+from permeation_fe.records.signals import Signal
 from permeation_fe.records.table import Row, Table, Unreadable
 
 LARGEST_UNPACKED = 1_000_000_000  # bytes
@@ -20,14 +21,14 @@ _DURATION = re.compile(r"PT(\d+)H(\d+)M([\d.]+)S")  # as .ods stores a time of 2
 _Values: TypeAlias = Iterable[Sequence[object]]
 
 
-def tables(file: File) -> Iterator[Table]:
+def tables(file: File, signal: Signal) -> Iterator[Table]:
     """The tables of each sheet in turn."""
     # Given a path, both libraries would go by its ending.
     with file.path.open("rb") as stream:
         with _damage_reported():
             sheets = list(_sheets(stream, is_archive=file.magic.startswith(ARCHIVE)))
         for name, rows in sheets:
-            yield from find_tables(_rows(rows), f"sheet {name!r}, ")
+            yield from find_tables(_rows(rows), signal, f"sheet {name!r}, ")
 
 
 def _sheets(stream: BinaryIO, is_archive: bool) -> Iterator[tuple[str, _Values]]:

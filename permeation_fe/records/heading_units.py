@@ -1,0 +1,71 @@
+"""The unit that a heading states, for any kind of quantity that a case knows."""
+
+import re
+from collections.abc import Iterator
+
+from permeation_fe.case import units
+from permeation_fe.case.spelling import plain
+from permeation_fe.errors import CaseError
+from permeation_fe.records.headings import LONGEST, SCALED
+
+# The degree and micro signs of other code pages, as they look when read as Windows-1252.
+_DEGREE = re.compile(r"(?:Â°|ø|¡ã?|\ufffd‹?)(?=[CF]\b)")
+_MICRO = re.compile("Âµ|Î¼")
+_BRACKETED = re.compile(r"(.*?)\(((?:[^()]|\([^()]*\))*)\)")
+_BEFORE_UNIT = re.compile(r"^| in | ?[/,:_] ?| ")
+# A name that ends so has a part of the unit in it, as "mol" is of "mol m-3".
+_PART_OF_UNIT = re.compile(r"(?i)(mol|atoms?)[ _]?(h2?)?$|\([^)]*$")
+_MOLECULES = re.compile(r"(?<![A-Za-z])[HD]2")
+_ELECTRICAL = re.compile(r"(?i)charge|capacit|^\W*(d?q|c[sp])\b")  # its C or F is no degree
+_PRESSURE = r"(?i)(.*(?:bar|psi|pa|torr|atm))[ _-]?\(?"
+_ABSOLUTE = re.compile(_PRESSURE + r"(?:a|abs|absolute)\.?\)?")
+_GAUGE = re.compile(_PRESSURE + r"(?:g|ü|gauge|gage|rel)\.?\)?")
+_GAUGE_NAME = re.compile(r"(?i)^(gauge|gage|relative)[ _]pressure|pressure,? \(?gauge\)|überdruck")
+_NO_UNIT = ("1", "-")  # as a pure number's is written
+
+
+def stated_unit(heading: str, measures: tuple[units.Kind, ...], is_named: bool) -> str | None:
+    """The unit of one of these kinds that ends a heading, as in "Specimen (°C)" or "p_up_kPa".
+
+    A gauge pressure's unit is given too, so that its column is found, and then refused.
+    """
+    text = plain(_DEGREE.sub("°", _MICRO.sub("u", heading[:LONGEST]))).strip("\"'# ")
+    for name, unit in _splits(text, is_named):
+        if SCALED.search(name) or (unit in ("C", "F") and _ELECTRICAL.search(name)):
+            continue
+        for measure in measures:
+            if measure == units.PRESSURE and is_gauge(unit):
+                return unit
+            if scale_of(unit, measure) and not (measure.moles and _MOLECULES.search(name)):
+                return f"{unit} gauge" if _GAUGE_NAME.search(name) else unit
+    return None
+
+
+def scale_of(unit: str, measure: units.Kind) -> tuple[float, float] | None:
+    """`units.scale`, or None if the unit measures something else."""
+    if measure == units.NUMBER and unit in _NO_UNIT:
+        return 1.0, 0.0
+    if measure == units.PRESSURE and (absolute := _ABSOLUTE.fullmatch(unit)):
+        unit = absolute[1]
+    try:
+        return units.scale(unit, measure)
+    except CaseError:
+        return None
+
+
+def is_gauge(unit: str) -> bool:
+    """Whether a unit, such as barg, counts from the pressure of the air."""
+    return _GAUGE.fullmatch(unit) is not None
+
+
+def _splits(text: str, is_named: bool) -> Iterator[tuple[str, str]]:
+    """Each way to read a heading as a name and then a unit."""
+    if bracketed := _BRACKETED.fullmatch(text):
+        yield bracketed[1], bracketed[2].strip()
+    for gap in _BEFORE_UNIT.finditer(text):
+        name, unit = text[: gap.start()], text[gap.end() :]
+        # The last letter of "Zone C" or "Thermocouple type K" is a label, as is the 1 of "Run_1".
+        is_letter = gap[0] == " " and len(unit) == 1 and unit.isalpha()
+        is_label = unit.isdigit() or (is_letter and (not is_named or name.endswith("type")))
+        if unit and not is_label and not _PART_OF_UNIT.search(name):
+            yield name, unit.replace("_per_", "/")

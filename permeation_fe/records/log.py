@@ -1,0 +1,151 @@
+"""A log: a stage's temperature, or a value of a face, against time in an instrument's file."""
+
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from permeation_fe.arrays import Bools, Floats
+from permeation_fe.case import units
+from permeation_fe.case.constants import FARADAY
+from permeation_fe.case.varying import Log
+from permeation_fe.errors import CaseError
+from permeation_fe.records import signals
+from permeation_fe.records.curves import Curve
+from permeation_fe.records.heading_units import scale_of
+from permeation_fe.records.reading import faults_named, read_curve
+from permeation_fe.records.request import Request
+from permeation_fe.records.series import Series, to_series, unit_in_file
+from permeation_fe.records.table import BadOption, Unreadable
+
+_SIGNALS = {
+    units.TEMPERATURE: signals.TEMPERATURE,
+    units.PRESSURE: signals.PRESSURE,
+    units.CONCENTRATION: signals.CONCENTRATION,
+    units.FLUX: signals.FLUX,
+    units.TRANSFER: signals.TRANSFER,
+    units.RECOMBINATION: signals.RECOMBINATION,
+    units.VOLUME: signals.VOLUME,
+    units.NUMBER: signals.OCCUPANCY,
+}
+_NOISE = 0.02  # of the highest value: a sensor's zero is seldom off by more
+_LOGS_KEPT = 8  # enough for the logs of one case, at 16 MB for each million rows
+
+
+def read_log(log: Log, kind: units.Kind) -> tuple[Floats, tuple[str, ...]]:
+    """A row of times in s above a row of values in SI, and notes on what was changed or left out.
+
+    The array cannot be written to: it is shared with later calls, until the file changes.
+    """
+    path = Path(log.file)
+    try:
+        with faults_named(str(path)):
+            status = path.stat()
+            version = (path.resolve(), status.st_size, status.st_mtime_ns)
+            return _read(path, _request(log, kind), version)
+    except BadOption as error:
+        raise CaseError(f"{path}: {error}") from None
+
+
+@lru_cache(maxsize=_LOGS_KEPT)
+def _read(path: Path, request: Request, version: object) -> tuple[Floats, tuple[str, ...]]:
+    """`version` only tells the cache one state of the file from another."""
+    _, curve = read_curve(path, request)
+    if request.table is not None:
+        curve.notes.clear()  # they are about the other tables, which the user knows of
+    series = to_series(curve, request, str(path))
+    if len(series.time) < 2:
+        raise Unreadable(
+            f"only line {series.lines[0]} has a time and {request.signal.one}. A log needs two "
+            "rows. Give a constant value in the case itself."
+        )
+    notes = [*curve.warnings, *curve.notes, *_replaced_unit(curve, series, request)]
+    time = _from_start(series.time, notes)
+    values = _as_flux(series, notes) if series.measure == units.CURRENT_DENSITY else series.values
+    points = np.array([time, _possible(values, series, path, request.signal, notes)])
+    points.flags.writeable = False
+    return points, tuple(f"{path}: {note}" for note in notes)
+
+
+def _request(log: Log, kind: units.Kind) -> Request:
+    return Request(
+        _SIGNALS[kind],
+        time_unit=log.time_unit,
+        signal_unit=_among_synonyms(log, "unit"),
+        time_column=log.time_column,
+        signal_column=_among_synonyms(log, "column"),
+        table=log.table,
+        guesses=False,
+        as_keys=True,
+    )
+
+
+def _among_synonyms(log: Log, option: str) -> Any:
+    keys = (f"{prefix}_{option}" for prefix in ("signal", "temperature", "current"))
+    given = {key: getattr(log, key) for key in keys if getattr(log, key) is not None}
+    if len(set(given.values())) > 1:
+        raise Unreadable(f"{' and '.join(given)} mean the same in a log, but differ. Keep one.")
+    return next(iter(given.values()), None)
+
+
+def _replaced_unit(curve: Curve, series: Series, request: Request) -> list[str]:
+    """A note, if the user's unit is another than the file's."""
+    stated = unit_in_file(curve, request.signal, request.signal)
+    is_same = scale_of(stated, series.measure) == scale_of(series.unit, series.measure)
+    if is_same or stated in ("", "1"):
+        return []
+    return [f"The values were taken in {series.unit}, as the case says. The file says {stated}."]
+
+
+def _from_start(time: Floats, notes: list[str]) -> Floats:
+    """Times that begin later than the log is long are on another clock than the stage's."""
+    if time[0] <= time[-1] - time[0]:
+        return time
+    notes.append(
+        f"The times begin at {time[0]:.10g} s, which is later than the log is long, so they were "
+        "counted from the first row."
+    )
+    shifted: Floats = time - time[0]
+    return shifted
+
+
+def _as_flux(series: Series, notes: list[str]) -> Floats:
+    """A current density's flux, at one atom for each electron."""
+    flux = series.values / FARADAY
+    if flux.min() < 0 and flux.max() <= -_NOISE * flux.min():
+        notes.append("The current is cathodic, so its size was taken for the flux that enters.")
+        return 0.0 - flux
+    return flux
+
+
+def _possible(
+    values: Floats, series: Series, path: Path, signal: signals.Signal, notes: list[str]
+) -> Floats:
+    """The values without their noise below zero. Any other that cannot be is refused."""
+
+    def refuse(wrong: Bools, fault: str, remedy: str) -> None:
+        if wrong.any():
+            row = wrong.argmax()
+            value = f"{values[row]:.6g} {signal.measures[0].si}".strip()
+            raise CaseError(
+                f"{path}, line {series.lines[row]}: the {signal.name} is {value}, {fault}. {remedy}"
+            )
+
+    if signal == signals.TEMPERATURE:
+        remedy = (
+            f"It was read in {series.unit}: give signal_unit if that is wrong, or mend the row."
+        )
+        refuse(values <= 0, "which is not above absolute zero", remedy)
+    if signal == signals.OCCUPANCY:
+        refuse(values > 1, "which is above 1", 'For percentages, give signal_unit = "%".')
+    refuse(
+        values < -_NOISE * max(values.max(), 0),
+        f"which is below zero by more than {_NOISE:.0%} of the highest value",
+        "Correct the column's sign or its zero.",
+    )
+    if below := np.count_nonzero(values < 0):
+        rows = "1 row" if below == 1 else f"{below} rows"
+        first = series.lines[(values < 0).argmax()]
+        notes.append(f"Noise below zero was set to 0 in {rows}, from line {first}.")
+    return np.maximum(values, 0.0)

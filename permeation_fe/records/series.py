@@ -1,0 +1,118 @@
+"""From a curve in its file's units to a series in SI, for any signal."""
+
+from dataclasses import dataclass
+
+from permeation_fe.arrays import Bools, Floats, Ints
+from permeation_fe.case import units
+from permeation_fe.records.curves import Curve
+from permeation_fe.records.heading_units import is_gauge, scale_of
+from permeation_fe.records.record import check_order, is_number
+from permeation_fe.records.request import Request
+from permeation_fe.records.signals import OCCUPANCY, PRESSURE, TIME, Signal, understand
+from permeation_fe.records.table import BadOption, Unreadable
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """`time` in s, which never falls, and `values` in the SI unit of their `measure`.
+
+    They are from the `kept` rows of a curve, on these `lines`, and were in `time_unit` and `unit`.
+    """
+
+    time: Floats
+    values: Floats
+    measure: units.Kind
+    kept: Bools
+    lines: Ints
+    time_unit: str
+    unit: str
+
+
+def to_series(curve: Curve, request: Request, source: str) -> Series:
+    """The rows that have both numbers. The curve gets a remark on those that have not."""
+    time_unit, unit = _units(curve, request)
+    kept = _whole_rows(curve, request.signal)
+    lines = curve.lines[kept]
+    values, measure = _in_si(
+        curve.signal[kept], unit, request.signal, request.option("signal_unit")
+    )
+    time, _ = _in_si(curve.time[kept], time_unit, TIME, request.option("time_unit"))
+    check_order(time, lambda row: f"{source}, line {lines[row]}")
+    return Series(time, values, measure, kept, lines, time_unit, unit)
+
+
+def unit_in_file(curve: Curve, quantity: Signal, sought: Signal) -> str:
+    """The unit that the file states for the time or for the signal that is sought, or ""."""
+    headings = curve.table.headings
+    heading = headings[curve.pair[quantity != TIME]]
+    # Beside a "Current B", the A of "Current A" is a name.
+    is_name = heading.endswith((" A", " C")) and f"{heading[:-1]}B" in headings
+    meaning = understand(heading, sought)
+    if meaning.unit and meaning.kind == quantity.name and not is_name:
+        return meaning.unit
+    is_bare = meaning.kind in (quantity.name, "unknown") and not set(heading) & set("([/%")
+    return "1" if quantity == OCCUPANCY and is_bare else ""
+
+
+def _units(curve: Curve, request: Request) -> tuple[str, str]:
+    """The units of the time and of the signal: the user's, or else the file's."""
+    signal = request.signal
+    time_unit = "s" if curve.is_clock else request.time_unit or unit_in_file(curve, TIME, signal)
+    unit = request.signal_unit or unit_in_file(curve, signal, signal)
+    if signal == PRESSURE and is_gauge(unit):
+        raise Unreadable(
+            f"{curve.table.label(curve.pair[1])} is a gauge pressure, in {unit}. Add the pressure "
+            "of the air to it, and give it an absolute unit, such as bar."
+        )
+    places, options = [], []
+    for quantity, found, column, field in (
+        (TIME, time_unit, curve.pair[0], "time_unit"),
+        (signal, unit, curve.pair[1], "signal_unit"),
+    ):
+        if not found:
+            places.append(f"the {quantity.name} in {curve.table.label(column)}")
+            options.append(f"{request.option(field)} ({quantity.examples} ...)")
+    if places:
+        raise Unreadable(
+            f"the file gives no known unit for {' or '.join(places)}. "
+            f"Give {' and '.join(options)}.{'' if unit else signal.advice}"
+        )
+    return time_unit, unit
+
+
+def _in_si(values: Floats, unit: str, quantity: Signal, option: str) -> tuple[Floats, units.Kind]:
+    """The values of a column, scaled in place, and what their unit measures."""
+    for measure in quantity.measures:
+        if scale := scale_of(unit, measure):
+            factor, zero = scale
+            if zero:
+                values += zero
+            if factor < 1:  # dividing by 1e6 rounds once, and multiplying by 1e-6 twice
+                values /= float(f"{1 / factor:.15g}")
+            else:
+                values *= factor
+            return values, measure
+    raise BadOption(
+        f"{option}: {unit[:40]!r} is not a unit of {quantity.name} ({quantity.examples} ...)."
+        + quantity.advice
+    )
+
+
+def _whole_rows(curve: Curve, signal: Signal) -> Bools:
+    has_time, has_value = is_number(curve.time), is_number(curve.signal)
+    kept = has_time & has_value
+    if (halves := has_time != has_value).any():
+        having = f"only one of a time and {signal.one}"
+        curve.warnings.append(_left_out(curve, curve.lines[halves], having))
+    # Where curves stand side by side, the shorter ones end in empty cells.
+    if (neither := ~(has_time | has_value)).any():
+        is_inside = neither[: len(kept) - kept[::-1].argmax()].any()
+        remarks = curve.warnings if is_inside else curve.notes
+        remarks.append(_left_out(curve, curve.lines[neither], f"neither a time nor {signal.one}"))
+    return kept
+
+
+def _left_out(curve: Curve, lines: Ints, having: str) -> str:
+    listed = ", ".join(map(str, lines[:5])) + (", ..." if len(lines) > 5 else "")
+    rows = f"1 row (line {listed})" if len(lines) == 1 else f"{len(lines)} rows (lines {listed})"
+    return f"Left out {rows}, with {having}.{curve.quoted(lines)}"

@@ -52,7 +52,7 @@ class Programme(NamedTuple):
         """All the times at which a line has a corner, from 0."""
         lines = [*self.lines.values(), *([self.temperature] if self.heats else [])]
         times = np.unique(np.concatenate([np.zeros(1), *(np.asarray(line)[0] for line in lines)]))
-        return times[np.append(np.diff(times) > 0.1 * _SHORTEST * times[1:], True)]
+        return np.extract(np.append(np.diff(times) > 0.1 * _SHORTEST * times[1:], True), times)
 
     def temperature_at(self, time: Any) -> Any:
         line = self.temperature
@@ -110,7 +110,7 @@ def _lay_out(
 ) -> Programme:
     given = {(n, name): v for n, face in enumerate(faces) for name, v in vars(face).items()}
     given[-1, "temperature"] = stage.temperature
-    lines, notes = {}, []
+    lines, notes = {}, list[str]()
     for place, value in given.items():
         if isinstance(value, Ramp):
             start = value.from_ or present

@@ -52,7 +52,7 @@ def series_of(run: Run, stages: tuple[StageResult, ...]) -> dict[str, Any]:
         pressure = gauged[pressure_column(face)] * (scales.pressure / problem.areas[face])
         series[f"{model.faces[face]}_pressure"] = pressure
     if model.is_heated:
-        series["temperature"] = temperature * scales.temperature
+        series["temperature"] = temperature * (scales.temperature or 1.0)
     if model.is_heated or not all(stage.permeates for stage in model.stages):
         rate = scales.concentration / (scales.time * problem.volume)
         series["desorption_rate"] = outflows.sum(axis=0) * rate

@@ -36,12 +36,12 @@ def _point(case: Case, name: str, mesh: Mesh, length: float) -> Floats:
     specimen, place, dimension = case.specimen, case.probes[name], mesh.points.shape[1]
     if not isinstance(place, tuple | list):
         if isinstance(specimen, Block):
-            return np.array([place, specimen.width / 2, specimen.length / 2]) / length
+            return np.array([each / length for each in (place, specimen.width / 2, specimen.length / 2)])
         if isinstance(specimen, Disc):
             return np.array([0.0] * (dimension - 1) + [place / length])
         depth = 1 - place / length if isinstance(specimen, Round) else place / length
         return np.asarray(mesh.points[0] + np.clip(depth, 0.0, 1.0))
-    point = np.array(place) / length
+    point: Floats = np.array(place) / length
     if len(point) < dimension:
         raise CaseError(f"probes.{name}: the specimen is 3D. Give all of [x, y, z].")
     if len(point) == 3 and mesh.axisymmetric:  # a disc turns about z, and a mesh about y

@@ -84,7 +84,8 @@ def follow(system: System, schedule: Schedule, time: float) -> float:
             now[q] = _between(schedule.tracks[face, q], after, share) * factor
         level = follow_tracks(faces.laws[face], now)
         for p in range(faces.patches.size):
-            if (patch := faces.patches[p]).face == face:
+            patch = faces.patches[p]
+            if patch.face == face:
                 patch.final_value = level * schedule.values[face, patch.material]
     return T
 

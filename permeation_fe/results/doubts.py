@@ -14,6 +14,7 @@ from permeation_fe.physics.faces import EXIT
 from permeation_fe.physics.fick import BREAKTHROUGH_FRACTION, LAG_FRACTION
 from permeation_fe.physics.protocol import ScaledStage
 from permeation_fe.results.curves import crossing, greatest_change, slope
+from permeation_fe.results.peaks import PROMINENCE, Summit, summits
 from permeation_fe.results.result import StageResult
 from permeation_fe.solver.run import Run, StageRecord
 from permeation_fe.solver.stepping.log import EXIT_FLOW, TIME
@@ -23,6 +24,8 @@ _SHIFT_ERROR = 0.7  # of the tolerance, times the time since the specimen was la
 _WEAK_FRONT_ERROR = 3.0  # tolerances, in the arrival of a front that hardly changes the lag
 _FRONT_STEEPNESS = 3.0  # slope times time over the change of flux, which with no traps is 0.3
 _LEAST_MOVED = 5e-3  # of the content: the steps keep the rate of a stage that moves this much
+_LEAST_PEAK = 0.3  # of the rate that would move all of it: they keep a peak that is this high
+_FLAT_PEAK_ERROR = 8.0  # tolerances, in the temperature of a peak that is as wide as that is high
 _MARGIN = 0.8  # of the tolerance, at which a second solve aims
 _FINEST = 0.015  # refinement, at which a solve takes some twenty times as long
 
@@ -34,6 +37,8 @@ _ON_FRONT = "It ends while the flux changes steeply."
 _FAR_FROM_STEADY = "The flux stays far below its steady value."
 _AT_WEAK_FRONT = "It falls on a sparse trap's front."
 _LITTLE_LEAVES = "Only a sliver of the hydrogen moves in it."
+_FAINT_PEAK = "It holds very little of the hydrogen."
+_FLAT_PEAK = "Its top is nearly flat."
 _THIN_LAYER = "Its exit changes the flux within a layer too thin for the mesh."
 
 
@@ -72,7 +77,7 @@ def doubts(run: Run, stages: Sequence[StageResult]) -> list[Doubt]:
             errors.append(_of_integral_lag(record, stage.integral_lag / unit, inherited))
         inherited = _Inherited() if record.settled else _handed_on(record, inherited, tolerance)
         if not scaled.permeates:
-            errors += _of_spectrum(record, tolerance)
+            errors += _of_spectrum(record, summits(run.problem, scaled, record), tolerance)
         elif inherited.time:
             errors += _of_flux(record, inherited, expected_flow(scaled, record), highest, tolerance)
         found += (Doubt(number, *error) for error in errors)
@@ -157,8 +162,13 @@ def _of_flux(
         yield "the exit flux", error, _FAR_FROM_STEADY
 
 
-def _of_spectrum(record: StageRecord, tolerance: float) -> Iterator[_Error]:
+def _of_spectrum(record: StageRecord, peaks: list[Summit], tolerance: float) -> Iterator[_Error]:
     """The steps are made for a share of the rate that would move all the content in the stage."""
     if record.start.signal_scale:
         moved = abs(record.mean_outflow) / record.start.signal_scale
         yield "the desorption rate", tolerance * _LEAST_MOVED / (moved + 1e-30), _LITTLE_LEAVES
+    for peak in peaks:
+        share = min(peak.flow, peak.prominence / PROMINENCE) / record.start.signal_scale
+        yield "a peak's rate", tolerance * _LEAST_PEAK / share, _FAINT_PEAK
+        flatness = (peak.width / peak.temperature) ** 2
+        yield "a peak's temperature", tolerance * _FLAT_PEAK_ERROR * flatness, _FLAT_PEAK

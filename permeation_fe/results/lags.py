@@ -44,7 +44,7 @@ def _stage_result(
     released: float,
 ) -> StageResult:
     """A stage with no `change` of the exit flow has no times."""
-    scales, schedule = problem.model.scales, stage.schedule
+    scales = problem.model.scales
     thickness = None if isinstance(problem.case.specimen, Round) else depth_of(problem.case)
     log, steady, flux = record.log, record.start.steady_flow, scales.flux / problem.exit_area
     first, last = float(log[0, EXIT_FLOW]), log[-1].tolist()
@@ -58,7 +58,6 @@ def _stage_result(
     rises = steady is not None and first < LAG_FRACTION * steady and steady > 0
     t_63 = covered(LAG_FRACTION)
     diffusivity = fick_time(LAG_FRACTION) * thickness**2 / t_63 if t_63 and thickness else None
-    desorbs = schedule is not None and stage.heats and not stage.permeates
     return StageResult(
         start=start,
         duration=last[TIME] * scales.time,
@@ -74,5 +73,5 @@ def _stage_result(
         steps=len(log) - 1 - (len(log) > 1 and last[ORDER] == 0),
         iterations=record.iterations,
         released=released / problem.volume * scales.concentration,
-        peaks=peaks_of(problem, schedule, log) if schedule and desorbs else (),
+        peaks=peaks_of(problem, stage, record),
     )

@@ -1,20 +1,36 @@
 """The peaks of a spectrum: the maxima of the flow out through all faces, as the heating goes on."""
 
+import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from permeation_fe.arrays import Floats
-from permeation_fe.physics.protocol import Schedule
+from permeation_fe.physics.protocol import ScaledStage, Schedule
 from permeation_fe.results.curves import column_at
 from permeation_fe.results.result import Peak
 from permeation_fe.solver.problem import Problem
+from permeation_fe.solver.run import StageRecord
 from permeation_fe.solver.stepping.bdf import DEPTH
 from permeation_fe.solver.stepping.log import TIME, outflow_column
 
 PROMINENCE = 0.02  # of the highest peak, by which a maximum must stand out
 _BURST = 0.005  # of a programme's range of temperature: a maximum this near its start is the burst
 _SAMPLES = np.linspace(0.0, 1.0, 33)  # of the two steps around a maximum
+
+# Both are shares of the flow that would move all the hydrogen in the stage.
+_RIPPLE = 1.0  # times the tolerance: the traps of a face's own node empty in a peak up to this high
+_ROUNDING = 1e-7  # below which no instrument sees a peak, and no solve is made closer for one
+
+
+class Summit(NamedTuple):
+    """A maximum, scaled. Its `width` is that of a Gaussian with the same curvature."""
+
+    temperature: float
+    flow: float
+    width: float
+    prominence: float
 
 
 def net_outflow(problem: Problem, log: Floats) -> Floats:
@@ -27,22 +43,37 @@ def end_of_heating(schedule: Schedule) -> float:
     return float(schedule.times[np.flatnonzero(np.diff(schedule.temperature))[-1] + 1])
 
 
-def peaks_of(problem: Problem, schedule: Schedule, log: Floats) -> tuple[Peak, ...]:
-    """Those of a stage whose temperature changes, in the order of time."""
-    scales, (times, temperatures) = problem.model.scales, schedule[:2]
-    rows = np.searchsorted(log[:, TIME], end_of_heating(schedule), "right")
+def summits(problem: Problem, stage: ScaledStage, record: StageRecord) -> list[Summit]:
+    """The maxima that stand out among each other, if the stage is a spectrum."""
+    if stage.schedule is None or stage.permeates or not stage.heats:
+        return []
+    log, temperatures = record.log, stage.schedule.temperature
+    rows = np.searchsorted(log[:, TIME], end_of_heating(stage.schedule), "right")
     flows = net_outflow(problem, log[:rows])
-    gone = abs(np.interp(log[:rows, TIME], times, temperatures) - temperatures[0])
+    gone = abs(stage.temperature_at(log[:rows, TIME]) - temperatures[0])
     begun = np.maximum.accumulate(gone) > _BURST * np.ptp(temperatures)
-    maxima = [(row, height) for row, height in _prominences(flows) if begun[row] and flows[row] > 0]
+    least = _ROUNDING * record.start.signal_scale
+    maxima = [(row, rise) for row, rise in _prominences(flows) if begun[row] and flows[row] > least]
     highest = max((flows[row] for row, _ in maxima), default=0.0)
-    peaks = []
-    for row in (row for row, height in maxima if height >= PROMINENCE * highest):
-        time, flow = _summit(problem, log, row)
-        temperature = float(np.interp(time, times, temperatures)) * (scales.temperature or 1.0)
-        rate = flow / problem.volume * scales.concentration / scales.time
-        peaks.append(Peak(temperature=temperature, rate=rate))
-    return tuple(peaks)
+    return [
+        Summit(*_summit(problem, stage, log, row), rise)
+        for row, rise in maxima
+        if rise >= PROMINENCE * highest
+    ]
+
+
+def peaks_of(problem: Problem, stage: ScaledStage, record: StageRecord) -> tuple[Peak, ...]:
+    """Those summits that cannot be errors of the solve, in the order of time."""
+    scales = problem.model.scales
+    ripple = _RIPPLE * problem.method.working_tolerance * record.start.signal_scale
+    return tuple(
+        Peak(
+            temperature=summit.temperature * (scales.temperature or 1.0),
+            rate=summit.flow / problem.volume * scales.concentration / scales.time,
+        )
+        for summit in summits(problem, stage, record)
+        if summit.prominence > ripple
+    )
 
 
 def _prominences(values: Floats) -> Iterator[tuple[int, float]]:
@@ -56,8 +87,8 @@ def _prominences(values: Floats) -> Iterator[tuple[int, float]]:
         yield row, float(values[row] - max(valleys))
 
 
-def _summit(problem: Problem, log: Floats, row: int) -> tuple[float, float]:
-    """The time and the flow of the maximum near a row, on the steps' own polynomials."""
+def _summit(problem: Problem, stage: ScaledStage, log: Floats, row: int) -> tuple[float, float, float]:
+    """The temperature, flow and width of the maximum near a row, on the steps' own polynomials."""
     start, end = log[row - 1, TIME], log[row + 1, TIME]
     times, flows, own = start + (end - start) * _SAMPLES, np.zeros(len(_SAMPLES)), _SAMPLES.copy()
     for face in range(len(problem.model.faces)):
@@ -65,6 +96,11 @@ def _summit(problem: Problem, log: Floats, row: int) -> tuple[float, float]:
         flows += own
     top = min(max(int(flows.argmax()), 1), len(flows) - 2)
     before, at, after = flows[top - 1 : top + 2].tolist()
-    bend = before - 2 * at + after
-    shift = min(max((before - after) / (2 * bend), -1.0), 1.0) if bend < 0 else 0.0
-    return float(times[top] + shift * (times[1] - times[0])), at - shift * (before - after) / 4
+    bend = min(before - 2 * at + after, -1e-300)
+    shift = min(max((before - after) / (2 * bend), -1.0), 1.0)
+    low, middle, high = stage.temperature_at(times[top - 1 : top + 2]).tolist()
+    spacing = (high - low) / 2
+    # From all the samples, since the polynomials meet at an angle.
+    curvature = max(2 * at - flows[0] - flows[-1], 1e-300) / (top**2 + (len(flows) - 1 - top) ** 2) * 2
+    width = abs(spacing) * math.sqrt(at / curvature)
+    return middle + shift * spacing, at - shift * (before - after) / 4, width

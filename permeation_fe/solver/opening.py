@@ -124,35 +124,23 @@ def _set_scales(
     problem: Problem, system: System, states: SteadyStates, number: int
 ) -> tuple[_Aim, float]:
     """Gives the state that the stage tends to, and what its signal may reach if that is not it."""
-    model, stage = problem.model, problem.model.stages[number]
-    scales, test = system.scales, system.steady_test
-    following = model.following[number]
-    test.applies = stage.schedule is None and not stage.conditions.closed
-    aim = _aim_at(
-        problem, system, states, stage, Moment(stage.conditions, stage.temperature), following
-    )
-    signal_scale = 0.0
-    if stage.schedule is not None or stage.conditions.closed:
-        length = (
-            stage.duration
-            if stage.schedule is None
-            else min(stage.duration, stage.schedule.times[-1])
-        )
+    stage, following = problem.model.stages[number], problem.model.following[number]
+    scales, test, schedule = system.scales, system.steady_test, stage.schedule
+    test.applies, test.earliest = schedule is None and not stage.conditions.closed, 0.0
+    signal_scale, strongest = 0.0, Moment(stage.conditions, stage.temperature)
+    aim = _aim_at(problem, system, states, stage, strongest, following)
+    if schedule is not None or stage.conditions.closed:
+        length = min(stage.duration, schedule.times[-1] if schedule else math.inf)
         signal_scale = (stage.permeates and abs(aim.signal)) or aim.distance / length
-        scales.response_moment = max(
-            scales.response_moment, FLOOR_SHARE * aim.distance / 6 * (not stage.permeates)
-        )
+        if not stage.permeates:  # a sixth of an even content is in the first moment
+            scales.response_moment = max(scales.response_moment, FLOOR_SHARE * aim.distance / 6)
     scales.signal_floor = FLOOR_SHARE * signal_scale
-    scales.probe_floor = max(aim.highest_u, signal_scale / states.conductance) * float(
-        states.solubility.min()
-    )
-    test.earliest = 0.0
-    if stage.final is not None and stage.schedule is not None and stage.duration == math.inf:
-        response, test.applies, test.earliest = (
-            scales.response_moment,
-            True,
-            stage.schedule.times[-1],
-        )
+    level = max(aim.highest_u, signal_scale / states.conductance)
+    scales.probe_floor = FLOOR_SHARE * level * float(states.solubility.min())
+    scales.pressure_floor = FLOOR_SHARE * pressure_at(stage.conditions[EXIT], aim.highest_u)
+
+    if schedule and stage.final and stage.duration == math.inf:  # it waits, once the schedule ends
+        response, test.applies, test.earliest = scales.response_moment, True, schedule.times[-1]
         aim = _aim_at(problem, system, states, stage, stage.final, None)
         scales.response_moment = max(scales.response_moment, response)
     scales.final_signal = aim.signal if test.applies else 0.0

@@ -14,6 +14,7 @@ from permeation_fe.physics.model import Model
 from permeation_fe.physics.protocol import ScaledStage
 from permeation_fe.physics.sites import apply_profiles, empty_sites
 from permeation_fe.solver.exact_lag import ExactLag, MeshError
+from permeation_fe.solver.grading import is_plain
 from permeation_fe.solver.opening import StageStart, bring_to, open_next_stage
 from permeation_fe.solver.parallel import total
 from permeation_fe.solver.precharge import precharge
@@ -109,6 +110,7 @@ class Run:
         self.system = system = empty_system(sites, faces, *probes, assembly.stiffness_diagonal)
         self.steady = SteadyStates(self.engine, system, isinstance(problem.case.specimen, Round))
         system.scales.tolerance, system.scales.probes = problem.method.working_tolerance, probes[1]
+        system.scales.follows_content = not is_plain(problem.case, model)
 
         self.exact_lag = ExactLag(problem, self.steady)
         keeps_tolerance = problem.mesh_keeps_tolerance

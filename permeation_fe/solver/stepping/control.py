@@ -1,8 +1,9 @@
 """Error control: whether a step is accepted, and the size and order of the next.
 
 It follows five sums in the log: the signal (the flow at the watched faces), the inventory, and
-three moments of the content. Any probes are followed too. A norm over the nodes would resolve each cell that a front crosses.
-Every scale comes from the stage itself, so none has a unit, and none needs a steady state.
+three moments of the content. Any probes and closed volumes are followed too. A norm over the nodes
+would resolve each cell that a front crosses. Every scale comes from the stage itself, so none has
+a unit, and none needs a steady state.
 
 Each rule here earns its place: its comment says what goes wrong without it, on the reference
 table or on the random cases of the tests.
@@ -21,23 +22,26 @@ from permeation_fe.solver.stepping.log import (
     SIGNAL,
     TIME,
     WEIGHTED_DISTANCE,
+    pressure_column,
     probe_column,
 )
-from permeation_fe.solver.stepping.system import ErrorScales, StepState
+from permeation_fe.solver.stepping.system import ErrorScales, StepState, System
 
 # Shares of the tolerance that one step may use. With them, all the steps together put a lag off by
 # less than half of it.
 _SIGNAL_SHARE = 0.025  # of the signal's way still to go
 _SHIFT_SHARE = 0.006  # of the time gone by
 _INVENTORY_SHARE = 0.8  # of all the hydrogen
+_CONTENT_SHARE = 0.1  # the same, where the content is itself a figure or feeds a later spectrum
 _MOMENT_WEIGHTS = (2.0, 4.5, 250.0)  # an error matters more, the nearer it is to the exit
-_PROBE_SHARE = 0.1  # of the concentration there
+_GAUGE_SHARE = 0.05  # of the concentration at a probe, or the pressure in a closed volume
 _RESIDUAL_SHARE = 0.025  # of the signal's range, which Newton's method may leave unbalanced
 _FIRST_STEP_SHARE = 0.4  # of the stage's shortest time
 _FIRST_STEP_IN_BURST = 0.25  # times that: the flux of a burst feels the first steps for long
 
 _RESPONSE_SHARE = 0.25  # of the quick response, which stands in for a change that has hardly begun
 _TAIL_FLOOR = 0.6  # of the signal's range, below which its tail is not followed relative to itself
+_MINOR_PEAK = 0.06  # the same, where a peak that small may follow
 FLOOR_SHARE = 0.02  # of what a curve may reach, below which it is not followed relative to itself
 _MEAN_RATES = 10  # the most that a signal's range counts for, in mean rates of its moments
 _USUAL_TOLERANCE = 1e-3  # at which the shares were set
@@ -71,8 +75,9 @@ def first_step(tolerance: float, shortest_time: float, burst: bool) -> float:
 
 
 @inlined
-def accept_step(step: StepState, scales: ErrorScales, log: Floats, weights: Floats) -> bool:
+def accept_step(system: System) -> bool:
     """The local error test of the log's new row. It also sets the next step's size and order."""
+    step, scales, log = system.step, system.scales, system.log
     row, order = step.row + 1, step.order
     if row <= _UNCHECKED_STEPS:
         return True
@@ -87,7 +92,7 @@ def accept_step(step: StepState, scales: ErrorScales, log: Floats, weights: Floa
     highest = min(order + 1 if may_rise else order, MAX_ORDER, row - _UNCHECKED_STEPS)
     error = growth = 0.0
     for candidate in range(max(order - 1, 1), highest + 1):
-        estimate = _error_over_allowance(step, scales, log, candidate, allowance, weights)
+        estimate = _error_over_allowance(system, candidate, allowance)
         error, safety = (estimate, _SAFETY) if candidate == order else (error, _SAFETY_AT_NEW_ORDER)
         factor = min(safety * (estimate + 1e-30) ** (-1 / (candidate + 1)), _MAX_GROWTH[candidate])
         if factor > growth:
@@ -105,29 +110,40 @@ def accept_step(step: StepState, scales: ErrorScales, log: Floats, weights: Floa
 
 
 @inlined
-def _error_over_allowance(
-    step: StepState,
-    scales: ErrorScales,
-    log: Floats,
-    order: int,
-    allowance: Allowance,
-    weights: Floats,
-) -> float:
+def _error_over_allowance(system: System, order: int, allowance: Allowance) -> float:
     """The estimated error of a step of this order to the new row. Up to 1 is allowed."""
-    row, count, moments, probes = step.row + 1, order + 2, 0.0, 0.0
+    step, log, weights = system.step, system.log, system.spare_weights
+    row, count, moments = step.row + 1, order + 2, 0.0
     error_weights(log, row, order, step.after_corner <= MAX_ORDER - order, weights)
     for number, weight in enumerate(_MOMENT_WEIGHTS):
         moments += weight * abs(combine(log, row, count, MOMENTS + number, weights))
-    for probe in range(scales.probes):
-        column = probe_column(log, probe)
-        size = abs(log[row, column]) + FLOOR_SHARE * scales.probe_floor + 1e-300
-        probes = max(probes, abs(combine(log, row, count, column, weights)) / size)
     return max(
-        probes / (_PROBE_SHARE * _step_tolerance(scales)),
         moments / allowance.moments,
         abs(combine(log, row, count, INVENTORY, weights)) / allowance.inventory,
         abs(combine(log, row, count, SIGNAL, weights)) / allowance.signal,
+        _gauges_error(system, count) / (_GAUGE_SHARE * _step_tolerance(system.scales)),
     )
+
+
+@inlined
+def _gauges_error(system: System, count: int) -> float:
+    """The worst relative error at a probe or in a closed volume."""
+    scales, worst = system.scales, 0.0
+    for probe in range(scales.probes):
+        column = probe_column(system.log, probe)
+        worst = max(worst, _relative_error(system, count, column, scales.probe_floor))
+    for face in range(system.faces.laws.size):
+        if system.faces.laws[face].storage > 0:
+            column = pressure_column(face)
+            worst = max(worst, _relative_error(system, count, column, scales.pressure_floor))
+    return worst
+
+
+@inlined
+def _relative_error(system: System, count: int, column: int, floor: float) -> float:
+    log, row = system.log, system.step.row + 1
+    error = combine(log, row, count, column, system.spare_weights)
+    return abs(error) / float(abs(log[row, column]) + floor + 1e-300)
 
 
 @inlined
@@ -146,8 +162,12 @@ def _moments_allowance(scales: ErrorScales, log: Floats, row: int) -> float:
 @inlined
 def _inventory_allowance(scales: ErrorScales, log: Floats, row: int) -> float:
     """A share of all the hydrogen. The moments do not see what lies close to a face."""
-    most = max(scales.content_range, float(log[row, INVENTORY]))
-    return _INVENTORY_SHARE * _step_tolerance(scales) * most + 1e-300
+    held = float(log[row, INVENTORY])
+    if scales.follows_content:
+        allowed = _CONTENT_SHARE * (held + FLOOR_SHARE * log[0, INVENTORY] + scales.response_moment)
+    else:
+        allowed = _INVENTORY_SHARE * max(scales.content_range, held)
+    return float(_step_tolerance(scales) * allowed + 1e-300)
 
 
 @inlined
@@ -176,7 +196,8 @@ def _tail_floor(scales: ErrorScales, log: Floats, row: int) -> float:
     """
     moved = _moment_range(scales, log, row) + scales.response_moment
     mean_rate = moved / float(log[row, TIME] + scales.response_time)
-    return max(_TAIL_FLOOR * min(scales.signal_range, _MEAN_RATES * mean_rate), scales.signal_floor)
+    share = _MINOR_PEAK if scales.follows_content else _TAIL_FLOOR
+    return max(share * min(scales.signal_range, _MEAN_RATES * mean_rate), scales.signal_floor)
 
 
 @inlined
@@ -202,8 +223,8 @@ def allowed_residual(scales: ErrorScales, time: float) -> float:
 
 @inlined
 def _moment_range(scales: ErrorScales, log: Floats, row: int) -> float:
-    """The greatest change of the first two moments, up to this row."""
-    new, first = log[row], log[0]
+    """The greatest change of the first two moments, since the last corner and up to this row."""
+    new, first = log[row], log[scales.corner_row]
     change = abs(new[MOMENTS] - first[MOMENTS]) + abs(new[MOMENTS + 1] - first[MOMENTS + 1])
     return max(scales.moment_range, float(change))
 

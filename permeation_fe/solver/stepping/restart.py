@@ -108,7 +108,7 @@ def _restart_history(system: System) -> None:
             history.occupancy[j, 0, i] = history.occupancy[j, slot, i]
     step.row = step.attempts = step.iterations = step.rejections = step.steps_at_order = 0
     step.order, step.rate, step.corner, step.after_corner = 1, 0.0, math.inf, 0
-    scales.gas = 0.0
+    scales.gas, scales.corner_row = 0.0, 0
     scales.signal_range = scales.moment_range = scales.content_range = scales.weighted_range = 0.0
     system.log[0, TIME] = system.log[0, ORDER] = 0.0
     for face in range(system.faces.laws.size):

@@ -173,9 +173,7 @@ def close_step(system: System, converged: bool, iterations: int) -> None:
     step.iterations += iterations
     if not converged:
         step.size, step.steps_at_order = _AFTER_DIVERGENCE * step.size, 0
-    elif step.prescribed or control.accept_step(
-        step, system.scales, system.log, system.spare_weights
-    ):
+    elif step.prescribed or control.accept_step(system):
         _commit_step(system, order)
         return
     step.rejections += 1
@@ -201,6 +199,7 @@ def _commit_step(system: System, order: int) -> None:
     step.after_corner = max(step.after_corner - 1, 0)
     if step.time >= step.corner:
         step.after_corner, step.attempts = bdf.MAX_ORDER, 0
+        system.scales.corner_row, system.scales.moment_range = step.row, 0.0
     remember(system)
     control.widen_ranges(system.scales, log, step.row)
     if step.time >= step.duration:

@@ -52,13 +52,16 @@ class ErrorScales:
     final_signal: float  # what the signal tends to, or 0 if there is no steady state
     signal_floor: float  # below which it is not followed, where it follows no steady state
     probe_floor: float  # the like for the concentration at a probe
+    pressure_floor: float  # and for the pressure in a closed volume
     probes: int  # how many there are
+    follows_content: bool  # whether the inventory is followed relative to itself
     gas: float  # what the closed volumes hold, which adds to the rounding
     signal_rounding: float  # of the flow through the cells at held, watched faces
     response_time: float  # of the whole specimen, with its traps at their fullest
     response_moment: float  # the change of the first moment in that time
     signal_range: float  # the signal's greatest distance from its final value, so far
-    moment_range: float  # the moments' greatest change, so far
+    corner_row: int  # of the last corner: what follows one may be small beside what went before
+    moment_range: float  # the moments' greatest change, since then
     content_range: float  # the content's greatest distance from the steady state's, so far
     weighted_range: float  # and its greatest weighted distance
 

@@ -14,7 +14,16 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 DEPENDENCIES = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-FROM_THE_EXTRAS = {"basix", "cffi", "dolfinx", "ffcx", "mpi4py", "petsc4py", "ufl"}
+FROM_THE_EXTRAS = {
+    "basix",
+    "cffi",
+    "dolfinx",
+    "h_transport_materials",
+    "ffcx",
+    "mpi4py",
+    "petsc4py",
+    "ufl",
+}
 
 
 def distribution(requirement):

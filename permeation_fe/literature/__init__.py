@@ -1,0 +1,1 @@
+"""Published diffusivities and solubilities. `database` reads them, and `choosing` picks a pair."""

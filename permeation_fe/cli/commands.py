@@ -60,6 +60,33 @@ def example(name: options.ExampleName = None) -> None:
     tell("\nTo start from one: permeation-fe example NAME > my_case.toml")
 
 
+def material(
+    name: options.MetalName = None,
+    diffusivity: options.DiffusivityNumber = None,
+    solubility: options.SolubilityNumber = None,
+) -> None:
+    """List a metal's published diffusivities and solubilities, and print a [material] table.
+
+    With no NAME, list the metals. The data are those of the package h-transport-materials.
+    """
+    from permeation_fe.display.literature import entry_tables, material_toml, metals_table
+    from permeation_fe.display.text import table_text
+    from permeation_fe.literature.choosing import cautions, choose
+    from permeation_fe.literature.database import find_metal, metals, package_version
+
+    if name is None:
+        if (diffusivity, solubility) != (None, None):
+            raise CaseError("Name the metal too, as in: permeation-fe material iron --solubility 1")
+        say(table_text(metals_table(metals())))
+        tell("\nTo see the values of one: permeation-fe material NAME")
+        return
+    choice = choose(find_metal(name), diffusivity, solubility)
+    for table in entry_tables(choice):
+        say(f"{table_text(table)}\n")
+    say(material_toml(choice, package_version()))
+    warn(cautions(choice))
+
+
 def run(
     case_file: options.Case,
     out: options.Out = None,
@@ -253,5 +280,5 @@ def _counter(
 
 
 _PARALLEL = (run, sweep, paper)  # these share their work among the ranks of mpiexec
-for _command in (example, run, sweep, paper, convert, analyse, fit, doctor):
+for _command in (example, material, run, sweep, paper, convert, analyse, fit, doctor):
     app.command()(guarded(_command, parallel=_command in _PARALLEL))

@@ -50,6 +50,7 @@ def doctor() -> None:
     healthy = all([_library(name) for name in _LIBRARIES])  # noqa: C419 (each one prints)
     if not healthy:
         advice.append(_GET_LIBRARIES)
+    _materials()
     fault = _dolfinx_fault() if importlib.util.find_spec("dolfinx") else None
     found = [_line("FAILED", "dolfinx", fault) if fault else _library("dolfinx")]
     has_petsc = all(found + [_library(name) for name in ("petsc4py", "mpi4py")])
@@ -85,6 +86,16 @@ def _library(name: str) -> bool:
             source = f"from {distribution} " if name not in distribution else ""
             return _line("ok", name, source + found.version)
     return _line("ok", name, "")
+
+
+def _materials() -> None:
+    """The line for an extra that only one command needs, and whose absence is no fault."""
+    from permeation_fe.literature.database import INSTALL, PACKAGE
+
+    if importlib.util.find_spec("h_transport_materials") is None:
+        _line("missing", "materials", f"only `permeation-fe material` needs it: {INSTALL}")
+    else:
+        _line("ok", "materials", f"from {PACKAGE} {metadata.version(PACKAGE)}")
 
 
 def _dolfinx_fault() -> str | None:

@@ -52,6 +52,17 @@ Changes = Annotated[
 # example
 ExampleName = Annotated[str | None, typer.Argument(metavar="[NAME]", help="The case to print.")]
 
+# material
+MetalName = Annotated[
+    str | None, typer.Argument(metavar="[NAME]", help="The metal's name or symbol, as iron or Fe.")
+]
+DiffusivityNumber = Annotated[
+    int | None, _option("--diffusivity N", "Take the diffusivity with this number in the list.")
+]
+SolubilityNumber = Annotated[
+    int | None, _option("--solubility N", "Take the solubility with this number in the list.")
+]
+
 # run
 Fields = Annotated[bool, _option("--fields", "Also write the fields over time, for ParaView.")]
 ResumeRun = Annotated[bool, _option("--resume", "Go on from the checkpoint in the output folder.")]

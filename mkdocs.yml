@@ -25,6 +25,7 @@ nav:
       - install.md
       - first-run.md
       - specimen.md
+      - materials.md
   - Simulate:
       - meshes.md
       - sweeps.md

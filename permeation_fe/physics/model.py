@@ -119,6 +119,10 @@ class Model:
         return any(stage.temperature != 1.0 or stage.heats for stage in self.stages)
 
     @functools.cached_property
+    def has_spectrum(self) -> bool:
+        return any(stage.is_spectrum for stage in self.stages)
+
+    @functools.cached_property
     def following(self) -> list[Conditions | None]:
         """For each stage, the next conditions that differ from its own, if a steady state tells."""
         following: list[Conditions | None] = [None]

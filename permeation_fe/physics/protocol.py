@@ -85,6 +85,11 @@ class ScaledStage(NamedTuple):
         """Whether the temperature changes within it."""
         return self.schedule is not None and bool(np.ptp(self.schedule.temperature))
 
+    @property
+    def is_spectrum(self) -> bool:
+        """Whether its result is the desorption rate against the temperature."""
+        return self.heats and not self.permeates
+
     def repeats(self, last: "ScaledStage") -> bool:
         """Whether it only goes on with the same constant conditions."""
         constant = not (self.schedule or last.schedule or self.source or last.source)
@@ -166,9 +171,7 @@ class Protocol(NamedTuple):
             temperature *= programme.temperature_at(times) / self.reference
         laws: list[FaceLaw] = []
         for number, face in enumerate(programme.faces[:count]):
-            ones: dict[
-                str, Any
-            ] = {}  # for each value that is on a track, which then carries its size
+            ones: dict[str, Any] = {}  # for the values on tracks, which then carry their sizes
             for name, value in vars(face).items():
                 q = TRACKS.index(name) if name in TRACKS else 0
                 if (line := programme.lines.get((number, name))) is not None:

@@ -81,7 +81,7 @@ def accuracy_warnings(
         return  # which has been said, and outweighs the rest
     if of_mesh := _lag_warning(run, stages) or _mesh_warning(run):
         yield of_mesh
-    steady = max(map(expected_flow, run.model.stages, run.records))
+    steady = max(expected_flow(run, number) for number in range(len(run.records)))
     if run.highest_flow < _FAINT * steady:
         yield (
             "The exit flux stays below a thousandth of its steady value. It is right only on that "

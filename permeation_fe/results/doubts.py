@@ -12,18 +12,18 @@ import numpy as np
 
 from permeation_fe.physics.faces import EXIT
 from permeation_fe.physics.fick import BREAKTHROUGH_FRACTION, LAG_FRACTION
-from permeation_fe.physics.protocol import ScaledStage
 from permeation_fe.results.curves import crossing, greatest_change, slope
 from permeation_fe.results.peaks import PROMINENCE, Summit, summits
 from permeation_fe.results.result import StageResult
 from permeation_fe.solver.run import Run, StageRecord
-from permeation_fe.solver.stepping.log import EXIT_FLOW, TIME
+from permeation_fe.solver.stepping.log import EXIT_FLOW, INVENTORY, TIME
 
 _LEVEL_ERROR = 0.05  # of the tolerance, times the change of flux that a stage has still to make
 _SHIFT_ERROR = 0.7  # of the tolerance, times the time since the specimen was last steady
 _WEAK_FRONT_ERROR = 3.0  # tolerances, in the arrival of a front that hardly changes the lag
 _FRONT_STEEPNESS = 3.0  # slope times time over the change of flux, which with no traps is 0.3
 _LEAST_MOVED = 5e-3  # of the content: the steps keep the rate of a stage that moves this much
+_LEAST_LEFT = 2e-3  # of it: they keep what earlier stages leave, if it is this much
 _LEAST_PEAK = 0.3  # of the rate that would move all of it: they keep a peak that is this high
 _FLAT_PEAK_ERROR = 8.0  # tolerances, in the temperature of a peak that is as wide as that is high
 _MARGIN = 0.8  # of the tolerance, at which a second solve aims
@@ -37,6 +37,7 @@ _ON_FRONT = "It ends while the flux changes steeply."
 _FAR_FROM_STEADY = "The flux stays far below its steady value."
 _AT_WEAK_FRONT = "It falls on a sparse trap's front."
 _LITTLE_LEAVES = "Only a sliver of the hydrogen moves in it."
+_LITTLE_LEFT = "Nearly all the hydrogen has left before it."
 _FAINT_PEAK = "It holds very little of the hydrogen."
 _FLAT_PEAK = "Its top is nearly flat."
 _THIN_LAYER = "Its exit changes the flux within a layer too thin for the mesh."
@@ -69,6 +70,7 @@ def doubts(run: Run, stages: Sequence[StageResult]) -> list[Doubt]:
     tolerance, unit = run.problem.method.working_tolerance, run.model.scales.time
     highest, inherited = run.highest_flow or 1.0, _Inherited()
     found: list[Doubt] = []
+    most_held = 0.0  # since hydrogen last entered
     for number, (record, stage) in enumerate(zip(run.records, stages, strict=True), 1):
         scaled = run.model.stages[number - 1]
         times = {name: t / unit for name in _FROM_START if (t := getattr(stage, name))}
@@ -79,13 +81,24 @@ def doubts(run: Run, stages: Sequence[StageResult]) -> list[Doubt]:
         if not scaled.permeates:
             errors += _of_spectrum(record, summits(run.problem, scaled, record), tolerance)
         elif inherited.time:
-            errors += _of_flux(record, inherited, expected_flow(scaled, record), highest, tolerance)
+            errors += _of_flux(record, inherited, expected_flow(run, number - 1), highest, tolerance)
+        held = float(record.log[0, INVENTORY])
+        if scaled.is_spectrum and not scaled.feeds and most_held:
+            error = tolerance * _LEAST_LEFT * most_held / max(held, 1e-30 * most_held)
+            errors.append(("the spectrum", error, _LITTLE_LEFT))
+        most_held = 0.0 if scaled.feeds else max(most_held, held)
         found += (Doubt(number, *error) for error in errors)
     return [doubt for doubt in found if doubt.error > run.problem.method.tolerance]
 
 
-def expected_flow(stage: ScaledStage, record: StageRecord) -> float:
-    """The flow through the exit that a stage's mesh and steps were made for."""
+def expected_flow(run: Run, index: int) -> float:
+    """The flow through the exit that a stage's mesh and steps were made for.
+
+    A beam that loads a specimen for a spectrum is not expected to reach the exit.
+    """
+    stage, record = run.model.stages[index], run.records[index]
+    if stage.source and run.model.has_spectrum:
+        return 0.0
     unsteady = record.start.signal_scale if stage.watched == (EXIT,) else 0.0
     return abs(record.start.steady_flow or unsteady) if stage.permeates else 0.0
 

@@ -24,7 +24,7 @@ def heating_warnings(run: Run) -> Iterator[str]:
                 "If it should not, give its prefactor and energy."
             )
     stage, record = run.model.stages[-1], run.records[-1]
-    if stage.schedule is None or not stage.heats or stage.permeates or stage.feeds:
+    if stage.schedule is None or not stage.is_spectrum or stage.feeds:
         return
     temperatures = stage.schedule.temperature
     rises_to_its_end = end_of_heating(stage.schedule) >= record.duration

@@ -45,7 +45,7 @@ def end_of_heating(schedule: Schedule) -> float:
 
 def summits(problem: Problem, stage: ScaledStage, record: StageRecord) -> list[Summit]:
     """The maxima that stand out among each other, if the stage is a spectrum."""
-    if stage.schedule is None or stage.permeates or not stage.heats:
+    if stage.schedule is None or not stage.is_spectrum:
         return []
     log, temperatures = record.log, stage.schedule.temperature
     rows = np.searchsorted(log[:, TIME], end_of_heating(stage.schedule), "right")
@@ -101,6 +101,7 @@ def _summit(problem: Problem, stage: ScaledStage, log: Floats, row: int) -> tupl
     low, middle, high = stage.temperature_at(times[top - 1 : top + 2]).tolist()
     spacing = (high - low) / 2
     # From all the samples, since the polynomials meet at an angle.
-    curvature = max(2 * at - flows[0] - flows[-1], 1e-300) / (top**2 + (len(flows) - 1 - top) ** 2) * 2
+    drop = max(2 * at - flows[0] - flows[-1], 1e-300)
+    curvature = 2 * drop / (top**2 + (len(flows) - 1 - top) ** 2)
     width = abs(spacing) * math.sqrt(at / curvature)
     return middle + shift * spacing, at - shift * (before - after) / 4, width

@@ -23,6 +23,7 @@ from permeation_fe.solver.resolution import EDGES, nodes_at, permeation_sizes, s
 # Both times the root of the tolerance. With them the mesh uses about half of it, in a spectrum.
 _BULK_SIZE = 0.55
 _GRADING = 1.6  # the growth of size with the distance from a face or a spot
+_AT_FRONTS = 0.4  # times both, if a spectrum's traps are filled only as far as a front has come
 
 _WIDEST_REACH = 0.25  # beyond which a layer empties as a whole
 _LEAST_REACH = 1e-7
@@ -56,13 +57,14 @@ def line_nodes(
         return slab_nodes(slab, tolerance, cells)
     ceilings = [permeation_sizes(each, tolerance) for each in _permeating(case, model)]
     spots = [Spot(1 - s.depth, s.scale) if is_round else s for s in _spots(case, model)]
+    fineness = _AT_FRONTS if _leaves_front(model) else 1.0
     counts, edges, start = [], [], 0.0
     for n, (m, thickness) in enumerate(zip(slab.material, slab.thickness, strict=True)):
         own = [Spot((s.depth - start) / thickness, s.scale / thickness) for s in spots]
         ends = n > 0 or _opens(model, ENTRY), n < len(slab.material) - 1 or _opens(model, EXIT)
         edges.append(_sampling(own))
         middles = (edges[-1][1:] + edges[-1][:-1]) / 2
-        sizes = _sizes(middles, reach(model, m, thickness), ends, own, tolerance)
+        sizes = fineness * _sizes(middles, reach(model, m, thickness), ends, own, tolerance)
         for ceiling in ceilings:
             sizes = np.minimum(sizes, np.interp(middles, SAMPLES, ceiling[n]))
         if slab.bore is not None:  # u goes as the logarithm of the radius
@@ -97,6 +99,11 @@ def _sizes(
 def _sampling(spots: list[Spot]) -> Floats:
     around = [s.depth + sign * _AROUND[s.scale / 8 < _AROUND] for s in spots for sign in (-1, 1)]
     return np.unique(np.concatenate([EDGES, *around]).clip(0.0, 1.0)) if spots else EDGES
+
+
+def _leaves_front(model: Model) -> bool:
+    timed = any(stage.feeds and stage.duration < math.inf for stage in model.stages)
+    return timed and model.has_spectrum and model.traps.capacity.size > 0
 
 
 def _opens(model: Model, face: int) -> bool:

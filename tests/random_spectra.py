@@ -35,7 +35,9 @@ def random_spectrum(seed):
             lattice_density=LATTICE_DENSITY,
             traps=tuple(trap() for _ in range(random.integers(1, 5))),
         ),
-        initial=pf.Initial(total=level) if random.random() < 0.3 else pf.Initial(concentration=level / 10),
+        initial=pf.Initial(total=level)
+        if random.random() < 0.3
+        else pf.Initial(concentration=level / 10),
         desorption=pf.Desorption(
             rate=between(10 / 3600, 50),
             to=random.uniform(900, 1600),
@@ -86,5 +88,7 @@ def _is_marginal(result, peak, peaks):
 
     last = result.stage == len(result.stages)
     threshold = PROMINENCE * max(each.rate for each in peaks)
-    rows, _ = find_peaks(result.desorption_rate[last], prominence=(0.95 * threshold, 1.05 * threshold))
+    rows, _ = find_peaks(
+        result.desorption_rate[last], prominence=(0.95 * threshold, 1.05 * threshold)
+    )
     return bool(np.any(abs(result.temperature[last][rows] / peak.temperature - 1) < 0.01))

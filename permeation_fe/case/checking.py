@@ -56,6 +56,8 @@ def add_faults(faults: Faults, case: Case) -> None:
         check_initial(rules, case.initial, case)
     if case.probes:
         check_probes(rules, case)
+    if case.plot is not None:
+        _plot(rules, case, case.plot.content)
     if case.dimensionless:
         check_dimensionless(rules, case)
     faults += [fault for fault in rules if fault[0] not in bad]
@@ -94,6 +96,15 @@ def _at_hottest(faults: Faults, case: Case) -> Case:
         check_heated(faults, key, material, min(known))
     logged = any(isinstance(stage.temperature, Log) for stage in case.stages)
     return replace(case, temperature=max(*known, _FURNACE if logged else 0.0))
+
+
+def _plot(faults: Faults, case: Case, content: str) -> None:
+    density = "lattice_density" if content == "appm" else "mass_density"
+    known = any(getattr(material, density) for material in materials_by_key(case).values())
+    if content != "mol/m3" and not known:
+        faults.add(
+            "plot.content", f'{content} needs the material\'s {density}; give it, or "mol/m3"'
+        )
 
 
 def _specimen(faults: Faults, case: Case) -> None:

@@ -98,7 +98,7 @@ def run(
     resume: options.ResumeRun = False,
     petsc: options.Petsc = None,
 ) -> None:
-    """Solve a case, and write its flux curve, lags, plots and report."""
+    """Solve a case, and write its curves, lags or peaks, plots and report."""
     comm, plots = launch_comm(), not no_plots
     petsc_options = {k.lstrip("-"): v for k, v in options.pairs("--petsc", petsc).items()}
     case = on_root(comm, lambda: _changed(case_file, changes).build())
@@ -145,7 +145,7 @@ def sweep(
     resume: options.ResumeSweep = False,
     workers: options.Workers = None,
 ) -> None:
-    """Solve a case at every combination of some of its values, and plot the lags."""
+    """Solve a case at every combination of some of its values, and plot the lags or the peaks."""
     comm, plots, varied = launch_comm(), not no_plots, options.pairs("--vary", vary)
     for key in varied.keys() & options.pairs("--set", changes).keys():
         raise CaseError(f"{key}: this is given to both --set and --vary. Keep one of them.")
@@ -158,7 +158,7 @@ def sweep(
     from permeation_fe.studies.sweep_result import Sweep
 
     def finish() -> None:
-        result = table.read(needed_figures(plan))
+        result = table.read(needed_figures(table.plan))
         if plots:
             write_pictures(result, table.folder, name=case_file.name, command=command_line())
         if all(result["error"]):

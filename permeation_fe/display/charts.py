@@ -51,6 +51,16 @@ class Line:
     label: str = ""
 
 
+@dataclass(frozen=True, eq=False)
+class Area:
+    """The shaded space between a curve and zero. Its `label` stands in the legend."""
+
+    x: Floats
+    y: Floats
+    colour: str
+    label: str
+
+
 @dataclass(frozen=True)
 class Rule:
     """A line across the whole panel, at one `x` or one `y`. An upright one may bear a `name`."""
@@ -105,7 +115,7 @@ class Field:
     values: Floats
 
 
-Layer = Line | Rule | Spans | Note | Arrow | Family | Field
+Layer = Line | Area | Rule | Spans | Note | Arrow | Family | Field
 
 
 @dataclass(frozen=True, eq=False)

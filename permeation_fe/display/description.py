@@ -54,12 +54,14 @@ class Details:
 class Presentation:
     """The functions that describe one kind of result, and the files that its charts go into.
 
-    Each of the `charts` is saved under its name. A kind with no `details` has no report.
+    Each of the `charts` is saved under its name. A kind with no `details` has no report. Few
+    results have the `occasional` charts, so a file of such a name does not stand in a run's way.
     """
 
     summary: Callable[[Any], Summary]
     details: Callable[[Any], Details] | None = None
     charts: Mapping[str, Callable[..., Chart]]
+    occasional: tuple[str, ...] = ()
     formats: tuple[Literal["png", "pdf"], ...] = ("png",)
     dpi: int = 150
 
@@ -69,3 +71,7 @@ def shown(value: Cell, digits: int = 5) -> str:
     if isinstance(value, str | int):
         return str(value)
     return "-" if value is None or math.isnan(value) else f"{value:.{digits}g}"
+
+
+def with_unit(value: float | None, unit: str, digits: int = 5) -> str:
+    return f"{shown(value, digits)} {unit}"

@@ -8,7 +8,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from permeation_fe.display.charts import Line, Panel, Spans, thinned
+from permeation_fe.display.charts import Area, Line, Look, Panel, Spans, thinned
 from permeation_fe.display.description import Details, Summary
 from permeation_fe.display.text import table_html
 from permeation_fe.version import __version__
@@ -44,7 +44,9 @@ def _zoom_data(panel: Panel) -> dict[str, Any]:
     """What zoom.js draws of a panel: its lines, whose x must rise, and its spans."""
     lines, spans = [], []
     for layer in panel.layers:
-        if isinstance(layer, Line):
+        if isinstance(layer, Area):
+            layer = Line(layer.x, layer.y, Look(layer.colour), layer.label)
+        if isinstance(layer, Line) and layer.look.dash:
             x, y = thinned(np.asarray(layer.x), np.asarray(layer.y), _MOST_POINTS)
             curve = {"x": x.tolist(), "y": [float(f"{value:.7g}") for value in y]}
             lines.append({"name": layer.label, "colour": layer.look.colour, **curve})

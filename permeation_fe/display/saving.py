@@ -21,9 +21,10 @@ Progress = Callable[[int, int], None]  # hears how many things are done, and of 
 
 
 def picture_files(kind: type, plots: bool) -> list[str]:
-    """The files that `write_pictures` may write for a result of this class. No `plots`, none."""
+    """The files that `write_pictures` writes for most results of this class, with `plots`."""
     presentation = presentation_of(kind)
-    files = [f"{name}.{ending}" for name in presentation.charts for ending in presentation.formats]
+    usual = [name for name in presentation.charts if name not in presentation.occasional]
+    files = [f"{name}.{ending}" for name in usual for ending in presentation.formats]
     return [*files, *[REPORT] * bool(presentation.details)] if plots else []
 
 
@@ -81,8 +82,10 @@ def _drawn(result: object, name: str) -> tuple[str, dict[str, bytes]]:
 
     presentation = presentation_of(type(result))
     chart = presentation.charts[name](result)
-    figure, formats = draw(chart), presentation.formats if chart.worth_saving else ()
-    return chart.caption, {kind: file_bytes(figure, kind, presentation.dpi) for kind in formats}
+    if not chart.worth_saving:
+        return "", {}
+    figure, dpi = draw(chart), presentation.dpi
+    return chart.caption, {kind: file_bytes(figure, kind, dpi) for kind in presentation.formats}
 
 
 def sweep_into(
@@ -98,7 +101,7 @@ def sweep_into(
 
     with open_table(path, plan, picture_files(Sweep, plots), comm) as table:
         table.fill(progress)
-        sweep = on_root(comm, lambda: table.read(plan.figures))
+        sweep = on_root(comm, lambda: table.read(table.plan.figures))
         if plots:
             on_root(comm, lambda: write_pictures(sweep, table.folder))
     return sweep

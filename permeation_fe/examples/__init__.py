@@ -11,6 +11,8 @@ _NAMES = (
     "test_a",
     "test_b",
     "test_c",
+    "spectrum",
+    "gas_rig",
     "coated",
     "galvanostatic",
     "tube",

@@ -15,6 +15,7 @@ from permeation_fe.arrays import Floats
 from permeation_fe.case.checking import NO_HYDROGEN, has_hydrogen
 from permeation_fe.case.constants import FARADAY
 from permeation_fe.case.model import Case, Plate, Tube
+from permeation_fe.case.stages import follows_programme
 from permeation_fe.errors import CaseError, SolveError
 from permeation_fe.fitting.noise import Noise, scatter_noise
 from permeation_fe.fitting.records import Rows, Samples, is_flat, rows_of, samples_of
@@ -140,6 +141,13 @@ def check_model(model: Model) -> None:
             "specimen.shape",
             "a fit takes thousands of solves, so the specimen must be a plate or a tube. Fit "
             "a plate, and then run the result on this shape to see how much its edges matter",
+        )
+    if case.desorption or any(map(follows_programme, case.stages)):
+        raise refusal(
+            file,
+            "desorption" if case.desorption else "stages",
+            "a fit takes stages whose conditions are constant. To compare a ramp, a history or a "
+            "log with a measurement, use run or sweep",
         )
     if not has_hydrogen(case):
         raise refusal(file, *NO_HYDROGEN)

@@ -26,6 +26,7 @@ _LEAST_MOVED = 5e-3  # of the content: the steps keep the rate of a stage that m
 _LEAST_LEFT = 2e-3  # of it: they keep what earlier stages leave, if it is this much
 _LEAST_PEAK = 0.3  # of the rate that would move all of it: they keep a peak that is this high
 _FLAT_PEAK_ERROR = 8.0  # tolerances, in the temperature of a peak that is as wide as that is high
+_SHARPEST_PEAK = 0.01  # width over temperature: a narrower one is a front that reaches a face
 _MARGIN = 0.8  # of the tolerance, at which a second solve aims
 _FINEST = 0.015  # refinement, at which a solve takes some twenty times as long
 
@@ -39,6 +40,7 @@ _AT_WEAK_FRONT = "It falls on a sparse trap's front."
 _LITTLE_LEAVES = "Only a sliver of the hydrogen moves in it."
 _LITTLE_LEFT = "Nearly all the hydrogen has left before it."
 _FAINT_PEAK = "It holds very little of the hydrogen."
+_SHARP_PEAK = "It is very narrow."
 _FLAT_PEAK = "Its top is nearly flat."
 _THIN_LAYER = "Its exit changes the flux within a layer too thin for the mesh."
 
@@ -81,7 +83,9 @@ def doubts(run: Run, stages: Sequence[StageResult]) -> list[Doubt]:
         if not scaled.permeates:
             errors += _of_spectrum(record, summits(run.problem, scaled, record), tolerance)
         elif inherited.time:
-            errors += _of_flux(record, inherited, expected_flow(run, number - 1), highest, tolerance)
+            errors += _of_flux(
+                record, inherited, expected_flow(run, number - 1), highest, tolerance
+            )
         held = float(record.log[0, INVENTORY])
         if scaled.is_spectrum and not scaled.feeds and most_held:
             error = tolerance * _LEAST_LEFT * most_held / max(held, 1e-30 * most_held)
@@ -184,4 +188,5 @@ def _of_spectrum(record: StageRecord, peaks: list[Summit], tolerance: float) -> 
         share = min(peak.flow, peak.prominence / PROMINENCE) / record.start.signal_scale
         yield "a peak's rate", tolerance * _LEAST_PEAK / share, _FAINT_PEAK
         flatness = (peak.width / peak.temperature) ** 2
+        yield "a peak's rate", tolerance * _SHARPEST_PEAK**2 / (flatness + 1e-30), _SHARP_PEAK
         yield "a peak's temperature", tolerance * _FLAT_PEAK_ERROR * flatness, _FLAT_PEAK

@@ -20,8 +20,8 @@ def heating_warnings(run: Run) -> Iterator[str]:
     for key, material in materials_by_key(run.problem.case).items():
         if not isinstance(material.diffusivity, Arrhenius):
             yield (
-                f"{key}.diffusivity is one number, so it stays the same as the temperature changes. "
-                "If it should not, give its prefactor and energy."
+                f"{key}.diffusivity is one number, so it stays the same as the temperature "
+                "changes. If it should not, give its prefactor and energy."
             )
     stage, record = run.model.stages[-1], run.records[-1]
     if stage.schedule is None or not stage.is_spectrum or stage.feeds:

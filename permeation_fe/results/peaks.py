@@ -69,7 +69,7 @@ def peaks_of(problem: Problem, stage: ScaledStage, record: StageRecord) -> tuple
     return tuple(
         Peak(
             temperature=summit.temperature * (scales.temperature or 1.0),
-            rate=summit.flow / problem.volume * scales.concentration / scales.time,
+            rate=float(summit.flow / problem.volume * scales.concentration / scales.time),
         )
         for summit in summits(problem, stage, record)
         if summit.prominence > ripple
@@ -87,7 +87,9 @@ def _prominences(values: Floats) -> Iterator[tuple[int, float]]:
         yield row, float(values[row] - max(valleys))
 
 
-def _summit(problem: Problem, stage: ScaledStage, log: Floats, row: int) -> tuple[float, float, float]:
+def _summit(
+    problem: Problem, stage: ScaledStage, log: Floats, row: int
+) -> tuple[float, float, float]:
     """The temperature, flow and width of the maximum near a row, on the steps' own polynomials."""
     start, end = log[row - 1, TIME], log[row + 1, TIME]
     times, flows, own = start + (end - start) * _SAMPLES, np.zeros(len(_SAMPLES)), _SAMPLES.copy()

@@ -20,7 +20,8 @@ def choose_engine(case: Case, wanted: str) -> str:
     if wanted == "compiled":
         if not is_1d:
             raise CaseError(
-                "engine: the compiled engine solves plates, tubes, rods and spheres only. Use petsc."
+                "engine: the compiled engine solves plates, tubes, rods and spheres only. "
+                "Use petsc."
             )
         return wanted
     fault = dolfinx_fault()

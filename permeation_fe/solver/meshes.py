@@ -56,8 +56,8 @@ def _solid_mesh(case: Case, model: Model, slab: Slab | None, tolerance: float) -
         mesh = solid_mesh(specimen, model.materials, depths * length, layers, tolerance, sides)
         if open_sides and is_3d and not cells:
             note = (
-                f"With open sides the mesh is made for an error of about {100 * _OPEN_ERROR * tolerance:.2g} %, "
-                "above the tolerance. The two fall together."
+                "With open sides the mesh is made for an error of about "
+                f"{100 * _OPEN_ERROR * tolerance:.2g} %, which falls with the tolerance."
             )
             mesh = dataclasses.replace(mesh, notes=(*mesh.notes, note))
         mesh = _with_note(mesh, case, slab, tolerance, cells)

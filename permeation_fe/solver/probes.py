@@ -36,7 +36,9 @@ def _point(case: Case, name: str, mesh: Mesh, length: float) -> Floats:
     specimen, place, dimension = case.specimen, case.probes[name], mesh.points.shape[1]
     if not isinstance(place, tuple | list):
         if isinstance(specimen, Block):
-            return np.array([each / length for each in (place, specimen.width / 2, specimen.length / 2)])
+            return np.array(
+                [each / length for each in (place, specimen.width / 2, specimen.length / 2)]
+            )
         if isinstance(specimen, Disc):
             return np.array([0.0] * (dimension - 1) + [place / length])
         depth = 1 - place / length if isinstance(specimen, Round) else place / length

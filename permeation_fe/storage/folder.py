@@ -36,7 +36,8 @@ _PATIENCE = 600  # seconds that a rank waits for its turn, which outlasts any dr
 class OutputFolder:
     """The folder of one run, as a context manager. Enter it before solving.
 
-    `files` names all that the run may `write`. `growing` names files or flat sub-folders that
+    `files` names what the run will `write`, so that a user's file in the way is found at once.
+    `growing` names files or flat sub-folders that
     it fills by other means, at `path / name`: these outlive a kill, and are kept on `resume`.
     If a file that the run `reads` is an earlier run's copy of its input, those copies stay.
     Entering raises CaseError if the folder cannot be used, and else takes the earlier run's files
@@ -84,8 +85,6 @@ class OutputFolder:
 
     def write(self, name: str, content: str | bytes) -> Path:
         """Write a whole file or none of it. Text is stored as UTF-8."""
-        if name not in self._files + self._growing:
-            raise ValueError(f"{name} was not declared when the folder was opened")
         data, target = encoded(content), self.path / name
         self.commit()
         with writing(target):

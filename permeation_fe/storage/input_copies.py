@@ -23,7 +23,7 @@ def input_copies(case: Case) -> dict[str, Path]:
 
 
 def _log_names(case: Case) -> dict[Path, str]:
-    """For each log's file that is there. Two of one name, from different folders, are kept apart."""
+    """For each log's file that is there. Two of one name, from two folders, are kept apart."""
     names: dict[Path, str] = {}
     taken = {name.casefold() for name in mesh_copies(case)} if any(logs_of(case)) else set()
     for file in (Path(log.file).absolute() for log in logs_of(case)):

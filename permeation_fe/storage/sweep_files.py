@@ -8,10 +8,12 @@ import hashlib
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from permeation_fe.case.model import MeshFile
+from permeation_fe.case.stages import logs_of
 from permeation_fe.errors import CaseError, SolveError
 from permeation_fe.solver.parallel import Comm, on_root
 from permeation_fe.storage.atomic import replace_file, writing
@@ -59,7 +61,7 @@ def open_table(
     insist: bool = False,
 ) -> Iterator["SweepTable"]:
     """Hold a folder for the table of a plan and for its `pictures`."""
-    with OutputFolder(path, pictures, reads=_mesh_files(plan), comm=comm) as folder:
+    with OutputFolder(path, pictures, reads=_input_files(plan), comm=comm) as folder:
         table = SweepTable(folder, plan, comm, insist)
         on_root(comm, folder.commit)
         yield table
@@ -76,20 +78,20 @@ class SweepTable:
         self, folder: OutputFolder, plan: Plan, comm: Comm | None = None, insist: bool = False
     ) -> None:
         self.folder, self.path, self._index = folder, folder.path / TABLE, folder.path / INDEX
-        self._plan, self._comm = plan, comm
-        self.rows = on_root(comm, lambda: self._take_up(insist))
+        self.plan, self._comm = plan, comm
+        self.rows, self.plan = on_root(comm, lambda: (self._take_up(insist), self.plan))
 
     def fill(self, progress: Progress | None) -> None:
         """Solve the rows that the file lacks, and add them as they come."""
         try:
-            with closing(solve_rows(self._plan, self.rows, self._comm, progress)) as batches:
+            with closing(solve_rows(self.plan, self.rows, self._comm, progress)) as batches:
                 for batch in batches:
                     on_root(self._comm, partial(self._add, batch))
                     self.rows += len(batch)
         except (KeyboardInterrupt, SolveError, OSError) as error:
             stop = KeyboardInterrupt() if isinstance(error, KeyboardInterrupt) else error
             stop.add_note(
-                f"{self.path} holds {self.rows:,} of {len(self._plan.grid):,} cases. "
+                f"{self.path} holds {self.rows:,} of {len(self.plan.grid):,} cases. "
                 "Run the same again to go on from there."
             )
             raise stop from None
@@ -98,7 +100,7 @@ class SweepTable:
         """The filled table. It holds only these `figures`, as a long one may not fit in memory."""
         with self.path.open(encoding="utf-8", errors="replace", newline="\n") as lines:
             next(lines)
-            return from_rows(self._plan, map(self._row, lines), figures)
+            return from_rows(self.plan, map(self._row, lines), figures)
 
     def _take_up(self, insist: bool) -> int:
         earlier = (
@@ -108,7 +110,9 @@ class SweepTable:
             if not self._starts_with(encoded(str(earlier.get("header", "")))):
                 raise CaseError(in_the_way(self.path, "is not the table of an earlier sweep"))
             # Version 0.1.0 also wrote fingerprints of full paths.
-            if earlier.get("digest") in (_digest(self._plan), _digest(self._plan, in_full=True)):
+            if earlier.get("digest") in (_digest(self.plan), _digest(self.plan, in_full=True)):
+                if earlier["header"] != _line(self.plan.header):  # and had no `released`
+                    self.plan = replace(self.plan, left_out=("released",))
                 return self._keep_whole_rows()
             if insist:
                 raise CaseError(
@@ -118,8 +122,8 @@ class SweepTable:
             with writing(self.path):
                 self.path.unlink()  # first, so that no kill leaves it with a new index
         with replace_file(self._index) as partial:
-            partial.write_bytes(encoded(_index(self._plan)))
-        self._append(_line(self._plan.header))
+            partial.write_bytes(encoded(_index(self.plan)))
+        self._append(_line(self.plan.header))
         return 0
 
     def _starts_with(self, header: bytes) -> bool:
@@ -139,27 +143,27 @@ class SweepTable:
                 size, rows = size + len(line), number
             file.truncate(size)
         if not size:
-            self._append(_line(self._plan.header))
+            self._append(_line(self.plan.header))
         return rows
 
     def _is_row(self, index: int, line: bytes) -> bool:
         """Whether a line starts with the keys of this point, and goes on with a whole row."""
-        grid = self._plan.grid
+        grid = self.plan.grid
         keys = _line([*grid.point(index).values(), ""]).removesuffix("\n")
         if index >= len(grid) or not line.startswith(encoded(keys)):
             return False
         try:
-            return len(self._row(line.decode(errors="replace")).figures) == len(self._plan.figures)
+            return len(self._row(line.decode(errors="replace")).figures) == len(self.plan.figures)
         except (ValueError, csv.Error):
             return False
 
     def _row(self, line: str) -> Row:
-        *figures, warning, error = next(csv.reader([line]))[len(self._plan.grid.axes) :]
+        *figures, warning, error = next(csv.reader([line]))[len(self.plan.grid.axes) :]
         numbers = [float(cell or "nan") for cell in figures]
         return Row(numbers, cell_text(warning), cell_text(error))
 
     def _add(self, rows: list[Row]) -> None:
-        self._append(_lines(self._plan, self.rows, rows))
+        self._append(_lines(self.plan, self.rows, rows))
 
     def _append(self, text: str) -> None:
         """Put lines at the end: all of them, or none if the disk is full."""
@@ -180,18 +184,18 @@ def _index(plan: Plan) -> str:
 
 
 def _digest(plan: Plan, in_full: bool = False) -> str:
-    """A fingerprint of all that the rows depend on. A mesh counts by its name and content."""
+    """A fingerprint of all that the rows depend on. A file counts by its name and content."""
     parts = (__version__, plan.case_text(in_full), plan.grid, plan.engine, plan.tolerance)
     digest = hashlib.sha256(ascii(parts).encode())
-    for path in _mesh_files(plan):
+    for path in _input_files(plan):
         with suppress(OSError), path.open("rb") as file:
             digest.update(hashlib.file_digest(file, "sha256").digest())
     return digest.hexdigest()
 
 
-def _mesh_files(plan: Plan) -> list[Path]:
-    """All the files that the cases' meshes are read from."""
-    return [
+def _input_files(plan: Plan) -> list[Path]:
+    """All the files that the cases' logs and meshes are read from."""
+    return [Path(log.file) for case in plan.samples for log in logs_of(case)] + [
         file
         for case in plan.samples
         if isinstance(case.specimen, MeshFile)

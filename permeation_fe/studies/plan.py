@@ -1,7 +1,7 @@
 """A sweep that has been checked and can start, and the row that each of its points gives."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +10,9 @@ from typing import Any, NamedTuple
 
 from permeation_fe.case import CaseFile
 from permeation_fe.case.model import Case, Line
+from permeation_fe.case.names import trap_labels
+from permeation_fe.case.stages import stages_of
+from permeation_fe.case.varying import History, Log, Ramp
 from permeation_fe.errors import CaseError, SolveError
 from permeation_fe.results.assemble import Summary
 from permeation_fe.results.result import StageResult
@@ -20,9 +23,31 @@ from permeation_fe.solver.run import Observer, Run
 from permeation_fe.studies.grid import Grid, Value, make_grid
 
 NOTES = ("warning", "error")
-_FIRST = (("t_lag", 1), ("t_lag", 3))  # the lags of the three-stage test lead the table
+_SPARE_PEAKS = 2  # beside one for each trap: that of the lattice, and one from the far face
 _MOST_WORKERS = 1024  # more is a slip of the hand, and would swamp the machine
 _TRIES = 500  # points, spread over the grid, of which one has to be a valid case
+
+
+class Figure(NamedTuple):
+    """A field of the stage with this number from 1, or of one of its peaks."""
+
+    name: str
+    stage: int
+    peak: int = 0
+
+    @property
+    def column(self) -> str:
+        return f"peak{self.peak}_" * bool(self.peak) + f"{self.name}_{self.stage}"
+
+    def value(self, stages: Sequence[StageResult]) -> float | None:
+        if self.stage > len(stages) or self.peak > len(peaks := stages[self.stage - 1].peaks):
+            return None
+        holder = peaks[self.peak - 1] if self.peak else stages[self.stage - 1]
+        value: float | None = len(peaks) if self.name == "peaks" else getattr(holder, self.name)
+        return value
+
+
+_FIRST = (Figure("t_lag", 1), Figure("t_lag", 3))  # the lags of the three-stage test lead the table
 
 
 class Row(NamedTuple):
@@ -38,6 +63,7 @@ class Plan:
     """The `file` of the case, the `grid` of changes to it, and how they are solved.
 
     `samples` are valid cases of the grid: the first, and one for each value that is no number.
+    `left_out` are the fields that a table lacks, if an earlier version began it.
     """
 
     file: CaseFile
@@ -46,15 +72,17 @@ class Plan:
     tolerance: float
     workers: int | None
     samples: tuple[Case, ...]
+    left_out: tuple[str, ...] = ()
 
     @cached_property
-    def stage_figures(self) -> dict[str, tuple[str, int]]:
-        """The field and the stage's number of each column, such as t_63_2."""
-        stages = range(1, max(len(case.stages) for case in self.samples) + 1)
-        names = [field.name for field in dataclasses.fields(StageResult)]
+    def stage_figures(self) -> dict[str, Figure]:
+        """What each column holds, such as t_63_2 or peak1_temperature_3."""
+        stages = range(1, max(len(stages_of(case)) for case in self.samples) + 1)
+        names = [field.name for field in dataclasses.fields(StageResult) if field.name != "peaks"]
         names.sort(key=lambda name: not name.startswith(("t_", "integral")))
-        pairs = (*_FIRST, *((name, stage) for name in names for stage in stages))
-        return {f"{name}_{stage}": (name, stage) for name, stage in pairs}
+        figures = [*_FIRST, *(Figure(name, stage) for name in names for stage in stages)]
+        figures += (figure for case in self.samples for figure in _peak_figures(case))
+        return {figure.column: figure for figure in figures if figure.name not in self.left_out}
 
     @property
     def figures(self) -> list[str]:
@@ -83,11 +111,7 @@ class Plan:
             known = isinstance(error, CaseError | SolveError)
             cause = str(error) if known else f"{type(error).__name__}: {error}"
             return Row([None] * len(self.figures), error=" ".join(cause.splitlines()))
-        stages = result.stages
-        figures = (
-            getattr(stages[number - 1], name) if number <= len(stages) else None
-            for name, number in self.stage_figures.values()
-        )
+        figures = (figure.value(result.stages) for figure in self.stage_figures.values())
         return Row([*figures, result.mass_balance_error], warning=" ".join(result.warnings))
 
     def compile(self) -> None:
@@ -128,6 +152,16 @@ def make_plan(
     _engine_for(samples[0], engine)
     file = dataclasses.replace(file, source="")  # a row's error names no path of this machine
     return Plan(file, grid, engine, tolerance, workers, tuple(samples))
+
+
+def _peak_figures(case: Case) -> Iterator[Figure]:
+    """For each stage whose temperature changes: the count of its peaks, and the first few."""
+    most = sum(map(len, trap_labels(case).values())) + _SPARE_PEAKS
+    for number, stage in enumerate(stages_of(case), 1):
+        if isinstance(stage.temperature, Ramp | History | Log):
+            yield Figure("peaks", number)
+            for peak in range(1, most + 1):
+                yield from (Figure(name, number, peak) for name in ("temperature", "rate"))
 
 
 def is_1d(case: Case) -> bool:

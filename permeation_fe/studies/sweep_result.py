@@ -50,7 +50,7 @@ class Sweep(Presented):
         """The rows as they were solved, in which counts were whole numbers."""
         for cells in self:
             for name, value in cells.items():
-                if name.startswith(("steps_", "iterations_")) and math.isfinite(value):
+                if name.startswith(("steps_", "iterations_", "peaks_")) and math.isfinite(value):
                     cells[name] = int(value)
             figures = [cells[name] for name in self._plan.figures]
             yield Row(figures, cells["warning"], cells["error"])

@@ -44,7 +44,15 @@ def flux_chart(result: Result) -> Chart:
         for frame, axis in zip(stages, axes, strict=True)
     ]
     rows = charts.in_rows(panels, columns)
-    return Chart(rows=rows, panel_width=width, title=title, caption=_CAPTION)
+    worth = shows_permeation(result)
+    return Chart(rows=rows, panel_width=width, title=title, caption=_CAPTION, worth_saving=worth)
+
+
+def shows_permeation(result: Result) -> bool:
+    """Whether the exit's flux tells more than the rate at which all the faces release hydrogen."""
+    passes = (result.entry_flux > 0) & (result.exit_flux > 0)
+    most = result.exit_flux.max(initial=0, where=passes)
+    return result.desorption_rate is None or bool(most > _LOST * np.median(abs(result.exit_flux)))
 
 
 def whole_run(result: Result) -> Panel:

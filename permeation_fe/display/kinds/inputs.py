@@ -4,21 +4,33 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from permeation_fe.case import to_table
-from permeation_fe.case.model import Case
+from permeation_fe.case.model import Case, Stage
+from permeation_fe.case.stages import follows_programme
 from permeation_fe.display.description import Cell, Table
 
-_STAGE_DEFAULTS = {"entry": "", "exit": "concentration = 0", "duration": "steady"}
+_STAGE_KEYS = ("faces", "entry", "exit", "source", "temperature", "duration")
+_MOST_LISTED = 8  # points of a history or a profile
 
 
 def input_tables(case: Case, caption: str = "") -> list[Table]:
     """A case's values with their units, under the keys of the case file."""
     table = to_table(case)
+    stages = [
+        _with_defaults(*pair) for pair in zip(table.pop("stages", ()), case.stages, strict=False)
+    ]
+    keys = [key for key in _STAGE_KEYS if any(key in stage for stage in stages)]
     rows: list[list[Cell]] = [
-        [number, *(_inline(stage.get(key, default)) for key, default in _STAGE_DEFAULTS.items())]
-        for number, stage in enumerate(table.pop("stages", ()), 1)
+        [number, *(_inline(stage.get(key, "")) for key in keys)]
+        for number, stage in enumerate(stages, 1)
     ]
     values = Table(("key", "value"), list(_flattened(table)), caption)
-    return [values, Table(("stage", *_STAGE_DEFAULTS), rows)]
+    return [values, Table(("stage", *keys), rows)] if rows else [values]
+
+
+def _with_defaults(written: Mapping[str, Any], stage: Stage) -> dict[str, Any]:
+    faces = {} if stage.faces else {"entry": "", "exit": "concentration = 0"}
+    duration = "its programme's" if follows_programme(stage) else "steady"
+    return {**faces, "duration": duration, **written}
 
 
 def _flattened(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
@@ -35,5 +47,8 @@ def _inline(value: Any) -> str:
     if isinstance(value, Mapping):
         return ", ".join(f"{key} = {_inline(item)}" for key, item in value.items())
     if isinstance(value, list):
-        return ", ".join(map(_inline, value))
+        items = [
+            f"[{_inline(item)}]" if isinstance(item, list) else _inline(item) for item in value
+        ]
+        return ", ".join([*items[:3], "…", items[-1]] if len(items) > _MOST_LISTED else items)
     return f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from permeation_fe.arrays import Floats
+from permeation_fe.case.model import Round
 from permeation_fe.case.names import layers_of
 from permeation_fe.display import charts
 from permeation_fe.display.charts import Axis, Chart, Layer, Legend, Line, Look, Panel, shortened
@@ -15,6 +16,7 @@ from permeation_fe.results.units import prefixed_unit
 
 _MOST_PROFILE_TRAPS, _MOST_SECTION_TRAPS = 11, 3
 _MOST_SECTIONS, _MOST_LAYERS = 6, 6
+_THIN = 0.02  # of the thickness
 # Pale before dark, since a later stage is often drawn right over an earlier one.
 _STAGE_COLOURS = (charts.SKY, charts.RED, charts.BLACK, charts.GREEN, charts.PINK, charts.BLUE)
 _CAPTION = "Where the hydrogen is at the end of each stage."
@@ -47,7 +49,7 @@ def _profiles(result: Result) -> Chart:
     panels = [
         Panel(
             layers=_stage_curves(list(zip(depths, stages, strict=True))),
-            x=Axis(f"Depth from the entry, {unit}"),
+            x=_depth_axis(result, scale, unit),
             y=Axis(label, charts.padded(0.0, _highest(stages))),
             colour=numbers,
             heading=heading,
@@ -59,6 +61,17 @@ def _profiles(result: Result) -> Chart:
     title = _title(result, result.profiles, _MOST_PROFILE_TRAPS)
     rows = charts.in_rows(panels, columns)
     return Chart(rows=rows, panel_width=width, title=title, caption=_CAPTION)
+
+
+def _depth_axis(result: Result, scale: float, unit: str) -> Axis:
+    """It is logarithmic if the lattice's hydrogen never gets beyond a thin skin, as a beam's."""
+    face = "surface" if isinstance(result.case.specimen, Round) else "entry"
+    label, depth = f"Depth from the {face}, {unit}", result.profiles[0].position / scale
+    most = np.max([profile.concentration for profile in result.profiles], axis=0)
+    deepest = depth[most > _THIN * most.max()].max(initial=0)
+    if layers_of(result.case) or not 0 < deepest < _THIN * depth[-1]:
+        return Axis(label)
+    return Axis(label, (deepest / 1e3, depth[-1]), log=True)
 
 
 def _stage_curves(curves: list[tuple[Floats, Floats]]) -> list[Layer]:

@@ -2,10 +2,22 @@
 
 from permeation_fe.case import CaseFile
 from permeation_fe.case.constants import FARADAY
-from permeation_fe.display.description import Cell, Details, Presentation, Summary, Table, shown
-from permeation_fe.display.kinds.flux import flux_chart, whole_run
+from permeation_fe.case.stages import stages_of
+from permeation_fe.display.description import (
+    Cell,
+    Details,
+    Presentation,
+    Summary,
+    Table,
+    shown,
+    with_unit,
+)
+from permeation_fe.display.kinds import release
+from permeation_fe.display.kinds.flux import flux_chart, shows_permeation, whole_run
+from permeation_fe.display.kinds.histories import content_chart, pressure_chart, probes_chart
 from permeation_fe.display.kinds.inputs import input_tables
 from permeation_fe.display.kinds.occupancy import occupancy_chart
+from permeation_fe.display.kinds.spectrum import spectrum_chart, spectrum_panels
 from permeation_fe.results.result import Result, StageResult
 from permeation_fe.results.units import units
 from permeation_fe.storage.input_copies import as_stored
@@ -39,7 +51,7 @@ def summary(result: Result) -> Summary:
     return Summary(
         title=result.case.title,
         sentence=_sentence(result) if result.complete else _unfinished(result),
-        tables=[stage_table(result, brief=True)],
+        tables=_tables(result, brief=True),
         findings=[_regime(result) + _effort(result)],
         warnings=result.warnings,
         checks=[check_table(result, brief=True)],
@@ -51,8 +63,8 @@ def details(result: Result) -> Details:
     case = as_stored(result.case)
     options = f"--engine {result.engine} --tolerance {result.tolerance!r}"
     return Details(
-        tables=[stage_table(result), *[_SCALES] * case.dimensionless],
-        curves=[whole_run(result)] if len(result.time) else [],
+        tables=[*_tables(result, brief=False), *[_SCALES] * case.dimensionless],
+        curves=[*spectrum_panels(result), whole_run(result)] if len(result.time) else [],
         inputs=input_tables(case),
         checks=[check_table(result)],
         repeat={f"Save this as case.toml, and run it with {options}:": CaseFile.of(case).to_toml()},
@@ -60,14 +72,34 @@ def details(result: Result) -> Details:
 
 
 PRESENTATION = Presentation(
-    summary=summary, details=details, charts={"flux": flux_chart, "occupancy": occupancy_chart}
+    summary=summary,
+    details=details,
+    occasional=("spectrum", "pressure", "content", "probes"),
+    charts={
+        "spectrum": spectrum_chart,
+        "pressure": pressure_chart,
+        "flux": flux_chart,
+        "content": content_chart,
+        "probes": probes_chart,
+        "occupancy": occupancy_chart,
+    },
 )
+
+
+def _tables(result: Result, brief: bool) -> list[Table]:
+    """Those of permeation, of desorption, or of both."""
+    if result.desorption_rate is None:
+        return [stage_table(result, brief=brief)]
+    tables = [stage_table(result, brief=brief)] if shows_permeation(result) else []
+    return [*tables, release.table(result, _numbered(result, brief)), *release.peak_tables(result)]
 
 
 def stage_table(result: Result, *, brief: bool = False) -> Table:
     """A row of figures for each stage. A `brief` table fits a terminal."""
     unit = units(result.case)
     names = [name for name in _COLUMNS if not (brief and name in _LEFT_OUT_OF_BRIEF)]
+    if brief and not any(stage.t_63 or stage.t_lag for stage in result.stages):
+        names = ["duration", "steady_flux", "final_flux"]
     header = ["stage", *(_COLUMNS[name][0] for name in names)]
     scales = ["", *(unit[_COLUMNS[name][1]] for name in names)]
     stages = _numbered(result, brief)
@@ -90,7 +122,7 @@ def check_table(result: Result, *, brief: bool = False) -> Table:
         found, exact = stage.integral_lag, stage.exact_integral_lag
         if found is not None and exact is not None:
             off = f" (off by {abs(found / exact - 1):.1e})" if exact else ""
-            value = _with_unit(found, unit["time"], 6)
+            value = with_unit(found, unit["time"], 6)
             rows.append((f"integral lag of stage {number}", value, shown(exact, 6) + off))
     if result.flux_error and result.flux_error > result.tolerance:
         within = f"within about {100 * result.flux_error:.1g} % of its peak"
@@ -111,20 +143,26 @@ def _numbered(result: Result, brief: bool) -> list[tuple[int, StageResult]]:
 
 def _sentence(result: Result) -> str:
     unit = units(result.case)
+    parts = (_of_lags(result), release.sentence(result), release.pressures(result))
+    return " ".join(filter(None, parts)) or (
+        f"After {with_unit(result.time[-1], unit['time'])} the exit flux is "
+        f"{with_unit(result.exit_flux[-1], unit['flux'])}. No stage has a time lag."
+    )
+
+
+def _of_lags(result: Result) -> str:
+    unit = units(result.case)
     lags = [(n, s) for n, s in enumerate(result.stages, 1) if s.t_lag is not None]
     if not lags:
-        return (
-            f"After {_with_unit(result.time[-1], unit['time'])} the exit flux is "
-            f"{_with_unit(result.exit_flux[-1], unit['flux'])}. No stage has a time lag."
-        )
+        return ""
     times = (
-        f"{_with_unit(s.t_lag, unit['time'])} in stage {n}" for n, s in lags[:1] + lags[1:][-1:]
+        f"{with_unit(s.t_lag, unit['time'])} in stage {n}" for n, s in lags[:1] + lags[1:][-1:]
     )
     number, first = lags[0]
     text = f"The time lag is {' and '.join(times)}. Stage {number} has a steady flux of "
-    text += _with_unit(first.steady_flux, unit["flux"])
+    text += with_unit(first.steady_flux, unit["flux"])
     if first.effective_diffusivity is not None:
-        diffusivity = _with_unit(first.effective_diffusivity, unit["diffusivity"])
+        diffusivity = with_unit(first.effective_diffusivity, unit["diffusivity"])
         text += f" and an effective diffusivity of {diffusivity}"
     return text + "."
 
@@ -132,8 +170,8 @@ def _sentence(result: Result) -> str:
 def _unfinished(result: Result) -> str:
     if not len(result.time):
         return "This run is incomplete: it stopped before its first step."
-    stage = f"stage {result.stage[-1]} of {len(result.case.stages)}"
-    time = _with_unit(result.time[-1], units(result.case)["time"])
+    stage = f"stage {result.stage[-1]} of {len(stages_of(result.case))}"
+    time = with_unit(result.time[-1], units(result.case)["time"])
     return f"This run is incomplete: it stopped in {stage}, at time {time}."
 
 
@@ -150,7 +188,3 @@ def _effort(result: Result) -> str:
         f"The {result.engine} engine{ranks} took {steps} steps with {result.dofs} unknowns in "
         f"{shown(result.wall_time, 3)} s, at a tolerance of {result.tolerance:g}."
     )
-
-
-def _with_unit(value: float | None, unit: str, digits: int = 5) -> str:
-    return f"{shown(value, digits)} {unit}"

@@ -13,6 +13,7 @@ from permeation_fe.display import charts
 from permeation_fe.display.charts import Axis, Chart, Layer, Legend, Line, Look, Panel, shortened
 from permeation_fe.display.description import Cell, Details, Presentation, Summary, Table, shown
 from permeation_fe.display.kinds.inputs import input_tables
+from permeation_fe.display.kinds.kissinger import kissinger_chart, kissinger_findings
 from permeation_fe.errors import CaseError
 from permeation_fe.results.units import printed_unit, units
 from permeation_fe.studies import grid
@@ -20,7 +21,14 @@ from permeation_fe.studies.plan import Plan
 from permeation_fe.studies.sweep_result import Sweep
 
 # What stands for a sweep: the first of these that exists in some stage.
-_MAIN_FIELDS = ("t_lag", "t_63", "final_flux")
+_MAIN_FIELDS = ("temperature", "t_lag", "t_63", "released", "final_flux")
+_QUANTITIES = dict.fromkeys(("steps", "iterations", "mass_balance", "peaks"), "") | {
+    "flux": "flux",
+    "diffusivity": "diffusivity",
+    "released": "concentration",
+    "temperature": "temperature",
+    "rate": "desorption_rate",
+}
 _MOST_STAGES, _MOST_NOTES, _MOST_ROWS = 4, 3, 40
 _END_ROWS = 6  # shown from each end of a longer table
 _MOST_NAMED, _MOST_LINES = 14, 1000  # more lines than can be named get a colour bar
@@ -29,7 +37,7 @@ _MOST_MARKED = 25  # points of a line
 
 def needed_figures(plan: Plan) -> list[str]:
     """The columns that are enough to present a sweep."""
-    main = [column for column, (name, _) in plan.stage_figures.items() if name in _MAIN_FIELDS]
+    main = [column for column, each in plan.stage_figures.items() if each.name in _MAIN_FIELDS]
     return [*main, "mass_balance_error"]
 
 
@@ -55,7 +63,8 @@ def summary(sweep: Sweep) -> Summary:
         span = f"is {low}" if low == high else f"runs from {low} to {high}"
         text += f" {name} {span} {unit[_quantity(name)]}."
     title = plan.samples[0].title
-    return Summary(title=title, sentence=text, tables=[table], warnings=_warnings(sweep))
+    findings, warnings = kissinger_findings(sweep), _warnings(sweep)
+    return Summary(title=title, sentence=text, tables=[table], findings=findings, warnings=warnings)
 
 
 def details(sweep: Sweep) -> Details:
@@ -118,26 +127,28 @@ def sweep_chart(sweep: Sweep, *wanted: str) -> Chart:
 
 
 PRESENTATION = Presentation(
-    summary=summary, details=details, charts={"sweep": sweep_chart}, formats=("png", "pdf")
+    summary=summary,
+    details=details,
+    charts={"sweep": sweep_chart, "kissinger": kissinger_chart},
+    occasional=("kissinger",),
+    formats=("png", "pdf"),
 )
 
 
 def _main_figures(sweep: Sweep) -> list[str]:
-    """The lags of the first few stages that have one, or else the next best figure."""
+    """The first few peaks or lags that exist, or else the next best figure."""
     figures = sweep._plan.stage_figures
     for field in _MAIN_FIELDS:
-        stages = {number: column for column, (name, number) in figures.items() if name == field}
-        found = [stages[n] for n in sorted(stages) if np.isfinite(sweep[stages[n]]).any()]
-        if found:
+        columns = sorted((c for c in figures if figures[c].name == field), key=figures.__getitem__)
+        exists = (lambda values: values > 0) if field == "released" else np.isfinite
+        if found := [column for column in columns if exists(sweep[column]).any()]:
             return found[:_MOST_STAGES]
     return []
 
 
 def _quantity(column: str) -> str:
     """What a figure measures, by its name in `units`, or "" for a pure number."""
-    if column.startswith(("steps", "iterations", "mass_balance")):
-        return ""
-    return "flux" if "flux" in column else "diffusivity" if "diffusivity" in column else "time"
+    return next((quantity for word, quantity in _QUANTITIES.items() if word in column), "time")
 
 
 def _warnings(sweep: Sweep) -> list[str]:

@@ -1,0 +1,74 @@
+"""The units in which a run's temperatures and contents are shown: those of the case's [plot]."""
+
+from typing import NamedTuple
+
+from permeation_fe.arrays import Floats
+from permeation_fe.case import units as known
+from permeation_fe.case.constants import AVOGADRO
+from permeation_fe.case.model import Case, PlotUnits
+from permeation_fe.case.names import layers_of, materials_of
+from permeation_fe.results.units import units
+
+_SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0}
+_CELSIUS = 273.15
+
+
+class Unit(NamedTuple):
+    """A unit's `name`, and its `size` and `zero` in the results' units."""
+
+    name: str
+    size: float = 1.0
+    zero: float = 0.0
+
+    @property
+    def printed(self) -> str:
+        return self.name.replace("m3", "m³").replace("L2", "L²").replace("C0", "C₀")
+
+    def of(self, values: Floats) -> Floats:
+        return (values - self.zero) / self.size
+
+    def of_one(self, value: float) -> float:
+        return (value - self.zero) / self.size
+
+
+def temperature_unit(case: Case) -> Unit:
+    return Unit("°C", zero=_CELSIUS) if (case.plot or PlotUnits()).temperature == "C" else Unit("K")
+
+
+def time_unit(case: Case) -> Unit:
+    name = (case.plot or PlotUnits()).time
+    return Unit(units(case)["time"]) if case.dimensionless else Unit(name, _SECONDS[name])
+
+
+def content_unit(case: Case) -> Unit:
+    """A share of the metal gives way to mol/m3 where the specimen's mean density is not known."""
+    name = (case.plot or PlotUnits()).content
+    if name == "appm" and (atoms := _mean(case, "lattice_density")):
+        return Unit(name, 1e-6 * atoms / AVOGADRO)
+    if name in ("wppm", "mL/100 g") and (mass := _mean(case, "mass_density")):
+        return Unit(name, known.from_wppm(1.0 if name == "wppm" else known.WPPM_IN_ML, mass))
+    return Unit(units(case)["concentration"])
+
+
+def rate_unit(case: Case) -> Unit:
+    if case.dimensionless:
+        return Unit(units(case)["desorption_rate"])
+    content, time = content_unit(case), time_unit(case)
+    amount, _, within = content.name.partition("/")
+    name = f"{amount}/({within} {time.name})" if within else f"{amount}/{time.name}"
+    return Unit(name, content.size / time.size)
+
+
+def _mean(case: Case, density: str) -> float | None:
+    """Over the specimen's volume. Of several materials it is known only in a stack of layers."""
+    values = {name: getattr(each, density) for name, each in materials_of(case).items()}
+    if None in values.values():
+        return None
+    if len(set(values.values())) == 1:
+        return float(next(iter(values.values())))
+    bore, weighted, volume = getattr(case.specimen, "inner_radius", None), 0.0, 0.0
+    for layer in layers_of(case):
+        share = layer.thickness * (1.0 if bore is None else bore + layer.thickness / 2)
+        weighted, volume = weighted + share * values[layer.material], volume + share
+        bore = None if bore is None else bore + layer.thickness
+    return weighted / volume if volume else None

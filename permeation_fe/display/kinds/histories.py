@@ -1,0 +1,88 @@
+"""Curves over the whole run: the specimen's content, the gases' pressures and the probes."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from permeation_fe.arrays import Floats
+from permeation_fe.case.stages import faces_of, stages_of
+from permeation_fe.display import charts
+from permeation_fe.display.charts import Axis, Chart, Layer, Legend, Line, Look, Panel, Spans
+from permeation_fe.display.kinds.contents import content_unit, temperature_unit, time_unit
+from permeation_fe.results.result import Result
+
+_MOST_LINES = 14  # that can be told apart
+
+
+def content_chart(result: Result) -> Chart:
+    """The mean content, for a run that is heated or that hydrogen leaves on all sides."""
+    if result.desorption_rate is None or not result.volume_over_area:
+        return _nothing(result, "Hydrogen only passes through this specimen. Its flux says more.")
+    unit, parts = content_unit(result.case), result.trap_inventory.items()
+    amounts = [("total", result.inventory)]
+    amounts += [("lattice", result.lattice_inventory), *parts] if parts else []
+    curves = [(name, unit.of(each / result.volume_over_area)) for name, each in amounts]
+    colours = (charts.BLACK, charts.GREY, *charts.COLOURS[:6] * 2)  # a trap's is its spectrum's
+    panel = _panel(result, curves, f"Mean content, {unit.printed}", colours)
+    return _chart(result, [panel], "The hydrogen in the specimen.")
+
+
+def pressure_chart(result: Result) -> Chart:
+    """A panel for each face that closes a volume, or whose gas changes within a stage."""
+    panels = []
+    for face, pressure in enumerate((result.entry_pressure, result.exit_pressure)):
+        own = [faces_of(result.case, stage)[face] for stage in stages_of(result.case)]
+        varies = any(f.volume or not isinstance(f.pressure, float | int | None) for f in own)
+        if pressure is not None and varies:
+            side = ("entry", "exit")[face]
+            panels.append(_panel(result, [("", pressure)], f"Pressure at the {side}, Pa"))
+    if not panels:
+        return _nothing(result, "No face has a gas whose pressure changes.")
+    return _chart(result, panels, "The pressure of the gas.")
+
+
+def probes_chart(result: Result) -> Chart:
+    if not result.probes:
+        return _nothing(result, "The case has no probes.")
+    unit = content_unit(result.case)
+    curves = [(name, unit.of(values)) for name, values in result.probes.items()]
+    panel = _panel(result, curves, f"Lattice concentration, {unit.printed}")
+    return _chart(result, [panel], "The lattice concentration at each probe.")
+
+
+def _nothing(result: Result, reason: str) -> Chart:
+    return Chart(title=result.case.title, caption=reason, worth_saving=False)
+
+
+def _panel(
+    result: Result,
+    curves: Iterable[tuple[str, Floats]],
+    label: str,
+    colours: tuple[str, ...] = charts.COLOURS * 2,
+) -> Panel:
+    clock = time_unit(result.case)
+    spans = {
+        f"Stage {number}": (clock.of_one(stage.start), clock.of_one(stage.start + stage.duration))
+        for number, stage in enumerate(result.stages, 1)
+    }
+    layers: list[Layer] = [Spans(spans)]
+    for place, (name, values) in enumerate(list(curves)[:_MOST_LINES]):
+        look = Look(colours[place], charts.DASHES[place // 7])
+        layers.append(Line(clock.of(result.time), values, look, charts.shortened(name, 24)))
+    return Panel(layers=layers, x=Axis(), y=Axis(label), legend=Legend("beside"))
+
+
+def _chart(result: Result, panels: list[Panel], caption: str) -> Chart:
+    """The panels on one time axis, under the temperature if that changes."""
+    clock, heat = time_unit(result.case), temperature_unit(result.case)
+    if result.temperature is not None:
+        curve = ("", heat.of(result.temperature))
+        above = _panel(result, [curve], f"Temperature, {heat.name}", (charts.RED,))
+        panels = [replace(above, height=1.3), *panels]
+    end = clock.of_one(float(np.max(result.time, initial=0))) or 1.0
+    time = Axis(f"Time, {clock.printed}", (0.0, end))
+    title = result.case.title + " (incomplete run)" * (not result.complete)
+    caption += " Every other stage is shaded." * (len(result.stages) > 1)
+    rows = [[replace(panel, x=time)] for panel in panels]
+    return Chart(rows=rows, panel_width=5.6, title=title, caption=caption)

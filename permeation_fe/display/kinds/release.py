@@ -1,0 +1,76 @@
+"""What a run says of the hydrogen that leaves a specimen, in words and tables."""
+
+import numpy as np
+
+from permeation_fe.case.stages import stages_of
+from permeation_fe.display.description import Cell, Table, with_unit
+from permeation_fe.display.kinds.contents import content_unit, rate_unit, temperature_unit
+from permeation_fe.display.kinds.spectrum import spectra
+from permeation_fe.results.result import Result, StageResult
+from permeation_fe.results.units import units
+
+
+def sentence(result: Result) -> str:
+    """Of the last spectrum, or else of a last stage that only fills or empties the specimen."""
+    heated = list(spectra(result))
+    number = heated[-1] if heated else len(result.stages)
+    stage, unit, heat = (
+        result.stages[number - 1],
+        content_unit(result.case),
+        temperature_unit(result.case),
+    )
+    if result.desorption_rate is None or not stage.released or (stage.steady_flux and not heated):
+        return ""
+    verb, amount = (
+        "releases" if stage.released > 0 else "takes up",
+        unit.of_one(abs(stage.released)),
+    )
+    text = f"Stage {number} {verb} {with_unit(amount, unit.name, 4)}"
+    if peaks := [f"{heat.of_one(peak.temperature):.1f}" for peak in stage.peaks]:
+        listed = " and ".join(filter(None, (", ".join(peaks[:-1]), peaks[-1])))
+        return f"{text}, with {'peaks' if peaks[1:] else 'a peak'} at {listed} {heat.name}."
+    return f"{text}, and leaves {with_unit(unit.of_one(_left(result, number)), unit.name, 4)}."
+
+
+def pressures(result: Result) -> str:
+    """Where the pressure in each closed volume ends."""
+    last = stages_of(result.case)[-1]
+    gases = (
+        ("entry", last.entry, result.entry_pressure),
+        ("exit", last.exit, result.exit_pressure),
+    )
+    return " ".join(
+        f"The pressure at the {side} ends at {with_unit(pressure[-1], 'Pa')}."
+        for side, face, pressure in gases
+        if face.volume is not None and pressure is not None
+    )
+
+
+def table(result: Result, stages: list[tuple[int, StageResult]]) -> Table:
+    """What each of these stages, after its number, releases and leaves."""
+    unit = content_unit(result.case)
+    rows: list[list[Cell]] = [
+        [n, stage.duration, unit.of_one(stage.released or 0.0), unit.of_one(_left(result, n))]
+        for n, stage in stages
+    ]
+    scales = ("", units(result.case)["time"], unit.name, unit.name)
+    return Table(("stage", "duration", "released", "left"), rows, "", scales)
+
+
+def _left(result: Result, number: int) -> float:
+    """The mean content at the end of a stage. What lies below the errors of the solve is 0."""
+    left = float(result.inventory[np.searchsorted(result.stage, number, "right") - 1])
+    is_noise = left < 1e-3 * result.tolerance * result.inventory.max()
+    return 0.0 if is_noise else left / (result.volume_over_area or 1.0)
+
+
+def peak_tables(result: Result) -> list[Table]:
+    """One, if there are peaks."""
+    heat, rate = temperature_unit(result.case), rate_unit(result.case)
+    rows: list[list[Cell]] = [
+        [number, place, heat.of_one(peak.temperature), rate.of_one(peak.rate)]
+        for number, stage in enumerate(result.stages, 1)
+        for place, peak in enumerate(stage.peaks, 1)
+    ]
+    header, scales = ("stage", "peak", "temperature", "rate"), ("", "", heat.name, rate.name)
+    return [Table(header, rows, "", scales)] if rows else []

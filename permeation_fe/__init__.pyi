@@ -13,6 +13,7 @@ from .case.model import Layer as Layer
 from .case.model import Material as Material
 from .case.model import MeshFile as MeshFile
 from .case.model import Plate as Plate
+from .case.model import PlotUnits as PlotUnits
 from .case.model import Rod as Rod
 from .case.model import Source as Source
 from .case.model import Sphere as Sphere

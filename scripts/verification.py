@@ -18,6 +18,7 @@ sys.path.insert(0, str(ROOT / "tests"))
 import convergence  # noqa: E402
 import reference_tables  # noqa: E402
 import theory  # noqa: E402
+import tmap8  # noqa: E402
 
 ENGINES = ("compiled", "petsc")
 MISS = "**miss**"
@@ -37,10 +38,7 @@ Lengths are in the thickness L, times in L²/D, and concentrations in that at th
 a = K N, b = K θ₀ and, if it is kinetic, a release rate p. The plate starts empty, with its entry
 held at 1 and its exit at 0, unless the row says otherwise.
 
-The answers in the first two tables are derived from the equations, in `tests/theory.py`. They
-include the kinds of slab check that FESTIM and TMAP8 publish, with parameters of our own: no traps
-(TMAP8's ver-1dd), weak and strong trapping (ver-1d), several traps (ver-1dc) and two layers
-(ver-1e). Neither code was run.
+The answers in the first two tables are derived from the equations, in `tests/theory.py`.
 
 ## Whole transients
 
@@ -59,6 +57,19 @@ A very deep trap fills behind a sharp front, which is Stefan's problem. The inte
 follows from the steady state alone. The bound is 1e-3.
 
 {figures}
+
+## TMAP8's verification cases
+
+These have the parameters of [TMAP8's own pages](https://github.com/idaholab/TMAP8), and are set up
+in `tests/tmap8.py`. TMAP8 itself was not run. An error is the worst over time, and over the highest
+value of its curve.
+
+The enclosure of ver-1a follows Henry's law, and ours follows Sieverts', with the same first
+concentration. That has a closed form only where the wall holds little of the gas. In ver-1d and
+ver-1dc the traps fill to 1 or 2 %, which TMAP8's formula for the flux only roughly allows for. The
+integral lag is exact.
+
+{comparisons}
 
 ## An independent solver
 
@@ -128,6 +139,14 @@ def figures():
     return table(["check", "figure", "exact answer", "value", *ENGINES], rows)
 
 
+def comparisons():
+    rows = [
+        [c.name, c.formula, f"{c.bound:.2g}", *(judged(c.errors(e)[0], c.bound) for e in ENGINES)]
+        for c in tmap8.COMPARISONS
+    ]
+    return table(["case", "exact answer", "bound", *ENGINES], rows)
+
+
 def lags():
     rows = [
         [f"{tolerance:g}", f"{bound:g}"]
@@ -179,7 +198,7 @@ def orders():
 def main():
     page = Path(sys.argv[1]) if len(sys.argv) > 1 else ROOT / "docs" / "verification.md"
     tables = {}
-    for section in (curves, figures, lags, transients, discs, orders):
+    for section in (curves, figures, comparisons, lags, transients, discs, orders):
         print(f"Checking the {section.__name__}", file=sys.stderr)
         tables[section.__name__] = section()
     misses = [row for text in tables.values() for row in text.splitlines() if MISS in row]

@@ -63,6 +63,20 @@ def test_the_steel_has_its_exact_flux_and_lag(run, tmp_path):
     assert all((tmp_path / name).exists() for name in ("report.html", "flux.png", "occupancy.png"))
 
 
+def test_kissingers_plot_of_the_spectrum_comes_near_the_traps_energies(run, tmp_path):
+    energies = re.findall(r"(\S+) kJ/mol for peak", run("spectrum"))
+    assert [float(energy) for energy in energies] == close([40 + 6.7, 75 + 6.7], 0.05)
+    released = sum(stage.released for stage in pf.load_result(tmp_path).stages)
+    assert released == close(2e-6 * 7870 / 1.008e-3)
+
+
+def test_the_gas_rig_gives_back_its_permeability_and_diffusivity(run):
+    text, heat = run("gas_rig"), constants.R * 623.15
+    diffusivity, solubility = 6e-7 * math.exp(-45e3 / heat), 0.5 * math.exp(-12e3 / heat)
+    assert numbers(text, "permeability") == close([diffusivity * solubility] * 2, 0.01)
+    assert numbers(text, "diffusivity") == close([diffusivity] * 2, 0.03)
+
+
 def test_the_papers_tests_have_the_reference_lags(run, tmp_path):
     run("paper_tests")
     rows = {

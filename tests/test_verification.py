@@ -7,12 +7,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 import theory
+import tmap8
 
 
 @pytest.mark.parametrize("engine", ["compiled", "petsc"])
 @pytest.mark.parametrize("check", theory.CURVES + theory.FIGURES, ids=lambda check: check.name)
 def test_the_default_tolerance_bounds_the_error_against_theory(check, engine):
     np.testing.assert_array_less(check.errors(engine), theory.BOUND)
+
+
+@pytest.mark.parametrize("engine", ["compiled", "petsc"])
+@pytest.mark.parametrize("check", tmap8.COMPARISONS, ids=lambda check: check.name)
+def test_tmap8s_cases_give_their_closed_forms(check, engine):
+    np.testing.assert_array_less(check.errors(engine), check.bound)
 
 
 def test_inverting_the_transform_of_a_plate_gives_its_series():

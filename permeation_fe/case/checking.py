@@ -54,9 +54,9 @@ def add_faults(faults: Faults, case: Case) -> None:
     check_stages(rules, hot, {".".join(key.split(".")[:2]) for key in bad})
     if case.initial is not None:
         check_initial(rules, case.initial, case)
-    if case.probes:
+    if case.probes and not any(key.startswith("probes.") for key in bad):
         check_probes(rules, case)
-    if case.plot is not None:
+    if case.plot is not None and not bad:
         _plot(rules, case, case.plot.content)
     if case.dimensionless:
         check_dimensionless(rules, case)

@@ -238,6 +238,8 @@ class Points(Items):
     def check(self, faults: Faults, key: str, value: Any) -> bool:
         if not super().check(faults, key, value):
             return False
+        if any(at.startswith(f"{key}.") for at, _ in faults):
+            return True  # a number that is at fault cannot judge the order
         if not value:
             faults.add(key, f"is empty; give at least one pair, as in {self.example}")
             return False

@@ -120,7 +120,10 @@ def _lay_out(
             lines[place] = np.array(value.history, float).T
         elif isinstance(value, Log):
             assert read_log is not None
-            lines[place], remarks = read_log(value, _kind(place[1]))
+            try:
+                lines[place], remarks = read_log(value, _kind(place[1]))
+            except CaseError as error:
+                raise CaseError(f"{key}: in the log of its {place[1]}, {error}") from None
             notes += remarks
     duration = stage.duration or max(float(line[0, -1]) for line in lines.values())
     if duration <= 0:

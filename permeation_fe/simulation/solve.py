@@ -42,22 +42,24 @@ def solve(
     """
     started, run = time.perf_counter(), None
     problem = discretise(case, scale(case, method.tolerance, outlets.read_log), method, mesher)
-    try:
-        with closing(problem.engine):
+    with closing(problem.engine):
+        try:
             run = Run(problem)
             run.solve(observers, steps)
-    except (SolveError, Interrupted) as stop:
-        stage, now = (len(run.records) + 1, run.time) if run else (1, 0.0)
-        unit = "" if case.dimensionless else " s"
-        message, partial = f"{stop} This was in stage {stage}, at time {now:.6g}{unit}.", None
-        if run and run.start:
-            run.end_stage()
-        if run and run.records:
-            partial = build_result(
-                summarise(run, message), time.perf_counter() - started, complete=False
+            return run
+        except (SolveError, Interrupted) as stop:
+            stage, now = (len(run.records) + 1, run.time) if run else (1, 0.0)
+            unit = "" if case.dimensionless else " s"
+            kind, message = (
+                type(stop),
+                f"{stop} This was in stage {stage}, at time {now:.6g}{unit}.",
             )
-        raise type(stop)(message, partial) from None
-    return run
+            if run and run.start:
+                run.end_stage()
+    if run is None or not run.records:
+        raise kind(message, None)
+    summary = summarise(run, message)
+    raise kind(message, build_result(summary, time.perf_counter() - started, complete=False))
 
 
 def solve_to_tolerance(case: Case, method: Method, observers: Sequence[Observer] = ()) -> Summary:

@@ -86,7 +86,8 @@ def open_next_stage(
     corner = stage.schedule.times[1] if stage.schedule else math.inf
     shortest = min(scales.response_time, stage.duration, corner, *rise_times)
     size = first_step(scales.tolerance, shortest, jumps)
-    system.step.size, system.step.duration = min(size, cell_time or size), stage.duration
+    system.step.size = min(size, cell_time or size, _probe_time(problem, system))
+    system.step.duration = stage.duration
     system.step.status = STEADY if starts_steady(system) else RUNNING
     steady = aim.steady.outflows if system.steady_test.applies else None
     supply = total(problem.engine.comm, float(system.newton.supply.sum())) if stage.source else 0.0
@@ -97,6 +98,15 @@ def bring_to(problem: Problem, system: System, stage: ScaledStage, time: float) 
     """Bring the faces' laws and all properties to a time in a stage that has been imposed."""
     scheduled = stage.schedule and follow(system, stage.schedule, time)
     problem.engine.heat(system, scheduled or stage.temperature)
+
+
+def _probe_time(problem: Problem, system: System) -> float:
+    """That in which the quickest probe's node responds, which may be long before the exit."""
+    if not system.scales.probes:
+        return math.inf
+    nodes = system.probes["node"]
+    rates = system.newton.stiffness_diagonal[nodes] / system.sites.lattice[nodes]
+    return 1 / highest(problem.engine.comm, np.append(rates, 0.0))
 
 
 def _open_volumes(

@@ -38,7 +38,7 @@ def survives(make):
     except CaseError as error:
         assert str(error)
         return False
-    assert from_table(to_table(case)).stages == case.stages
+    assert from_table(to_table(case)).stages == tuple(case.stages)
     return True
 
 

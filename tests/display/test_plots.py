@@ -151,7 +151,7 @@ def test_plotting_leaves_matplotlibs_settings_alone(fick_result):
 
 
 def test_an_unknown_plot_is_refused(fick_result):
-    with pytest.raises(CaseError, match="'flux' or 'occupancy'"):
+    with pytest.raises(CaseError, match=r"'flux', .*'occupancy'"):
         fick_result().plot("traps")
 
 

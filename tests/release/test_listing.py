@@ -10,6 +10,8 @@ RELEASE = json.loads(surface.LISTING.read_text())
 
 def breaks(old, new):
     """The ways in which arguments `new` would fail a call that was written for `old`."""
+    # An argument that had to be given may gain a default.
+    new = [name if (name := argument.split("=")[0]) in old else argument for argument in new]
     places = [argument for argument in old if not argument.startswith("*, ")]
     old, named = ([argument.removeprefix("*, ") for argument in each] for each in (old, new))
     faults = {
@@ -25,6 +27,7 @@ def breaks(old, new):
     [
         (["a", "z=0", "*, b=1", "*, y=0", "*, c=2"], True),
         (["a", "b=1", "c=2"], True),
+        (["a=0", "*, b=1", "*, c=2"], True),
         (["a", "*, b=1"], False),
         (["a", "*, c=2", "*, b=1"], False),
         (["a", "*, b=1", "*, c=3"], False),

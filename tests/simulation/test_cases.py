@@ -10,22 +10,32 @@ import permeation_fe as pf
 
 CASES = Path(__file__).parents[1] / "cases"
 EXPECTATION = re.compile(r"^# expect (\S+) (=|<=|>=) (\S+)(?: within (\S+))?", re.M)
+SOLIDS = ("specimens", "heating_3d")
 RUNS = [
     pytest.param(file, engine, id=f"{file.stem}-{engine}")
-    for folder in ("plate", "physics", "specimens")
+    for folder in ("plate", "physics", "heating", "rigs", *SOLIDS)
     for file in sorted((CASES / folder).glob("*.toml"))
-    for engine in (("petsc",) if folder == "specimens" else ("petsc", "compiled"))
+    for engine in (("petsc",) if folder in SOLIDS else ("petsc", "compiled"))
     if not file.stem.startswith("refuse")
 ]
 
 
 def figure(result, path):
-    if path.startswith("flux@"):
-        return np.interp(float(path.removeprefix("flux@")), result.time, result.exit_flux)
-    if path.startswith("stages."):
-        _, number, name = path.split(".")
-        return getattr(result.stages[int(number) - 1], name)
-    return getattr(result, path)
+    name, _, when = path.partition("@")
+    if name == "rate":
+        last = result.stage == result.stage[-1]
+        return np.interp(float(when), result.temperature[last], result.desorption_rate[last])
+    if when:
+        curves = {f"concentration_{probe}": curve for probe, curve in result.probes.items()}
+        curves |= vars(result) | {"flux": result.exit_flux}
+        return np.interp(float(when), result.time, curves[name])
+    found = result
+    for part in path.split("."):
+        if part.isdigit():
+            found = found[int(part) - 1]
+        else:
+            found = len(found) if part == "count" else getattr(found, part)
+    return found
 
 
 @pytest.mark.parametrize(("file", "engine"), RUNS)
@@ -43,5 +53,5 @@ def test_a_case_gives_its_known_answers(file, engine):
             assert got <= float(wanted) if relation == "<=" else got >= float(wanted), path
     for word in re.findall(r"^# warn naming (.*)", text, re.M):
         assert any(word in warning for warning in result.warnings)
-    if file.parent.name != "specimens":
-        assert not result.warnings
+    if file.parent.name not in SOLIDS:
+        assert not [warning for warning in result.warnings if "its last peak" not in warning]

@@ -65,6 +65,23 @@ def test_the_answer_does_not_depend_on_the_ranks(name, ranks, tmp_path):
     assert_same_lags(tmp_path, pf.simulate(pf.load_case(case)), 2e-4)
 
 
+@pytest.mark.parametrize(
+    "name", ["heating/implanted", "heating/rod", "rigs/depleting_source", "rigs/charged_skin"]
+)
+def test_a_heated_run_or_a_rig_does_not_depend_on_the_ranks(name, tmp_path):
+    case = CASES / f"{name}.toml"
+    done = run(2, case, tmp_path)
+    assert done.returncode == 0, done.stderr
+    shared, alone = pf.load_result(tmp_path), pf.simulate(pf.load_case(case))
+
+    def figures(result):
+        peaks = [x for peak in result.stages[-1].peaks for x in (peak.temperature, peak.rate)]
+        gauges = [c[-1] for c in (result.entry_pressure, *result.probes.values()) if c is not None]
+        return [result.inventory.max(), result.max_concentration, *peaks, *gauges]
+
+    assert figures(shared) == pytest.approx(figures(alone), rel=2e-4)
+
+
 def test_more_ranks_than_the_mesh_can_use_are_refused_once(tmp_path):
     done = run(3, CASES / "plate/no_traps.toml", tmp_path, "--set", "specimen.cells=4")
     assert done.returncode == 2

@@ -2,6 +2,7 @@ import dataclasses
 import json
 import shutil
 import signal
+from contextlib import suppress
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -10,6 +11,7 @@ import numpy as np
 import pytest
 
 import permeation_fe as pf
+from permeation_fe.simulation.observers import Reporter
 
 SAMPLE = Path(__file__).parents[1] / "samples/checkpoint"
 CASES = Path(__file__).parents[1] / "cases"
@@ -57,6 +59,45 @@ def test_a_run_resumed_within_a_stage_takes_the_steps_of_one_that_never_stopped(
     times = [time for time, _ in frames(tmp_path / "fields")]
     assert times == sorted(set(times))
     assert (times[0], times[-1]) == (0, pytest.approx(whole.time[-1]))
+
+
+@pytest.mark.parametrize("engine", ["petsc", "compiled"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        *(
+            "heating/after_permeation",
+            "heating/furnace_log",
+            "heating/implanted",
+            "heating/kinetic",
+        ),
+        *("heating/temperature_steps", "rigs/pressure_rise", "rigs/charged_skin", "rigs/sphere"),
+    ],
+)
+def test_a_heated_run_or_a_rig_may_be_stopped_again_and_again(name, engine, tmp_path, monkeypatch):
+    case, stops = pf.load_case(CASES / f"{name}.toml"), []
+    whole = pf.simulate(case, engine=engine, checkpoint=tmp_path / "whole")
+    monkeypatch.setattr(Reporter, "steps_between", sum(s.steps for s in whole.stages) // 8)
+
+    def stop(stage, stages, time, fraction):
+        if fraction < 1 and time > max(stops, default=0) and len(stops) < 12:
+            stops.append(time)
+            signal.raise_signal(signal.SIGINT)
+
+    resumed = None
+    while resumed is None:
+        with suppress(KeyboardInterrupt):
+            options = {"checkpoint": tmp_path / "parts", "resume": bool(stops), "progress": stop}
+            resumed = pf.simulate(case, engine=engine, **options)
+    assert len(stops) > 3
+    curves = ("time", "inventory", "exit_flux", "temperature", "exit_pressure")
+    pairs = [(getattr(resumed, curve), getattr(whole, curve)) for curve in curves]
+    for found, wanted in (
+        *pairs,
+        *zip(resumed.probes.values(), whole.probes.values(), strict=True),
+    ):
+        assert found == (None if wanted is None else pytest.approx(wanted, abs=1e-6 * wanted.max()))
+    assert resumed.max_concentration == pytest.approx(whole.max_concentration)
 
 
 def test_the_stored_checkpoint_of_format_1_runs_on_to_the_reference_lag(tmp_path):

@@ -32,6 +32,6 @@ def chart_of(result: object, name: str, *choices: str) -> Chart:
     """One of a result's charts. `choices` are for a chart that takes any, such as of columns."""
     charts = presentation_of(type(result)).charts
     if name not in charts:
-        names = " or ".join(map(repr, charts))
-        raise CaseError(f"There is no plot called {name!r}. Choose {names}.")
+        names = ", ".join(map(repr, charts))
+        raise CaseError(f"There is no plot called {name!r}. Choose from {names}.")
     return charts[name](result, *choices)

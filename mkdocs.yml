@@ -27,6 +27,8 @@ nav:
       - specimen.md
       - materials.md
   - Simulate:
+      - heating.md
+      - rigs.md
       - meshes.md
       - sweeps.md
       - clusters.md

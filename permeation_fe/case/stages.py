@@ -39,7 +39,7 @@ def written_faces(stage: Stage) -> dict[str, Face]:
 def follows_programme(stage: Stage) -> bool:
     """Whether it has a ramp, a history or a log, whose length is then its default duration."""
     values = [value for face in written_faces(stage).values() for value in vars(face).values()]
-    return any(isinstance(value, Ramp | History | Log) for value in (stage.temperature, *values))
+    return not {Ramp, History, Log}.isdisjoint(map(type, (stage.temperature, *values)))
 
 
 def start_temperature(case: Case) -> float | None:

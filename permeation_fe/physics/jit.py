@@ -1,8 +1,10 @@
 """Compilation with numba, cached on disk."""
 
+import functools
 import hashlib
 import operator
 import sys
+import weakref
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -77,8 +79,30 @@ def anywhere(function: F) -> F:
 
 
 def from_python(part: F) -> F:
-    """A kernel that is just this part."""
-    return cast(F, kernel(cast(Any, part).py_func))
+    """A kernel that is just this part, for Python to call `directly`."""
+    return directly(kernel(cast(Any, part).py_func))
+
+
+def directly(compiled: F) -> F:
+    """For Python to call a kernel whose first argument is a System. Other kernels cannot call this.
+
+    Finding the types of a System takes longer than most kernels do, so that is done only when a new
+    one comes. The other arguments must keep their types for as long as it lasts.
+    """
+    overloads = cast(Any, compiled).overloads
+    entry_point = functools.cache(lambda: next(iter(overloads.values())).entry_point)
+    checked: Callable[[], object] = object
+
+    def call(system: Any, *rest: Any) -> Any:
+        nonlocal checked
+        if checked() is system.depth:
+            return entry_point()(system, *rest)
+        answer = compiled(system, *rest)
+        if len(overloads) == 1:
+            checked = weakref.ref(system.depth)
+        return answer
+
+    return cast(F, call)
 
 
 def record_type(*classes: type) -> np.dtype[Any]:

@@ -56,7 +56,7 @@ class Engine(Protocol):
         """Run Newton's method. Gives whether it converged, and its iterations."""
 
     def measure_start(self, system: System) -> None:
-        """Find the flows in the state that a stage starts from, and measure it into row 0."""
+        """Find the flows in the state that a stage starts from, and make that its first row."""
 
     def heat(self, system: System, temperature: float) -> None:
         """Bring the properties, and with them the stiffness, to a temperature."""

@@ -19,8 +19,7 @@ from permeation_fe.solver.stepping.faces import impose
 from permeation_fe.solver.stepping.history import accepted
 from permeation_fe.solver.stepping.log import pressure_column
 from permeation_fe.solver.stepping.schedule import follow
-from permeation_fe.solver.stepping.steadiness import starts_steady
-from permeation_fe.solver.stepping.system import RUNNING, STEADY, System
+from permeation_fe.solver.stepping.system import System
 
 _FLOW_ROUNDING = 1e-14  # of the terms that a held face's flow is the difference of
 
@@ -74,8 +73,8 @@ def open_next_stage(
     if stage.schedule is not None:
         bring_to(problem, system, stage, 0.0)
     switch = restart.Switch(*totals(problem.engine.comm, restart.switch_on(system)))
-    problem.engine.measure_start(system)
     scales.signal_rounding = _FLOW_ROUNDING * switch.held_flow + 1e-300
+    problem.engine.measure_start(system)
 
     # Traps that let go at once steepen the concentration at the exit, in a layer of no thickness.
     releases = warmed and model.traps.capacity.size > model.traps.kinetic and switch.held_flow > 0
@@ -88,7 +87,6 @@ def open_next_stage(
     size = first_step(scales.tolerance, shortest, jumps)
     system.step.size = min(size, cell_time or size, _probe_time(problem, system))
     system.step.duration = stage.duration
-    system.step.status = STEADY if starts_steady(system) else RUNNING
     steady = aim.steady.outflows if system.steady_test.applies else None
     supply = total(problem.engine.comm, float(system.newton.supply.sum())) if stage.source else 0.0
     return StageStart(steady, jumps, cell_time, None, signal_scale, supply)

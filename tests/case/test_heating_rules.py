@@ -45,7 +45,8 @@ FAULTS = {
     "a probe outside": (STAGE + '[probes]\nfar = "2 mm"', "probes.far", "up to 0.001 m"),
     "a closed volume that waits": (CLOSED, "stages.1.duration", "give it a duration"),
     "a beam that waits": (
-        '[[stages]]\nfaces = "sealed"\nsource = { flux = "1 mol/m2/s", depth = "1 um", width = "1 um" }',
+        '[[stages]]\nfaces = "sealed"\n'
+        'source = { flux = "1 mol/m2/s", depth = "1 um", width = "1 um" }',
         "stages.1.duration",
         "give it a duration",
     ),

@@ -7,7 +7,7 @@ import numpy as np
 from permeation_fe.arrays import Floats, Ints
 from permeation_fe.geometry.mesh import Mesh, girth_at
 from permeation_fe.physics.faces import ENTRY, EXIT
-from permeation_fe.physics.jit import inlined, kernel
+from permeation_fe.physics.jit import directly, inlined, kernel
 from permeation_fe.physics.model import Model
 from permeation_fe.physics.protocol import NO_SCHEDULE, Schedule
 from permeation_fe.solver.compiled.tridiagonal import solve_tridiagonal
@@ -20,6 +20,7 @@ from permeation_fe.solver.stepping.schedule import (
     properties_of,
     set_temperature,
 )
+from permeation_fe.solver.stepping.steadiness import take_first_row
 from permeation_fe.solver.stepping.step import close_step, measure, open_step
 from permeation_fe.solver.stepping.system import RUNNING, System
 
@@ -107,6 +108,7 @@ def _assemble_stiffness(
         diagonal[cell + 1] = line.conductance[cell]
 
 
+@directly
 @kernel
 def _take_steps(
     system: System, line: Line, properties: Properties, schedule: Schedule, attempts: int
@@ -150,10 +152,12 @@ def _solve(system: System, conductance: Floats) -> tuple[bool, int]:
         iteration += 1
 
 
+@directly
 @kernel
 def _measure_start(system: System, conductance: Floats) -> None:
     _linearise(system, conductance)
     measure(system, 0)
+    take_first_row(system)
 
 
 @inlined

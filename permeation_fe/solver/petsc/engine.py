@@ -25,13 +25,14 @@ from permeation_fe.solver.petsc.domain import Domain
 from permeation_fe.solver.petsc.limiter import Limiter
 from permeation_fe.solver.petsc.modified_cholesky import ModifiedCholesky
 from permeation_fe.solver.petsc.stiffness import Stiffness
-from permeation_fe.solver.stepping import newton, step
+from permeation_fe.solver.stepping import newton, steadiness, step
 from permeation_fe.solver.stepping import schedule as scheduling
 from permeation_fe.solver.stepping.log import SIGNAL
 from permeation_fe.solver.stepping.system import RUNNING, System
 
 follow, open_step = from_python(scheduling.follow_to_next_step), from_python(step.open_step)
 measure, close_step = from_python(step.measure), from_python(step.close_step)
+take_first_row = from_python(steadiness.take_first_row)
 linearise, update = from_python(newton.linearise), from_python(newton.update)
 
 _Reason = PETSc.SNES.ConvergedReason
@@ -125,6 +126,7 @@ class PetscEngine:
         self._prepare(system)
         self._set_residual(None, None, self._residual)
         self._measure(system, 0)
+        take_first_row(system)
 
     def heat(self, system: System, temperature: float) -> None:
         if temperature != self.properties.temperature:

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from permeation_fe.arrays import Floats
-from permeation_fe.physics.jit import inlined, kernel
+from permeation_fe.physics.jit import directly, inlined, kernel
 from permeation_fe.physics.sites import content, fill_traps
 from permeation_fe.physics.traps import EQUILIBRIUM_RATE, FROZEN_RATE
 from permeation_fe.solver.stepping.bdf import DEPTH
@@ -39,6 +39,7 @@ class Switch(NamedTuple):
     held_flow: float  # the size of the terms that make up the flow through those that are held
 
 
+@directly
 @kernel
 def survey(
     system: System, steady_u: Floats, next_u: Floats, highest_u: float, lattice_content: float
@@ -55,6 +56,7 @@ def survey(
     return capacity, response, distance, _next_change(system, next_u)
 
 
+@directly
 @kernel
 def switch_on(system: System) -> tuple[float, ...]:
     """Make the last accepted state row 0 of a new stage. Gives the fields of a Switch."""

@@ -6,7 +6,7 @@ both held against a steady state that was solved for beforehand.
 
 import math
 
-from permeation_fe.physics.jit import inlined, kernel
+from permeation_fe.physics.jit import inlined
 from permeation_fe.physics.sites import content, fill_traps
 from permeation_fe.physics.traps import EQUILIBRIUM_RATE
 from permeation_fe.solver.stepping.control import signal_noise, widen_ranges
@@ -18,7 +18,7 @@ from permeation_fe.solver.stepping.log import (
     SIGNAL,
     WEIGHTED_DISTANCE,
 )
-from permeation_fe.solver.stepping.system import System
+from permeation_fe.solver.stepping.system import RUNNING, STEADY, System
 
 _STEADY_SHARE = 0.05  # of the tolerance, so that no figure would change by a tenth of it
 _LONG_WAIT = 1e4  # times as long as it took to leave only rounding
@@ -58,12 +58,12 @@ def _is_lost_in_rounding(system: System) -> bool:
     return step.time > _LONG_WAIT * test.nearly_steady_at
 
 
-@kernel
-def starts_steady(system: System) -> bool:
-    """Take in row 0 of the log. Gives whether the stage has nothing to do."""
+@inlined
+def take_first_row(system: System) -> None:
+    """Take in row 0 of the log, and set the status: the stage may have nothing to do."""
     widen_ranges(system.scales, system.log, 0)
     system.steady_test.nearly_steady_at = math.inf
-    return system.steady_test.applies and is_steady(system)
+    system.step.status = STEADY if system.steady_test.applies and is_steady(system) else RUNNING
 
 
 @inlined

@@ -80,7 +80,7 @@ def anywhere(function: F) -> F:
 
 def from_python(part: F) -> F:
     """A kernel that is just this part, for Python to call `directly`."""
-    return directly(kernel(cast(Any, part).py_func))
+    return directly(cast(F, kernel(cast(Any, part).py_func)))
 
 
 def directly(compiled: F) -> F:

@@ -23,8 +23,8 @@ class FaceLaw(NamedTuple):
     Elsewhere it is the flux that is supplied, of which `escape` takes some back.
 
     A closed volume holds `storage` times its pressure, for each unit of the face's area. It starts
-    at the `value`, unless it `carries_on` from the stage before. For a steady state, which only
-    sets the scales of its stage, it counts as held there.
+    at the `value`, unless it `carries_on` with that factor on the last stage's pressure. For a
+    steady state, which only sets the scales of its stage, it counts as held there.
     """
 
     value: tuple[float, ...]
@@ -35,7 +35,7 @@ class FaceLaw(NamedTuple):
     recombination: float = 0.0
     sieverts: float = 1.0
     storage: float = 0.0
-    carries_on: bool = False
+    carries_on: float = 0.0
 
     @property
     def drains(self) -> bool:

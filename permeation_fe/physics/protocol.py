@@ -88,7 +88,7 @@ class ScaledStage(NamedTuple):
     @property
     def is_spectrum(self) -> bool:
         """Whether its result is the desorption rate against the temperature."""
-        return self.heats and not self.permeates
+        return self.heats and self.conditions.drains and not self.permeates
 
     def repeats(self, last: "ScaledStage") -> bool:
         """Whether it only goes on with the same constant conditions."""
@@ -124,6 +124,8 @@ class Protocol(NamedTuple):
         for number, programme in enumerate(programmes, 1):
             before = stages[-1] if stages else None
             stage = self._stage(programme, before and (before.final or before).conditions)
+            if before and stage.conditions.closed:
+                stage = _keeping_gas(stage, programme, programmes[number - 2])
             final = (stage.final or stage).conditions
             if stage.duration == math.inf and not final.drains and (final.feeds or stage.source):
                 raise CaseError(
@@ -159,7 +161,7 @@ class Protocol(NamedTuple):
             face = programme.face_at(number, time)
             law = self.scales.law(face, number, sieverts)
             if law.storage and face.pressure is None and before and before[number].by_gas:
-                law = law._replace(value=before[number].value, carries_on=True)
+                law = law._replace(value=before[number].value, carries_on=1.0)
             laws.append(law)
         return Moment(Conditions(laws), float(temperature))
 
@@ -197,3 +199,14 @@ class Protocol(NamedTuple):
         density = np.exp(-z * z / 2) * (abs(z) < _TAIL)
         area = self.scales.areas[EXIT if self.is_round else ENTRY]
         return Beam(area * source.flux / self.scales.flux, np.array([depths, density]))
+
+
+def _keeping_gas(stage: ScaledStage, programme: Programme, last: Programme) -> ScaledStage:
+    """A volume that stays closed keeps its gas, so its pressure follows a step in temperature."""
+    laws = list(stage.conditions)
+    for number, law in enumerate(laws):
+        old, new = last.face_at(number, last.duration), programme.face_at(number, 0.0)
+        if law.carries_on and isinstance(old.gas_temperature, float | int):
+            assert isinstance(new.gas_temperature, float | int)
+            laws[number] = law._replace(carries_on=new.gas_temperature / old.gas_temperature)
+    return stage._replace(conditions=Conditions(laws))

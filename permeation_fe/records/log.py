@@ -30,6 +30,7 @@ _SIGNALS = {
     units.NUMBER: signals.OCCUPANCY,
 }
 _NOISE = 0.02  # of the highest value: a sensor's zero is seldom off by more
+_SPIKE = 0.05  # of the temperature, by which a trap's rate of release changes severalfold
 _LOGS_KEPT = 8  # enough for the logs of one case, at 16 MB for each million rows
 
 
@@ -119,6 +120,18 @@ def _as_flux(series: Series, notes: list[str]) -> Floats:
     return flux
 
 
+def _spike(kelvins: Floats, series: Series) -> list[str]:
+    """A note on the first lone row that no furnace could follow, as from an open thermocouple."""
+    up, down = kelvins[1:-1] - kelvins[:-2], kelvins[1:-1] - kelvins[2:]
+    least = max(_SPIKE * kelvins.min(), 10 * float(np.median(abs(np.diff(kelvins)))))
+    rows = np.flatnonzero((up * down > 0) & (np.minimum(abs(up), abs(down)) > least)) + 1
+    return [
+        f"Line {series.lines[row]} has {kelvins[row]:.5g} K, far from both its neighbours. It was "
+        "followed. If it is a fault of the sensor, delete it."
+        for row in rows[:1]
+    ]
+
+
 def _possible(
     values: Floats, series: Series, path: Path, signal: signals.Signal, notes: list[str]
 ) -> Floats:
@@ -137,6 +150,7 @@ def _possible(
             f"It was read in {series.unit}: give signal_unit if that is wrong, or mend the row."
         )
         refuse(values <= 0, "which is not above absolute zero", remedy)
+        notes += _spike(values, series)
     if signal == signals.OCCUPANCY:
         refuse(values > 1, "which is above 1", 'For percentages, give signal_unit = "%".')
     refuse(

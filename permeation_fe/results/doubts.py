@@ -22,6 +22,7 @@ _LEVEL_ERROR = 0.05  # of the tolerance, times the change of flux that a stage h
 _SHIFT_ERROR = 0.7  # of the tolerance, times the time since the specimen was last steady
 _WEAK_FRONT_ERROR = 3.0  # tolerances, in the arrival of a front that hardly changes the lag
 _FRONT_STEEPNESS = 3.0  # slope times time over the change of flux, which with no traps is 0.3
+_FULL_EXIT_ERROR = 2.0  # times the cube of the occupancy next to the exit, after a step in heat
 _LEAST_MOVED = 5e-3  # of the content: the steps keep the rate of a stage that moves this much
 _LEAST_LEFT = 2e-3  # of it: they keep what earlier stages leave, if it is this much
 _LEAST_PEAK = 0.3  # of the rate that would move all of it: they keep a peak that is this high
@@ -37,6 +38,7 @@ _CUT_SHORT = "It starts while the flux is still changing, which magnifies errors
 _ON_FRONT = "It ends while the flux changes steeply."
 _FAR_FROM_STEADY = "The flux stays far below its steady value."
 _AT_WEAK_FRONT = "It falls on a sparse trap's front."
+_FULL_AT_EXIT = "Its step in temperature acts on traps that are full close to the exit."
 _LITTLE_LEAVES = "Only a sliver of the hydrogen moves in it."
 _LITTLE_LEFT = "Nearly all the hydrogen has left before it."
 _FAINT_PEAK = "It holds very little of the hydrogen."
@@ -80,9 +82,9 @@ def doubts(run: Run, stages: Sequence[StageResult]) -> list[Doubt]:
         if inherited.time and stage.integral_lag:
             errors.append(_of_integral_lag(record, stage.integral_lag / unit, inherited))
         inherited = _Inherited() if record.settled else _handed_on(record, inherited, tolerance)
-        if not scaled.permeates:
+        if not scaled.permeates and scaled.conditions.drains:
             errors += _of_spectrum(record, summits(run.problem, scaled, record), tolerance)
-        elif inherited.time:
+        elif scaled.permeates and inherited.time:
             errors += _of_flux(
                 record, inherited, expected_flow(run, number - 1), highest, tolerance
             )
@@ -116,7 +118,9 @@ def refinement_for(doubts: Sequence[Doubt], tolerance: float) -> float:
 def flux_error(run: Run) -> float:
     """The exit flux's likely error at a fixed time, over its highest value."""
     method, worst, unsteady = run.problem.method, 0.0, 0.0
-    for record in run.records:
+    for record, stage in zip(run.records, run.model.stages, strict=False):
+        if record.start.jumps or record.start.exit_cell_time or stage.conditions[EXIT].storage:
+            unsteady = 0.0  # as the burst at its start comes on time
         change = greatest_change(record.log, _SHIFT_ERROR * method.working_tolerance, unsteady)
         worst, unsteady = max(worst, change), 0.0 if record.settled else unsteady + record.duration
     return max(worst / (run.highest_flow or 1.0), method.tolerance, run.mesh_error.whole)
@@ -129,6 +133,7 @@ def _of_crossings(
     record: StageRecord, times: dict[str, float], inherited: _Inherited, tolerance: float
 ) -> Iterator[_Error]:
     for name, time in times.items():
+        yield name, _FULL_EXIT_ERROR * record.start.exit_occupancy**3, _FULL_AT_EXIT
         if record.start.exit_cell_time:
             yield name, record.start.exit_cell_time / time, _THIN_LAYER
         elif name == "t_breakthrough" and _is_at_weak_front(record, time):
@@ -184,7 +189,7 @@ def _of_spectrum(record: StageRecord, peaks: list[Summit], tolerance: float) -> 
     if record.start.signal_scale:
         moved = abs(record.mean_outflow) / record.start.signal_scale
         yield "the desorption rate", tolerance * _LEAST_MOVED / (moved + 1e-30), _LITTLE_LEAVES
-    for peak in peaks:
+    for peak in (peak for peak in peaks if not peak.smoothed):
         share = min(peak.flow, peak.prominence / PROMINENCE) / record.start.signal_scale
         yield "a peak's rate", tolerance * _LEAST_PEAK / share, _FAINT_PEAK
         flatness = (peak.width / peak.temperature) ** 2

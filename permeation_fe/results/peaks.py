@@ -13,11 +13,15 @@ from permeation_fe.results.result import Peak
 from permeation_fe.solver.problem import Problem
 from permeation_fe.solver.run import StageRecord
 from permeation_fe.solver.stepping.bdf import DEPTH
-from permeation_fe.solver.stepping.log import TIME, outflow_column
+from permeation_fe.solver.stepping.log import INVENTORY, TIME, outflow_column
 
 PROMINENCE = 0.02  # of the highest peak, by which a maximum must stand out
 _BURST = 0.005  # of a programme's range of temperature: a maximum this near its start is the burst
 _SAMPLES = np.linspace(0.0, 1.0, 33)  # of the two steps around a maximum
+
+_JAGGED_CORNERS = 30  # a programme with fewer is taken as it was meant
+_SMOOTHING = 0.04  # of the temperature, to either side: about the half-width of a narrow peak
+_EVEN_TIMES = 4001  # at which a jagged spectrum is sampled
 
 # Both are shares of the flow that would move all the hydrogen in the stage.
 _RIPPLE = 1.0  # times the tolerance: the traps of a face's own node empty in a peak up to this high
@@ -31,6 +35,7 @@ class Summit(NamedTuple):
     flow: float
     width: float
     prominence: float
+    smoothed: bool = False
 
 
 def net_outflow(problem: Problem, log: Floats) -> Floats:
@@ -43,23 +48,51 @@ def end_of_heating(schedule: Schedule) -> float:
     return float(schedule.times[np.flatnonzero(np.diff(schedule.temperature))[-1] + 1])
 
 
+def is_jagged(schedule: Schedule) -> bool:
+    """Whether the temperature zigzags about its trend, as that of a noisy or a rounded log does."""
+    bends = np.sign(np.diff(np.diff(schedule.temperature) / np.diff(schedule.times)))
+    return len(bends) >= _JAGGED_CORNERS and bool(np.mean(bends[1:] * bends[:-1] < 0) > 1 / 3)
+
+
+def spectrum_of(problem: Problem, stage: ScaledStage, record: StageRecord) -> Floats:
+    """Rows of the time, the temperature and the flow, up to the end of the heating.
+
+    A jagged temperature would give each of its teeth a peak, so both curves are then smoothed.
+    """
+    assert stage.schedule is not None
+    log = record.log[
+        : np.searchsorted(record.log[:, TIME], end_of_heating(stage.schedule), "right")
+    ]
+    if len(log) < 3 or not is_jagged(stage.schedule):
+        times = log[:, TIME]
+        return np.array([times, stage.temperature_at(times), net_outflow(problem, log)])
+
+    from scipy.signal import savgol_filter
+
+    times, spacing = np.linspace(0.0, log[-1, TIME], _EVEN_TIMES, retstep=True)
+    temperatures = stage.temperature_at(times)
+    reach = min(_SMOOTHING * temperatures.mean() / np.ptp(temperatures), 0.1) * _EVEN_TIMES
+    window = 2 * int(reach) + 5
+    gone = record.start.supply * times - np.interp(times, log[:, TIME], log[:, INVENTORY])
+    flows = savgol_filter(gone, window, 4, deriv=1, delta=float(spacing))
+    # The first burst would ring through a window that holds it.
+    return np.array([times, savgol_filter(temperatures, window, 2), flows])[:, window // 2 + 1 :]
+
+
 def summits(problem: Problem, stage: ScaledStage, record: StageRecord) -> list[Summit]:
     """The maxima that stand out among each other, if the stage is a spectrum."""
     if stage.schedule is None or not stage.is_spectrum:
         return []
-    log, temperatures = record.log, stage.schedule.temperature
-    rows = np.searchsorted(log[:, TIME], end_of_heating(stage.schedule), "right")
-    flows = net_outflow(problem, log[:rows])
-    gone = abs(stage.temperature_at(log[:rows, TIME]) - temperatures[0])
-    begun = np.maximum.accumulate(gone) > _BURST * np.ptp(temperatures)
+    _, temperatures, flows = spectrum_of(problem, stage, record)
+    gone = abs(temperatures - stage.schedule.temperature[0])
+    begun = np.maximum.accumulate(gone) > _BURST * np.ptp(stage.schedule.temperature)
     least = _ROUNDING * record.start.signal_scale
     maxima = [(row, rise) for row, rise in _prominences(flows) if begun[row] and flows[row] > least]
     highest = max((flows[row] for row, _ in maxima), default=0.0)
-    return [
-        Summit(*_summit(problem, stage, log, row), rise)
-        for row, rise in maxima
-        if rise >= PROMINENCE * highest
-    ]
+    maxima = [(row, rise) for row, rise in maxima if rise >= PROMINENCE * highest]
+    if is_jagged(stage.schedule):
+        return [Summit(temperatures[row], flows[row], 0.0, rise, True) for row, rise in maxima]
+    return [Summit(*_summit(problem, stage, record.log, row), rise) for row, rise in maxima]
 
 
 def peaks_of(problem: Problem, stage: ScaledStage, record: StageRecord) -> tuple[Peak, ...]:
@@ -68,7 +101,7 @@ def peaks_of(problem: Problem, stage: ScaledStage, record: StageRecord) -> tuple
     ripple = _RIPPLE * problem.method.working_tolerance * record.start.signal_scale
     return tuple(
         Peak(
-            temperature=summit.temperature * (scales.temperature or 1.0),
+            temperature=float(summit.temperature * (scales.temperature or 1.0)),
             rate=float(summit.flow / problem.volume * scales.concentration / scales.time),
         )
         for summit in summits(problem, stage, record)

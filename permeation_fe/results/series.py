@@ -50,7 +50,8 @@ def series_of(run: Run, stages: tuple[StageResult, ...]) -> dict[str, Any]:
     }
     for face in gases:
         pressure = gauged[pressure_column(face)] * (scales.pressure / problem.areas[face])
-        series[f"{model.faces[face]}_pressure"] = pressure
+        has_gas = np.array([each.conditions[face].by_gas for each in model.stages])
+        series[f"{model.faces[face]}_pressure"] = pressure * has_gas[stage - 1]
     if model.is_heated:
         series["temperature"] = temperature * (scales.temperature or 1.0)
     if model.is_heated or not all(stage.permeates for stage in model.stages):

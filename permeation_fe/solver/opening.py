@@ -9,18 +9,19 @@ from permeation_fe.arrays import Floats
 from permeation_fe.physics.faces import EXIT, Conditions, pressure_at
 from permeation_fe.physics.model import Model
 from permeation_fe.physics.protocol import Moment, ScaledStage
-from permeation_fe.solver.parallel import highest, total, totals
+from permeation_fe.solver.parallel import from_all, highest, total, totals
 from permeation_fe.solver.precharge import share_out
 from permeation_fe.solver.problem import Problem
 from permeation_fe.solver.steady import Steady, SteadyStates
 from permeation_fe.solver.stepping import restart
 from permeation_fe.solver.stepping.control import FLOOR_SHARE, first_step
 from permeation_fe.solver.stepping.faces import impose
-from permeation_fe.solver.stepping.history import accepted
+from permeation_fe.solver.stepping.history import accepted, nodal_values
 from permeation_fe.solver.stepping.log import pressure_column
 from permeation_fe.solver.stepping.schedule import follow
 from permeation_fe.solver.stepping.system import System
 
+_HALF_FULL = 0.5  # traps this full next to the exit empty in a layer that the mesh does not see
 _FLOW_ROUNDING = 1e-14  # of the terms that a held face's flow is the difference of
 
 
@@ -33,6 +34,7 @@ class StageStart(NamedTuple):
     exact_lag: float | None = None
     signal_scale: float = 0.0  # what the signal was expected to reach, without a steady state
     supply: float = 0.0  # from a source
+    exit_occupancy: float = 0.0  # of the traps next to the exit, before a step in temperature
 
     @property
     def steady_flow(self) -> float | None:
@@ -55,6 +57,8 @@ def open_next_stage(
     """Set the system up for the stage with this number from 0, and write row 0 of its log."""
     model, stage, scales = problem.model, problem.model.stages[number], system.scales
     before = problem.engine.properties.temperature
+    is_step = number > 0 and stage.schedule is None and stage.temperature != before
+    occupancy = _least_occupancy(problem, system) if is_step and stage.conditions[EXIT].held else 0
     impose(
         system.faces,
         stage.conditions.with_volumes(),
@@ -79,6 +83,7 @@ def open_next_stage(
     # Traps that let go at once steepen the concentration at the exit, in a layer of no thickness.
     releases = warmed and model.traps.capacity.size > model.traps.kinetic and switch.held_flow > 0
     jumps = switch.jump > 0 or (releases and switch.face_flow > 0 and last_row is not None)
+    jumps |= occupancy > _HALF_FULL
     disturbed = _disturbs_exit(model, number) and switch.face_flow > 0
     cell_time = switch.face_content / switch.face_flow if disturbed and not jumps else 0.0
     rise_times = [law.rise_time for law in stage.conditions if law.rise_time]
@@ -89,13 +94,24 @@ def open_next_stage(
     system.step.duration = stage.duration
     steady = aim.steady.outflows if system.steady_test.applies else None
     supply = total(problem.engine.comm, float(system.newton.supply.sum())) if stage.source else 0.0
-    return StageStart(steady, jumps, cell_time, None, signal_scale, supply)
+    return StageStart(steady, jumps, cell_time, None, signal_scale, supply, occupancy)
 
 
 def bring_to(problem: Problem, system: System, stage: ScaledStage, time: float) -> None:
     """Bring the faces' laws and all properties to a time in a stage that has been imposed."""
     scheduled = stage.schedule and follow(system, stage.schedule, time)
     problem.engine.heat(system, scheduled or stage.temperature)
+
+
+def _least_occupancy(problem: Problem, system: System) -> float:
+    """That of the fullest trap in equilibrium, at the emptiest node that is not empty."""
+    values = nodal_values(system)
+    first = problem.model.traps.kinetic
+    present = system.sites.capacity[first:] > 0
+    fullest = (values[1 + first :] * present).max(axis=0, initial=0.0)
+    least = float(fullest.min(initial=math.inf, where=values[0] > 0))
+    least = min(from_all(problem.engine.comm, least))
+    return least if least < math.inf else 0.0
 
 
 def _probe_time(problem: Problem, system: System) -> float:
@@ -117,7 +133,7 @@ def _open_volumes(
         if law.storage:
             pressure = law.value[0] ** 2
             if law.carries_on and last_row is not None:
-                pressure = last_row[pressure_column(face)] / problem.areas[face]
+                pressure = law.carries_on * last_row[pressure_column(face)] / problem.areas[face]
             capacity = laws["storage"][face] * problem.areas[face]
             laws["gas"][face] = capacity * pressure
             nodes = patches["node"][patches["face"] == face]

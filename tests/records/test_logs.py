@@ -57,7 +57,7 @@ def read(tmp_path):
             ]
         ),
     ],
-    ids=lambda content: ascii(content[:24]),
+    ids=lambda content: ascii(content[:24]) if isinstance(content, str) else "workbook",
 )
 def test_the_form_of_a_file_changes_nothing(read, content):
     points, notes = read(content)
@@ -226,3 +226,10 @@ def test_reading_costs_time_in_proportion_to_the_rows(read):
 
     # A cost that grew as the square would make this ratio 10.
     assert seconds_a_row(500_000) < 3 * seconds_a_row(50_000)
+
+
+def test_a_lone_wild_temperature_is_pointed_out(tmp_path):
+    rows = "".join(f"{n},{9999 if n == 30 else 20 + n}\n" for n in range(60))
+    (tmp_path / "furnace.csv").write_text("Time (s),Temperature (degC)\n" + rows)
+    _, (note,) = read_log(Log(tmp_path / "furnace.csv"), units.TEMPERATURE)
+    assert "Line 32 has 10272 K" in note

@@ -1,6 +1,7 @@
 """Heated specimens, against theory."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -144,6 +145,58 @@ def test_a_ramp_that_ends_before_a_peak_says_so():
     )
     assert any("before its last peak" in each and "deep" in each for each in short)
     assert not long
+
+
+TWO_TRAPS = pf.Material(
+    diffusivity=pf.Arrhenius(2e-7, 6.7e3),
+    lattice_density=SITES,
+    traps=(pf.Trap(binding_energy=40e3, density=1e25), pf.Trap(binding_energy=75e3, density=3e24)),
+)
+
+
+def desorbed(*temperatures):
+    stages = (pf.Stage(faces=EMPTY, temperature=each) for each in temperatures)
+    return solved("compiled", TWO_TRAPS, *stages, initial=pf.Initial(total=15.0))
+
+
+@pytest.mark.parametrize(
+    "spoil", [np.round, np.random.default_rng(0).normal], ids=["round", "noisy"]
+)
+def test_a_rough_log_has_the_peaks_of_its_trend(spoil):
+    time = np.arange(0, 2880.0, 2)
+    rough = desorbed(pf.History(zip(time, spoil(T0 + time / 6), strict=True)))
+    smooth = desorbed(pf.Ramp(to=780.0, rate=1 / 6))
+    assert len(smooth.stages[0].peaks) == 2
+    assert max(peak_errors(rough, smooth)) < 0.015
+    assert any("smoothed" in warning for warning in rough.warnings)
+
+
+def test_a_peak_at_the_end_of_a_ramp_is_not_lost_in_silence():
+    first, second = desorbed(pf.Ramp(to=780.0, rate=1 / 6)).stages[0].peaks
+    short = desorbed(pf.Ramp(to=second.temperature + 10, rate=1 / 6))
+    split = desorbed(*(pf.Ramp(to=to, rate=1 / 6) for to in (first.temperature, 780.0)))
+    early = desorbed(*(pf.Ramp(to=to, rate=1 / 6) for to in (first.temperature - 25, 780.0)))
+    assert "before its last peak is over" in "".join(short.warnings)
+    assert "neither stage counts it" in "".join(split.warnings)
+    assert not early.warnings
+
+
+def test_a_sealed_specimen_is_heated_without_a_word_about_its_spectrum():
+    stage = pf.Stage(faces=pf.Face(), temperature=pf.Ramp(to=500.0, rate=1.0))
+    assert not solved("compiled", TWO_TRAPS, stage, initial=pf.Initial(total=15.0)).warnings
+
+
+@pytest.mark.parametrize("energy", [60e3, 65e3, 75e3])
+def test_the_lag_after_a_step_in_temperature_is_right_or_absent(energy):
+    material = replace(TWO_TRAPS, traps=(pf.Trap(binding_energy=energy, density=3e24),))
+    entry = pf.Face(concentration=0.1)
+    stages = pf.Stage(entry=entry), pf.Stage(entry=entry, temperature=340.0)
+    result = solved("compiled", material, *stages)
+    if energy > 70e3:
+        assert result.stages[1].t_63 is None
+        return
+    closer = pf.simulate(result.case, engine="compiled", tolerance=1e-6)
+    assert result.stages[1].t_63 == pytest.approx(closer.stages[1].t_63, rel=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -65,9 +65,7 @@ def test_the_answer_does_not_depend_on_the_ranks(name, ranks, tmp_path):
     assert_same_lags(tmp_path, pf.simulate(pf.load_case(case)), 2e-4)
 
 
-@pytest.mark.parametrize(
-    "name", ["heating/implanted", "heating/rod", "rigs/depleting_source", "rigs/charged_skin"]
-)
+@pytest.mark.parametrize("name", ["heating/implanted", "rigs/absorbing", "rigs/charged_skin"])
 def test_a_heated_run_or_a_rig_does_not_depend_on_the_ranks(name, tmp_path):
     case = CASES / f"{name}.toml"
     done = run(2, case, tmp_path)
@@ -76,7 +74,7 @@ def test_a_heated_run_or_a_rig_does_not_depend_on_the_ranks(name, tmp_path):
 
     def figures(result):
         peaks = [x for peak in result.stages[-1].peaks for x in (peak.temperature, peak.rate)]
-        gauges = [c[-1] for c in (result.entry_pressure, *result.probes.values()) if c is not None]
+        gauges = [c[-1] for c in (result.exit_pressure, *result.probes.values()) if c is not None]
         return [result.inventory.max(), result.max_concentration, *peaks, *gauges]
 
     assert figures(shared) == pytest.approx(figures(alone), rel=2e-4)

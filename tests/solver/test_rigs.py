@@ -141,3 +141,21 @@ def test_a_stage_may_wait_until_steady_once_its_history_has_ended():
     first, second = (pf.simulate(each, engine="compiled").stages[0] for each in (timed, waiting))
     assert first.duration == pytest.approx(0.1 * TIME)
     assert second.final_flux == pytest.approx(FLUX, rel=1e-3)
+
+
+def test_a_volume_that_stays_closed_keeps_its_gas_over_a_step_in_temperature():
+    stages = [
+        pf.Stage(entry=SEALED, exit=pf.Face(volume=1.0, **start), temperature=K, duration=TIME)
+        for start, K in (({"pressure": 1e5}, T), ({}, T / 2))
+    ]
+    result = solved("compiled", *stages, pf.Stage(faces=SEALED, duration=TIME))
+    assert result.exit_pressure[result.stage == 2][-1] == pytest.approx(5e4, rel=1e-3)
+    assert not result.exit_pressure[result.stage == 3].any()
+
+
+def test_a_jump_in_the_exits_history_is_passed_at_a_close_tolerance():
+    valve = pf.Face(concentration=pf.History([(0, C0), (5 * TIME, C0), (5 * TIME, 0)]))
+    stage = pf.Stage(entry=EMPTY, exit=valve, duration=5.1 * TIME)
+    result = pf.simulate(case(stage), engine="compiled", tolerance=1e-5)
+    exact = 2 * np.exp(-0.1 * (np.pi * np.arange(1, 20)) ** 2).sum()
+    assert result.exit_flux[-1] == pytest.approx(exact * FLUX, rel=1e-4)

@@ -1,5 +1,9 @@
 """Sweeps of heated cases."""
 
+import re
+from dataclasses import replace
+from importlib.resources import files
+
 import numpy as np
 import pytest
 from scipy import constants
@@ -35,3 +39,11 @@ def test_a_sweep_over_the_baking_time_gives_what_is_released():
     gone = 1 - np.exp(-times * 1e10 * np.exp(-1e5 / (constants.R * 450)))
     assert sweep["released_1"] == pytest.approx(gone * 8e22 / constants.N_A, rel=1e-3)
     assert "released_1 runs from" in str(sweep)
+
+
+def test_kissingers_plot_does_not_join_one_traps_peak_to_anothers():
+    case = pf.load_case(files("permeation_fe.examples") / "spectrum.toml")
+    case = replace(case, desorption=replace(case.desorption, to=573.15))
+    text = str(pf.sweep(case, {"desorption.rate": "0.2 K/min..50 K/min:5"}))
+    energies = [float(energy) for energy in re.findall(r"(\S+) kJ/mol for peak", text)]
+    assert energies == pytest.approx([40 + 6.7, 75 + 6.7], rel=0.15)

@@ -53,7 +53,7 @@ def kissinger_chart(sweep: Sweep) -> Chart:
 
 
 def _tracks(sweep: Sweep) -> Iterator[_Track]:
-    """Peaks merge as the rate changes, so only the rows with their most common count serve."""
+    """Peaks merge as the rate changes, so only the rows with the most of them serve."""
     (key, *others), figures = sweep._plan.grid.axes, sweep._plan.stage_figures
     peaks = {column: figure for column, figure in figures.items() if figure.name == "temperature"}
     if others or not peaks or not (match := _HEATING_RATE.fullmatch(key.key)):
@@ -61,9 +61,10 @@ def _tracks(sweep: Sweep) -> Iterator[_Track]:
     stage = int(match[1] or max(figure.stage for figure in peaks.values()))
     table = np.array([sweep[column] for column, figure in peaks.items() if figure.stage == stage])
     counts = np.isfinite(table).sum(axis=0)
-    count = int(np.bincount(counts[counts > 0], minlength=1).argmax())
+    count = int(np.flatnonzero(np.bincount(counts) > 1).max(initial=0))
     rates = sweep[key.key][counts == count].astype(float)
     for number, temperatures in enumerate(table[:count, counts == count], 1):
-        if np.ptp(temperatures) > 0:
+        rises = np.diff(temperatures[np.argsort(rates)]) > 0
+        if rises.all():  # as one and the same peak does
             x, y = 1 / temperatures, np.log(rates / temperatures**2)
             yield _Track(number, x, y, np.polyfit(x, y, 1))

@@ -19,11 +19,15 @@ def sentence(result: Result) -> str:
         content_unit(result.case),
         temperature_unit(result.case),
     )
-    if result.desorption_rate is None or not stage.released or (stage.steady_flux and not heated):
+    if (
+        result.desorption_rate is None
+        or not _released(result, stage)
+        or (stage.steady_flux and not heated)
+    ):
         return ""
     verb, amount = (
-        "releases" if stage.released > 0 else "takes up",
-        unit.of_one(abs(stage.released)),
+        "releases" if _released(result, stage) > 0 else "takes up",
+        unit.of_one(abs(_released(result, stage))),
     )
     text = f"Stage {number} {verb} {with_unit(amount, unit.name, 4)}"
     if peaks := [f"{heat.of_one(peak.temperature):.1f}" for peak in stage.peaks]:
@@ -50,18 +54,27 @@ def table(result: Result, stages: list[tuple[int, StageResult]]) -> Table:
     """What each of these stages, after its number, releases and leaves."""
     unit = content_unit(result.case)
     rows: list[list[Cell]] = [
-        [n, stage.duration, unit.of_one(stage.released or 0.0), unit.of_one(_left(result, n))]
+        [n, stage.duration, unit.of_one(_released(result, stage)), unit.of_one(_left(result, n))]
         for n, stage in stages
     ]
     scales = ("", units(result.case)["time"], unit.name, unit.name)
     return Table(("stage", "duration", "released", "left"), rows, "", scales)
 
 
+def _released(result: Result, stage: StageResult) -> float:
+    return _unless_noise(result, stage.released or 0.0)
+
+
 def _left(result: Result, number: int) -> float:
-    """The mean content at the end of a stage. What lies below the errors of the solve is 0."""
+    """The mean content at the end of a stage."""
     left = float(result.inventory[np.searchsorted(result.stage, number, "right") - 1])
-    is_noise = left < 1e-3 * result.tolerance * result.inventory.max()
-    return 0.0 if is_noise else left / (result.volume_over_area or 1.0)
+    return max(_unless_noise(result, left / (result.volume_over_area or 1.0)), 0.0)
+
+
+def _unless_noise(result: Result, content: float) -> float:
+    """A mean content that lies far below the errors of the solve is 0."""
+    most = result.inventory.max() / (result.volume_over_area or 1.0)
+    return content if abs(content) > 1e-3 * result.tolerance * most else 0.0
 
 
 def peak_tables(result: Result) -> list[Table]:

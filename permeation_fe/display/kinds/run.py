@@ -125,7 +125,7 @@ def check_table(result: Result, *, brief: bool = False) -> Table:
             value = with_unit(found, unit["time"], 6)
             rows.append((f"integral lag of stage {number}", value, shown(exact, 6) + off))
     if result.flux_error and result.flux_error > result.tolerance:
-        within = f"within about {100 * result.flux_error:.1g} % of its peak"
+        within = f"within about {float(f'{100 * result.flux_error:.1g}'):g} % of its peak"
         rows.append(("flux at a fixed time", within, f"{100 * result.tolerance:g} %, off a front"))
     lattice = f"{shown(result.min_concentration, 3)} to {shown(result.max_concentration)}"
     rows.append(("lattice concentration", f"{lattice} {unit['concentration']}", "not negative"))

@@ -38,6 +38,7 @@ _AFTER_DIVERGENCE = 0.25  # factor on the step's size, as in SUNDIALS
 _MAX_REJECTIONS = 60  # in a row, by when the step has shrunk by nine decades or more
 _MAX_ATTEMPTS = 50_000  # between two corners; a whole stage usually takes a hundred
 _SHORTEST = 1e-14  # of the time gone by: a shorter step is lost in rounding
+_SHORTEST_AT_JUMP, _JUMP_LENGTH = 1e-12, 1e-6  # of the same: a jump is a line this short, or less
 
 
 @inlined
@@ -96,16 +97,20 @@ def _step_volumes(system: System) -> None:
     Its face lets in rate * (known gas - gas), and the gas is storage times the square of u.
     """
     step, faces = system.step, system.faces
-    for p in range(faces.patches.size):
-        patch, law = faces.patches[p], faces.laws[faces.patches[p].face]
+    for face in range(faces.laws.size):
+        law = faces.laws[face]
         if law.storage > 0:
-            column, weights = excess_column(patch.face), system.bdf_weights
+            column, weights = excess_column(face), system.bdf_weights
             known = law.gas + bdf.combine(system.log, step.row, step.order, column, weights)
+            system.scales.gas = max(system.scales.gas, known)  # on the ranks without its node too
             capacity = law.storage * pressure_at(law, 1.0)
-            patch.value = step.rate * known / patch.area
-            law.recombination = step.rate * capacity / patch.solubility**2
-            system.newton.u[patch.node] = math.sqrt(max(known, 0.0) / (capacity * patch.area))
-            system.scales.gas = max(system.scales.gas, known)
+            for p in range(faces.patches.size):
+                patch = faces.patches[p]
+                if patch.face == face:
+                    patch.value = step.rate * known / patch.area
+                    law.recombination = step.rate * capacity / patch.solubility**2
+                    gas = max(known, 0.0) / (capacity * patch.area)
+                    system.newton.u[patch.node] = math.sqrt(gas)
 
 
 @inlined
@@ -173,7 +178,7 @@ def close_step(system: System, converged: bool, iterations: int) -> None:
     step.iterations += iterations
     if not converged:
         step.size, step.steps_at_order = _AFTER_DIVERGENCE * step.size, 0
-    elif step.prescribed or control.accept_step(system):
+    elif step.prescribed or control.accept_step(system) or _is_at_jump(system):
         _commit_step(system, order)
         return
     step.rejections += 1
@@ -182,6 +187,17 @@ def close_step(system: System, converged: bool, iterations: int) -> None:
         step.status = DIVERGED
     elif step.attempts > _MAX_ATTEMPTS:
         step.status = EXHAUSTED
+
+
+@inlined
+def _is_at_jump(system: System) -> bool:
+    """Whether the step has shrunk as far as it may, as it can where a history jumps."""
+    step = system.step
+    least = _SHORTEST_AT_JUMP * step.time
+    if step.size >= least or step.corner - step.time > _JUMP_LENGTH * step.time:
+        return False
+    step.size = least
+    return True
 
 
 @inlined

@@ -49,7 +49,7 @@ def _lost_peak(run: Run, index: int, temperatures: Floats) -> Iterator[str]:
             yield f"The ramp ends at {end}, before its last peak is over: {sign}. Prolong it."
     elif stages[index + 1].is_spectrum and _ends_high(flows):
         later = _flows(run, index + 1)
-        fallen = np.argmax(later < later[0] - PROMINENCE * flows.max())
+        fallen = np.argmax(later < later[0] - PROMINENCE * later.max())
         if fallen and later[:fallen].max() < later[0] + PROMINENCE * later.max():
             yield (
                 f"A peak lies where stage {index + 1} ends, at {end}, so neither stage counts it. "

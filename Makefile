@@ -1,5 +1,5 @@
 # Every path here is relative, so the checkout's own may hold spaces.
-# `make test DOLFINX_SERIES=0.10` works in an environment of its own, .venv-0.10.
+# `make test-engine DOLFINX_SERIES=0.10` works in an environment of its own, .venv-0.10.
 BIN := .venv$(DOLFINX_SERIES:%=-%)/bin
 LINTERS := build/linters
 RUN := PATH="$$PWD/$(BIN):$$PWD/$(LINTERS)/bin:$$PATH"
@@ -7,10 +7,10 @@ RUN := PATH="$$PWD/$(BIN):$$PWD/$(LINTERS)/bin:$$PATH"
 PYTEST := python -c "import pytest, signal, sys; \
 	signal.signal(signal.SIGINT, signal.default_int_handler); sys.exit(pytest.main())"
 
-.PHONY: help install demo test lint docs bench packages clean
+.PHONY: help install demo test test-engine lint docs bench packages clean
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-9s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' Makefile
 
 install: ## Make .venv, with the product, DOLFINx and the development tools
 	@sh scripts/install
@@ -22,6 +22,10 @@ demo: install ## Run a three-stage test on a steel, into out/
 test: install ## Run the tests, or those that TESTS names
 	$(BIN)/permeation-fe doctor
 	@$(RUN) OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(PYTEST) -n 2 --dist worksteal $(TESTS)
+
+test-engine: ## Run the tests that reach each use of DOLFINx and PETSc
+	@$(MAKE) --no-print-directory test TESTS='tests/solver tests/storage/test_checkpoint.py \
+		-k "not (compiled or any_case or any_spectrum or 3-ranks or step_in or papers_range)"'
 
 lint: install ## Check the style, the types, the order of imports, the scripts and the workflow
 	$(BIN)/python -m ruff check

@@ -17,6 +17,7 @@ from permeation_fe.solver.run import Observer, Prescription, Run
 
 # Rounding spoils a closer tolerance, and a looser one bounds nothing.
 _CLOSEST, _LOOSEST = 1e-7, 0.1
+_MOST_WORK = 1e9  # nodes times traps times iterations: some ten seconds, unasked, are enough
 
 
 def check_tolerance(tolerance: float) -> float:
@@ -67,6 +68,7 @@ def solve_to_tolerance(case: Case, method: Method, observers: Sequence[Observer]
     started = time.perf_counter()
     summary = summarise(solve(case, method, observers))
     refinement = max(refinement_for(summary.doubts, method.tolerance), _CLOSEST / method.tolerance)
+    refinement = max(refinement, _finest_affordable(summary.run))
     if refinement < 1 and summary.run.problem.mesh_keeps_tolerance:
         try:
             return summarise(solve(case, method._replace(refinement=refinement), observers))
@@ -76,3 +78,9 @@ def solve_to_tolerance(case: Case, method: Method, observers: Sequence[Observer]
             first = build_result(summary, time.perf_counter() - started, complete=False)
             raise Interrupted("The run was interrupted in a second, closer solve.", first) from None
     return summary
+
+
+def _finest_affordable(run: Run) -> float:
+    """The work of a solve goes about as one over its tolerance."""
+    iterations = sum(record.iterations for record in run.records)
+    return run.engine.dofs * (1 + len(run.model.traps.label)) * iterations / _MOST_WORK

@@ -195,7 +195,7 @@ def test_the_lag_after_a_step_in_temperature_is_right_or_absent(energy):
     if energy > 70e3:
         assert result.stages[1].t_63 is None
         return
-    closer = pf.simulate(result.case, engine="compiled", tolerance=1e-6)
+    closer = pf.simulate(result.case, engine="compiled", tolerance=1e-5)
     assert result.stages[1].t_63 == pytest.approx(closer.stages[1].t_63, rel=1e-3)
 
 

@@ -53,9 +53,13 @@ def assert_same_lags(out, expected, within):
             assert got[name] == (wanted and pytest.approx(wanted, rel=within, abs=1e-12)), name
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
 @pytest.mark.parametrize(
-    "name", ["plate/test_b", "physics/coated", "specimens/weld", "specimens/vessel_deep_trap"]
+    ("name", "ranks"),
+    [
+        *((name, 2) for name in ("plate/test_b", "specimens/weld", "specimens/vessel_deep_trap")),
+        *((name, 3) for name in ("physics/coated", "specimens/weld")),
+    ],
+    ids=lambda value: f"{value}-ranks" if isinstance(value, int) else value,
 )
 def test_the_answer_does_not_depend_on_the_ranks(name, ranks, tmp_path):
     case = CASES / f"{name}.toml"

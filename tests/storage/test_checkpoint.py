@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 import meshio
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 import permeation_fe as pf
 from permeation_fe.simulation.observers import Reporter
@@ -121,6 +122,30 @@ def test_a_checkpoint_of_format_1_is_saved_again_as_format_2_and_resumes_once_mo
     result = pf.simulate(KINETIC, checkpoint=tmp_path / "checkpoint", resume=True)
     assert result.stages[0].t_lag == pytest.approx(4.59874, rel=2e-3)
     assert result.stages[2].t_lag == pytest.approx(0.209391, rel=2e-3)
+
+
+@pytest.mark.parametrize("engine", ["petsc", "compiled"])
+def test_the_stored_checkpoint_of_format_2_runs_on_to_equilibrium(engine, tmp_path):
+    """It was written in the ramp of a rig that ends with one pressure on both sides."""
+    shutil.copytree(SAMPLE.with_name("format_2"), folder := tmp_path / "rig")
+    stages = []
+    result = pf.simulate(
+        pf.load_case(folder / "rig.toml"),
+        engine=engine,
+        checkpoint=folder / "checkpoint",
+        resume=True,
+        progress=lambda n, *_: stages.append(n),
+    )
+    heat, gas, avogadro = 8.314462618 * 600, 2e-6 / (8.314462618 * 300), 6.02214076e23
+
+    def surplus(pressure):
+        lattice = 0.5 * np.exp(-1e4 / heat) * pressure**0.5
+        depth = np.exp(4e4 / heat) * lattice * avogadro / 8.46e28
+        metal = lattice + 1e24 / avogadro * depth / (1 + depth)
+        return 3 * gas * pressure + 1e-7 * metal - gas * 1e5
+
+    assert stages[0] == 2
+    assert result.exit_pressure[-1] == pytest.approx(brentq(surplus, 0, 1e5), rel=1e-4)
 
 
 def test_a_save_writes_no_more_after_many_stages_than_after_a_few(tmp_path):

@@ -126,7 +126,7 @@ def test_a_checkpoint_of_format_1_is_saved_again_as_format_2_and_resumes_once_mo
 
 @pytest.mark.parametrize("engine", ["petsc", "compiled"])
 def test_the_stored_checkpoint_of_format_2_runs_on_to_equilibrium(engine, tmp_path):
-    """It was written in the ramp of a rig that ends with one pressure on both sides."""
+    """It was written within stage 2 of a rig that ends with one pressure on both sides."""
     shutil.copytree(SAMPLE.with_name("format_2"), folder := tmp_path / "rig")
     stages = []
     result = pf.simulate(

@@ -37,7 +37,8 @@ def heating_warnings(run: Run) -> Iterator[str]:
 
 def _lost_peak(run: Run, index: int, temperatures: Floats) -> Iterator[str]:
     """About a peak at or beyond the end of a stage that heats all the way."""
-    if temperatures[-1] <= temperatures[0]:
+    first, last = run.records[index].log[[0, -1], INVENTORY]
+    if temperatures[-1] <= temperatures[0] or last <= run.problem.method.tolerance * first:
         return
     end = f"{temperatures[-1] * (run.model.scales.temperature or 1.0):.5g} K"
     stages, flows = run.model.stages, _flows(run, index)

@@ -57,14 +57,10 @@ def open_next_stage(
     """Set the system up for the stage with this number from 0, and write row 0 of its log."""
     model, stage, scales = problem.model, problem.model.stages[number], system.scales
     before = problem.engine.properties.temperature
-    is_step = number > 0 and stage.schedule is None and stage.temperature != before
+    is_step = number > 0 and stage.schedule is None and not math.isclose(stage.temperature, before)
     occupancy = _least_occupancy(problem, system) if is_step and stage.conditions[EXIT].held else 0
-    impose(
-        system.faces,
-        stage.conditions.with_volumes(),
-        accepted(system, system.history.u),
-        stage.watched,
-    )
+    u = accepted(system, system.history.u)
+    impose(system.faces, stage.conditions.with_volumes(), u, stage.watched)
     bring_to(problem, system, stage, 0.0)
     warmed = problem.engine.properties.temperature != before
     system.newton.supply[:] = problem.supply(stage.source)

@@ -14,22 +14,13 @@ def sentence(result: Result) -> str:
     """Of the last spectrum, or else of a last stage that only fills or empties the specimen."""
     heated = list(spectra(result))
     number = heated[-1] if heated else len(result.stages)
-    stage, unit, heat = (
-        result.stages[number - 1],
-        content_unit(result.case),
-        temperature_unit(result.case),
-    )
-    if (
-        result.desorption_rate is None
-        or not _released(result, stage)
-        or (stage.steady_flux and not heated)
-    ):
+    stage = result.stages[number - 1]
+    released = _released(result, stage)
+    if result.desorption_rate is None or not released or (stage.steady_flux and not heated):
         return ""
-    verb, amount = (
-        "releases" if _released(result, stage) > 0 else "takes up",
-        unit.of_one(abs(_released(result, stage))),
-    )
-    text = f"Stage {number} {verb} {with_unit(amount, unit.name, 4)}"
+    unit, heat = content_unit(result.case), temperature_unit(result.case)
+    verb = "releases" if released > 0 else "takes up"
+    text = f"Stage {number} {verb} {with_unit(unit.of_one(abs(released)), unit.name, 4)}"
     if peaks := [f"{heat.of_one(peak.temperature):.1f}" for peak in stage.peaks]:
         listed = " and ".join(filter(None, (", ".join(peaks[:-1]), peaks[-1])))
         return f"{text}, with {'peaks' if peaks[1:] else 'a peak'} at {listed} {heat.name}."

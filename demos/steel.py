@@ -17,7 +17,7 @@ import permeation_fe as pf
 out = Path(sys.argv[1] if len(sys.argv) > 1 else "out/steel")
 case = pf.load_case(files("permeation_fe.examples") / "steel.toml")
 
-print("Solving. The first run after an install also compiles, for about 20 s.\n", flush=True)
+print("Solving. The first run after an install also compiles, for 20 to 40 s.\n", flush=True)
 result = pf.simulate(case)
 result.save(out, plots=True)
 

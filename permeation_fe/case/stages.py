@@ -8,6 +8,7 @@ from permeation_fe.case.model import Case, Face, Plate, Round, Stage, Tube
 from permeation_fe.case.varying import History, Log, Ramp, given_values
 
 _VACUUM = Face(concentration=0.0)
+_PROGRAMMES = Ramp | History | Log
 
 
 def stages_of(case: Case) -> tuple[Stage, ...]:
@@ -39,7 +40,7 @@ def written_faces(stage: Stage) -> dict[str, Face]:
 def follows_programme(stage: Stage) -> bool:
     """Whether it has a ramp, a history or a log, whose length is then its default duration."""
     values = [value for face in written_faces(stage).values() for value in vars(face).values()]
-    return not {Ramp, History, Log}.isdisjoint(map(type, (stage.temperature, *values)))
+    return any(isinstance(value, _PROGRAMMES) for value in (stage.temperature, *values))
 
 
 def start_temperature(case: Case) -> float | None:

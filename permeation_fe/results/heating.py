@@ -59,8 +59,7 @@ def _lost_peak(run: Run, index: int, temperatures: Floats) -> Iterator[str]:
 
 
 def _flows(run: Run, index: int) -> Floats:
-    flows: Floats = spectrum_of(run.problem, run.model.stages[index], run.records[index])[2]
-    return flows
+    return spectrum_of(run.problem, run.model.stages[index], run.records[index])[1]
 
 
 def _ends_high(flows: Floats) -> bool:

@@ -54,8 +54,8 @@ def is_jagged(schedule: Schedule) -> bool:
     return len(bends) >= _JAGGED_CORNERS and bool(np.mean(bends[1:] * bends[:-1] < 0) > 1 / 3)
 
 
-def spectrum_of(problem: Problem, stage: ScaledStage, record: StageRecord) -> Floats:
-    """Rows of the time, the temperature and the flow, up to the end of the heating.
+def spectrum_of(problem: Problem, stage: ScaledStage, record: StageRecord) -> tuple[Floats, Floats]:
+    """The temperature and the flow, up to the end of the heating.
 
     A jagged temperature would give each of its teeth a peak, so both curves are then smoothed.
     """
@@ -64,8 +64,7 @@ def spectrum_of(problem: Problem, stage: ScaledStage, record: StageRecord) -> Fl
         : np.searchsorted(record.log[:, TIME], end_of_heating(stage.schedule), "right")
     ]
     if len(log) < 3 or not is_jagged(stage.schedule):
-        times = log[:, TIME]
-        return np.array([times, stage.temperature_at(times), net_outflow(problem, log)])
+        return stage.temperature_at(log[:, TIME]), net_outflow(problem, log)
 
     from scipy.signal import savgol_filter
 
@@ -75,15 +74,15 @@ def spectrum_of(problem: Problem, stage: ScaledStage, record: StageRecord) -> Fl
     window = 2 * int(reach) + 5
     gone = record.start.supply * times - np.interp(times, log[:, TIME], log[:, INVENTORY])
     flows = savgol_filter(gone, window, 4, deriv=1, delta=float(spacing))
-    # The first burst would ring through a window that holds it.
-    return np.array([times, savgol_filter(temperatures, window, 2), flows])[:, window // 2 + 1 :]
+    first = window // 2 + 1  # as the first burst would ring through a window that holds it
+    return savgol_filter(temperatures, window, 2)[first:], flows[first:]
 
 
 def summits(problem: Problem, stage: ScaledStage, record: StageRecord) -> list[Summit]:
     """The maxima that stand out among each other, if the stage is a spectrum."""
     if stage.schedule is None or not stage.is_spectrum:
         return []
-    _, temperatures, flows = spectrum_of(problem, stage, record)
+    temperatures, flows = spectrum_of(problem, stage, record)
     gone = abs(temperatures - stage.schedule.temperature[0])
     begun = np.maximum.accumulate(gone) > _BURST * np.ptp(stage.schedule.temperature)
     least = _ROUNDING * record.start.signal_scale

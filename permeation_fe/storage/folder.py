@@ -37,8 +37,8 @@ class OutputFolder:
     """The folder of one run, as a context manager. Enter it before solving.
 
     `files` names what the run will `write`, so that a user's file in the way is found at once.
-    `growing` names files or flat sub-folders that
-    it fills by other means, at `path / name`: these outlive a kill, and are kept on `resume`.
+    `growing` names files or flat sub-folders that it fills by other means, at `path / name`: these
+    outlive a kill, and are kept on `resume`.
     If a file that the run `reads` is an earlier run's copy of its input, those copies stay.
     Entering raises CaseError if the folder cannot be used, and else takes the earlier run's files
     away. They come back if a CaseError ends the block before any `write` or `commit`.

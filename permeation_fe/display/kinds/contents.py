@@ -1,6 +1,6 @@
 """The units in which a run's temperatures and contents are shown: those of the case's [plot]."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from permeation_fe.arrays import Floats
 from permeation_fe.case import units as known
@@ -10,7 +10,8 @@ from permeation_fe.case.names import layers_of, materials_of
 from permeation_fe.results.units import units
 
 _SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0}
-_CELSIUS = 273.15
+_CELSIUS = known.scale("°C", known.TEMPERATURE)[1]
+_Values = TypeVar("_Values", float, Floats)
 
 
 class Unit(NamedTuple):
@@ -24,11 +25,8 @@ class Unit(NamedTuple):
     def printed(self) -> str:
         return self.name.replace("m3", "m³").replace("L2", "L²").replace("C0", "C₀")
 
-    def of(self, values: Floats) -> Floats:
+    def of(self, values: _Values) -> _Values:
         return (values - self.zero) / self.size
-
-    def of_one(self, value: float) -> float:
-        return (value - self.zero) / self.size
 
 
 def temperature_unit(case: Case) -> Unit:

@@ -7,7 +7,7 @@ import numpy as np
 
 from permeation_fe.display import charts
 from permeation_fe.display.charts import Axis, Chart, Layer, Legend, Line, Look, Panel, Rule, Spans
-from permeation_fe.display.kinds.framing import Frame, frames
+from permeation_fe.display.kinds.framing import Frame, frames, title_of
 from permeation_fe.results.result import Result
 from permeation_fe.results.units import prefixed_unit, printed_unit
 
@@ -27,7 +27,7 @@ _CAPTION = (
 def flux_chart(result: Result) -> Chart:
     """A panel for each stage or, for many stages, strips in which all are equally wide."""
     stages = frames(result)
-    title = result.case.title + " (incomplete run)" * (not result.complete)
+    title = title_of(result)
     if not stages:
         return Chart(title=title, caption="The run stopped before its first step.")
     scale, unit = prefixed_unit(result.case, "flux", max(map(abs, _span(stages))))
@@ -50,9 +50,11 @@ def flux_chart(result: Result) -> Chart:
 
 def shows_permeation(result: Result) -> bool:
     """Whether the exit's flux tells more than the rate at which all the faces release hydrogen."""
+    if result.desorption_rate is None:
+        return True
     passes = (result.entry_flux > 0) & (result.exit_flux > 0)
     most = result.exit_flux.max(initial=0, where=passes)
-    return result.desorption_rate is None or bool(most > _LOST * np.median(abs(result.exit_flux)))
+    return bool(most > _LOST * np.median(abs(result.exit_flux)))
 
 
 def whole_run(result: Result) -> Panel:

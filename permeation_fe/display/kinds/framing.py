@@ -50,6 +50,11 @@ class Frame:
         return np.log(np.maximum(time / self.first, 1.0)) / math.log(self.last / self.first)
 
 
+def title_of(result: Result, note: str = "") -> str:
+    """That of a run's chart, which says if the run stopped early."""
+    return result.case.title + note + " (incomplete run)" * (not result.complete)
+
+
 def frames(result: Result) -> list[Frame]:
     """A frame for each stage that has a curve."""
     numbers, begins = np.unique(result.stage, return_index=True)

@@ -10,6 +10,7 @@ from permeation_fe.case.stages import faces_of, stages_of
 from permeation_fe.display import charts
 from permeation_fe.display.charts import Axis, Chart, Layer, Legend, Line, Look, Panel, Spans
 from permeation_fe.display.kinds.contents import content_unit, temperature_unit, time_unit
+from permeation_fe.display.kinds.framing import title_of
 from permeation_fe.results.result import Result
 
 _MOST_LINES = 14  # that can be told apart
@@ -63,7 +64,7 @@ def _panel(
 ) -> Panel:
     clock = time_unit(result.case)
     spans = {
-        f"Stage {number}": (clock.of_one(stage.start), clock.of_one(stage.start + stage.duration))
+        f"Stage {number}": (clock.of(stage.start), clock.of(stage.start + stage.duration))
         for number, stage in enumerate(result.stages, 1)
     }
     layers: list[Layer] = [Spans(spans)]
@@ -80,9 +81,9 @@ def _chart(result: Result, panels: list[Panel], caption: str) -> Chart:
         curve = ("", heat.of(result.temperature))
         above = _panel(result, [curve], f"Temperature, {heat.name}", (charts.RED,))
         panels = [replace(above, height=1.3), *panels]
-    end = clock.of_one(float(np.max(result.time, initial=0))) or 1.0
+    end = clock.of(float(np.max(result.time, initial=0))) or 1.0
     time = Axis(f"Time, {clock.printed}", (0.0, end))
-    title = result.case.title + " (incomplete run)" * (not result.complete)
+    title = title_of(result)
     caption += " Every other stage is shaded." * (len(result.stages) > 1)
     rows = [[replace(panel, x=time)] for panel in panels]
     return Chart(rows=rows, panel_width=5.6, title=title, caption=caption)

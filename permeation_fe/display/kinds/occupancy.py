@@ -11,6 +11,7 @@ from permeation_fe.case.model import Round
 from permeation_fe.case.names import layers_of
 from permeation_fe.display import charts
 from permeation_fe.display.charts import Axis, Chart, Layer, Legend, Line, Look, Panel, shortened
+from permeation_fe.display.kinds.framing import title_of
 from permeation_fe.results.result import Profile, Result, Section
 from permeation_fe.results.units import prefixed_unit
 
@@ -147,7 +148,7 @@ def _lattice(result: Result, heading: str, stages: list[Floats]) -> _Quantity:
 def _title(result: Result, states: Sequence[Profile | Section], most_traps: int) -> str:
     count = len(states[0].occupancy)
     note = f" (the first {most_traps} of {count} traps)" if count > most_traps else ""
-    return result.case.title + note + " (incomplete run)" * (not result.complete)
+    return title_of(result, note)
 
 
 def _highest(stages: list[Floats]) -> float:

@@ -20,11 +20,11 @@ def sentence(result: Result) -> str:
         return ""
     unit, heat = content_unit(result.case), temperature_unit(result.case)
     verb = "releases" if released > 0 else "takes up"
-    text = f"Stage {number} {verb} {with_unit(unit.of_one(abs(released)), unit.name, 4)}"
-    if peaks := [f"{heat.of_one(peak.temperature):.1f}" for peak in stage.peaks]:
+    text = f"Stage {number} {verb} {with_unit(unit.of(abs(released)), unit.name, 4)}"
+    if peaks := [f"{heat.of(peak.temperature):.1f}" for peak in stage.peaks]:
         listed = " and ".join(filter(None, (", ".join(peaks[:-1]), peaks[-1])))
         return f"{text}, with {'peaks' if peaks[1:] else 'a peak'} at {listed} {heat.name}."
-    return f"{text}, and leaves {with_unit(unit.of_one(_left(result, number)), unit.name, 4)}."
+    return f"{text}, and leaves {with_unit(unit.of(_left(result, number)), unit.name, 4)}."
 
 
 def pressures(result: Result) -> str:
@@ -45,7 +45,7 @@ def table(result: Result, stages: list[tuple[int, StageResult]]) -> Table:
     """What each of these stages, after its number, releases and leaves."""
     unit = content_unit(result.case)
     rows: list[list[Cell]] = [
-        [n, stage.duration, unit.of_one(_released(result, stage)), unit.of_one(_left(result, n))]
+        [n, stage.duration, unit.of(_released(result, stage)), unit.of(_left(result, n))]
         for n, stage in stages
     ]
     scales = ("", units(result.case)["time"], unit.name, unit.name)
@@ -72,7 +72,7 @@ def peak_tables(result: Result) -> list[Table]:
     """One, if there are peaks."""
     heat, rate = temperature_unit(result.case), rate_unit(result.case)
     rows: list[list[Cell]] = [
-        [number, place, heat.of_one(peak.temperature), rate.of_one(peak.rate)]
+        [number, place, heat.of(peak.temperature), rate.of(peak.rate)]
         for number, stage in enumerate(result.stages, 1)
         for place, peak in enumerate(stage.peaks, 1)
     ]

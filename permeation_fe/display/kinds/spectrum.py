@@ -6,6 +6,7 @@ from permeation_fe.arrays import Floats, Ints
 from permeation_fe.display import charts
 from permeation_fe.display.charts import Area, Axis, Chart, Layer, Legend, Line, Look, Note, Panel
 from permeation_fe.display.kinds.contents import rate_unit, temperature_unit, time_unit
+from permeation_fe.display.kinds.framing import title_of
 from permeation_fe.results.result import Result
 
 _MOST_PANELS = 4
@@ -34,7 +35,7 @@ def spectra(result: Result) -> dict[int, Ints]:
 
 def spectrum_chart(result: Result) -> Chart:
     """A panel for each of the first few spectra."""
-    title = result.case.title + " (incomplete run)" * (not result.complete)
+    title = title_of(result)
     panels = spectrum_panels(result)
     if not panels:
         return Chart(title=title, caption="No stage is a spectrum.", worth_saving=False)
@@ -51,11 +52,11 @@ def _panel(result: Result, number: int, rows: Ints) -> Panel:
     x, label = _abscissa(result, number, rows)
     y, peaks = rate.of(result.desorption_rate[rows]), stage[number - 1].peaks
     past_burst = x >= x[0] + _BURST * (x[-1] - x[0])
-    top = max([float(y[past_burst].max()), *(rate.of_one(peak.rate) for peak in peaks), 1e-300])
+    top = max([float(y[past_burst].max()), *(rate.of(peak.rate) for peak in peaks), 1e-300])
 
     layers: list[Layer] = []
     bottom = min(0.0, float(y[past_burst].min()))
-    for place, (name, share) in enumerate(_shares(result, rows).items()):
+    for place, (name, share) in enumerate(_shares(result, rows)):
         share = rate.of(share)
         if (most := abs(share[past_burst]).max()) > _UNSEEN * top:
             colour = charts.COLOURS[(place - 1) % 6] if place else charts.GREY
@@ -63,9 +64,9 @@ def _panel(result: Result, number: int, rows: Ints) -> Panel:
             bottom, top = min(bottom, float(share[past_burst].min())), max(top, float(most))
     layers.append(Line(x, y, Look(charts.BLACK), "total"))
     for peak in peaks:
-        height = rate.of_one(peak.rate)
+        height = rate.of(peak.rate)
         misses = abs(result.temperature[rows] / peak.temperature - 1) + abs(y / height - 1) / 10
-        place_x, text = float(x[misses.argmin()]), f"{heat.of_one(peak.temperature):.0f}"
+        place_x, text = float(x[misses.argmin()]), f"{heat.of(peak.temperature):.0f}"
         layers.append(Line([place_x], [height], charts.points(charts.BLACK, 5)))
         layers.append(Note(place_x, height, f"{text} {heat.name}", (0, 10)))
     return Panel(
@@ -90,16 +91,10 @@ def _abscissa(result: Result, number: int, rows: Ints) -> tuple[Floats, str]:
     return heat.of(highest), f"Temperature, {heat.name}"
 
 
-def _shares(result: Result, rows: Ints) -> dict[str, Floats]:
+def _shares(result: Result, rows: Ints) -> list[tuple[str, Floats]]:
     """The rate at which the lattice and each trap lose hydrogen, if there are traps."""
     if not result.trap_inventory:
-        return {}
+        return []
     held = [("lattice", result.lattice_inventory), *result.trap_inventory.items()]
-    volume = result.volume_over_area or 1.0
-    return {
-        name + " " * (place > 0 and name == "lattice"): -np.gradient(
-            amount[rows], result.time[rows]
-        )
-        / volume
-        for place, (name, amount) in enumerate(held)
-    }
+    volume, time = result.volume_over_area or 1.0, result.time[rows]
+    return [(name, -np.gradient(amount[rows], time) / volume) for name, amount in held]

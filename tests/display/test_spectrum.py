@@ -48,6 +48,16 @@ def test_each_traps_shaded_area_is_what_it_held(spectrum):
         assert shaded == pytest.approx(held[start] / 1e-3 / WPPM, rel=2e-3)
 
 
+@pytest.mark.parametrize(("hold", "label"), [(0, "Temperature"), (600, "Time in the stage")])
+def test_a_rounded_log_is_drawn_against_temperature_unless_it_has_a_hold(hold, label):
+    time = np.arange(0, 2400.0, 2)
+    kelvins = np.round(293 + (time - np.clip(time - 900, 0, hold)) / 6)
+    logged = pf.History(zip(time, kelvins, strict=True))
+    stage = pf.Stage(faces=pf.Face(concentration=0.0), temperature=logged)
+    result = solved(EXAMPLES / "spectrum.toml", stages=(stage,), desorption=None)
+    assert result.plot("spectrum").axes[0].get_xlabel().startswith(label)
+
+
 def test_plot_units_that_are_given_win():
     units = pf.PlotUnits(content="mL/100 g", time="h")
     (axes,) = solved(EXAMPLES / "spectrum.toml", plot=units).plot("spectrum").axes

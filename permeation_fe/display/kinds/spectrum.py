@@ -85,8 +85,8 @@ def _abscissa(result: Result, number: int, rows: Ints) -> tuple[Floats, str]:
     heat, clock = temperature_unit(result.case), time_unit(result.case)
     temperature, time = result.temperature[rows], result.time[rows]
     highest = np.maximum.accumulate(temperature)
-    rises = np.r_[time[0], time[1:][np.diff(highest) > 0], time[-1]]
-    held = np.diff(rises).max() > _WIGGLE * np.ptp(time)
+    at_level = time - time[np.searchsorted(highest, highest)]
+    held = at_level.max() > _WIGGLE * np.ptp(time)
     if held or (highest - temperature).max() > _WIGGLE * np.ptp(temperature):
         return clock.of(time - result.stages[number - 1].start), f"Time in the stage, {clock.name}"
     return heat.of(highest), f"Temperature, {heat.name}"

@@ -10,8 +10,10 @@ from .case.model import Disc as Disc
 from .case.model import Face as Face
 from .case.model import Initial as Initial
 from .case.model import Layer as Layer
+from .case.model import Load as Load
 from .case.model import Material as Material
 from .case.model import MeshFile as MeshFile
+from .case.model import Plane as Plane
 from .case.model import Plate as Plate
 from .case.model import PlotUnits as PlotUnits
 from .case.model import Rod as Rod
@@ -25,6 +27,7 @@ from .case.varying import DepthProfile as DepthProfile
 from .case.varying import History as History
 from .case.varying import Log as Log
 from .case.varying import Ramp as Ramp
+from .case.varying import StressField as StressField
 from .errors import CaseError as CaseError
 from .errors import SolveError as SolveError
 from .fitting.procedure import fit as fit

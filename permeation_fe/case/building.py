@@ -16,7 +16,7 @@ from permeation_fe.case.tree import Appm, Pending, Tree, VolumeRate, Wppm, name_
 from permeation_fe.errors import CaseError
 
 # How a written case begins. Its other keys follow in the order of their fields.
-_FIRST = ("title", "temperature", "specimen", "material", "materials", "initial")
+_FIRST = ("title", "temperature", "specimen", "material", "materials", "load", "initial")
 # The density that a unit needs, an example of that, and how a message names the unit.
 _NEEDS: dict[type, tuple[str, str, str]] = {
     Wppm: ("mass_density", "7.87 g/cm3", "ppm by weight"),
@@ -140,7 +140,7 @@ def _holders(tree: Tree, key: str) -> dict[str, Tree]:
     if not layers:
         return holders
     if key.startswith(("stages", "three_stage")):
-        ends = {"exit": layers[-1:], "faces": [layers[0], layers[-1]]}
+        ends = {"on": layers, "exit": layers[-1:], "faces": [layers[0], layers[-1]]}
         layers = next((own for side, own in ends.items() if f".{side}." in key), layers[:1])
     names = [layer.get("material", "") for layer in layers]
     return {f"materials.{name}": materials.get(name, {}) for name in names}

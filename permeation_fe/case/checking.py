@@ -10,7 +10,7 @@ from permeation_fe.case.dimensionless import check_dimensionless
 from permeation_fe.case.faults import STAND_IN, Faults, suggestion
 from permeation_fe.case.keys import CASE
 from permeation_fe.case.material_rules import check_heated, check_material
-from permeation_fe.case.model import Block, Case, Disc, Initial, MeshFile, Round
+from permeation_fe.case.model import Block, Case, Disc, Initial, Load, MeshFile, Plane, Round
 from permeation_fe.case.names import layers_of, materials_at, materials_by_key
 from permeation_fe.case.stage_rules import (
     NO_DEPTH,
@@ -19,9 +19,9 @@ from permeation_fe.case.stage_rules import (
     check_ramps,
     check_stages,
 )
-from permeation_fe.case.stages import is_heated, start_temperature, temperatures_of
+from permeation_fe.case.stages import is_heated, start_temperature, temperatures_of, written_faces
 from permeation_fe.case.tree import item_label, join
-from permeation_fe.case.varying import DepthProfile, Log
+from permeation_fe.case.varying import DepthProfile, Log, StressField
 
 NO_HYDROGEN = ("stages", "no hydrogen ever enters; charge a face, or give [initial]")
 _FURNACE = 1000.0  # K: taken as the top of a log, which is not read until the case is solved
@@ -56,6 +56,8 @@ def add_faults(faults: Faults, case: Case) -> None:
         check_initial(rules, case.initial, case)
     if case.probes and not any(key.startswith("probes.") for key in bad):
         check_probes(rules, case)
+    if case.load is not None and not case.dimensionless:
+        _load(rules, hot, case.load)
     if case.plot is not None and not bad:
         _plot(rules, case, case.plot.content)
     if case.dimensionless:
@@ -98,6 +100,24 @@ def _at_hottest(faults: Faults, case: Case) -> Case:
     return replace(case, temperature=max(*known, _FURNACE if logged else 0.0))
 
 
+def _load(faults: Faults, case: Case, load: Load) -> None:
+    key, on_mesh = "load.hydrostatic_stress", isinstance(case.specimen, MeshFile)
+    if isinstance(load.hydrostatic_stress, DepthProfile) and on_mesh:
+        faults.add(key, "a mesh has no depth to measure this along; give a value or a field")
+    if isinstance(load.hydrostatic_stress, StressField) and not on_mesh:
+        faults.add(key, "a field comes from a mesh's file; give a value or a profile")
+    if case.temperature is None:
+        faults.add(
+            "temperature", 'missing, and a stress needs it; put temperature = "293 K" on top'
+        )
+    for where, material in materials_at(case, "").items():
+        if material.partial_molar_volume is None:
+            faults.add(
+                f"{where}.partial_molar_volume",
+                'missing, and a stress needs it; for iron it is "2 cm3/mol"',
+            )
+
+
 def _plot(faults: Faults, case: Case, content: str) -> None:
     density = "lattice_density" if content == "appm" else "mass_density"
     known = any(getattr(material, density) for material in materials_by_key(case).values())
@@ -114,6 +134,9 @@ def _specimen(faults: Faults, case: Case) -> None:
             faults.add("specimen.radius", "a case with no units has a radius of 1; give it units")
         return
     if isinstance(specimen, MeshFile):
+        for side, face in ("entry", specimen.entry), ("exit", specimen.exit):
+            if isinstance(face, Plane) and [face.x, face.y, face.z].count(None) != 2:
+                faults.add(f"specimen.{side}", 'a plane has one of x, y and z, as { x = "0 mm" }')
         if specimen.entry == specimen.exit:
             faults.add("specimen.exit", "names the same face as the entry; name another")
         return
@@ -181,7 +204,7 @@ def _materials(faults: Faults, case: Case) -> None:
 def has_hydrogen(case: Case) -> bool:
     """Whether any is there at the start, or ever enters."""
     for stage in case.stages:
-        for face in (stage.entry, stage.exit, stage.faces or stage.exit):
+        for face in written_faces(stage).values():
             if face.theta or face.concentration or face.pressure or face.flux:
                 return True
         if stage.source and stage.source.flux:

@@ -52,8 +52,9 @@ def check_dimensionless(faults: Faults, case: Case) -> None:
                 found.add(f"stages.{number}.{side}.theta", needs_units("a history"))
     if case.initial is not None:
         _check(found, "initial", case.initial)
-    if case.desorption is not None:
-        found.add("desorption", needs_units())
+    for table in ("desorption", "load"):
+        if getattr(case, table) is not None:
+            found.add(table, needs_units())
     if found:
         faults.merge(found)
 

@@ -5,7 +5,7 @@ from dataclasses import MISSING
 from typing import Any, NamedTuple
 
 from permeation_fe.case.faults import Faults, suggestion
-from permeation_fe.case.forms import Varying
+from permeation_fe.case.forms import OrTable
 from permeation_fe.case.keys import CASE, HOMES
 from permeation_fe.case.model import SPECIMEN
 from permeation_fe.case.protocols import contract, expand
@@ -50,7 +50,7 @@ def locate(tree: Tree, key: str) -> Place:
     while parts:
         step: str | int
         replaces: Collection[str] = ()
-        if isinstance(spec, Varying):
+        if isinstance(spec, OrTable):
             spec = spec.table_with(parts[:1])
             if not (isinstance(node, dict) and node.keys() <= spec.keys.keys()):
                 node = {}  # A number, or another form, gives way.

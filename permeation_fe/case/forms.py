@@ -8,7 +8,7 @@ from typing import Any
 
 from permeation_fe.case import limits
 from permeation_fe.case.constants import FARADAY
-from permeation_fe.case.faults import STAND_IN, Faults, shown
+from permeation_fe.case.faults import Faults, shown
 from permeation_fe.case.spec import Builder, Reader, Spec, Visit
 from permeation_fe.case.syntax import read_table
 from permeation_fe.case.tables import Items, Key, Table
@@ -18,18 +18,10 @@ from permeation_fe.case.varying import Arrhenius, History, Log, Ramp
 from permeation_fe.errors import CaseError
 
 
-@dataclass(repr=False)
-class Varying(Number):
-    """A quantity that is a number, or a table in one of its `forms`, such as an Arrhenius law.
+class OrTable(Spec):
+    """Lets one of some `tables` stand in place of a single value. It comes first among bases."""
 
-    A form is a function that makes its table for this quantity, on which the table's units depend.
-    """
-
-    forms: Sequence[Callable[[Number], Table]] = ()
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self.tables = [form(self) for form in self.forms]
+    tables: list[Table]
 
     def table_with(self, names: Collection[Any]) -> Table:
         """The table of the form that has the most of these keys."""
@@ -44,12 +36,13 @@ class Varying(Number):
 
     def parse(self, reader: Reader, key: str, typed: Any) -> Any:
         if isinstance(typed, Mapping) and typed and not is_unknown(typed):
-            return self.table_with(typed).parse(reader, key, typed) or STAND_IN
-        return super().parse(reader, key, typed)
+            return self.table_with(typed).parse(reader, key, typed) or self.if_unreadable
+        return super().parse(reader, key, typed)  # type: ignore[safe-super]
 
     def check(self, faults: Faults, key: str, value: Any) -> bool:
-        table = self._table_of(value)
-        return table.check(faults, key, value) if table else super().check(faults, key, value)
+        if table := self._table_of(value):
+            return table.check(faults, key, value)
+        return super().check(faults, key, value)  # type: ignore[safe-super]
 
     def tree_of(self, value: Any) -> Any:
         table = self._table_of(value)
@@ -64,6 +57,28 @@ class Varying(Number):
         if isinstance(node, dict):
             return self.table_with(node).mapped(change, key, node)
         return change(key, node, self)
+
+
+@dataclass(repr=False)
+class Varying(OrTable, Number):
+    """A quantity that is a number, or a table in one of its `forms`, such as an Arrhenius law.
+
+    A form is a function that makes its table for this quantity, on which the table's units depend.
+    """
+
+    forms: Sequence[Callable[[Number], Table]] = ()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.tables = [form(self) for form in self.forms]
+
+
+class TextOr(OrTable, Text):
+    """Text, or the table of a dataclass."""
+
+    def __init__(self, cls: type) -> None:
+        super().__init__()
+        self.tables = [Table(cls)]
 
 
 class Position(Number):
@@ -166,7 +181,7 @@ class StageTable(Table):
 
     def build(self, builder: Builder, key: str, node: Tree) -> Any:
         stage = super().build(builder, key, node)
-        faces = [face for face in (stage.entry, stage.exit, stage.faces) if face]
+        faces = filter(None, (stage.entry, stage.exit, stage.faces, *stage.on.values()))
         values = [stage.temperature, *(value for face in faces for value in vars(face).values())]
         programmed = any(isinstance(value, Ramp | History | Log) for value in values)
         if programmed and node.get("duration") == "steady":  # which is then not the default

@@ -46,6 +46,7 @@ HOMES = {
     "under [[material.traps]]": model.TRAP.keys,
     "under [three_stage]": THREE_STAGE.keys,
     "under [desorption]": model.DESORPTION.keys,
+    "under [load]": model.LOAD.keys,
     "under [initial]": model.INITIAL.keys,
     "under [[stages]]": model.STAGE.keys,
     "in a face, as in entry = { ... }": model.FACE.keys,

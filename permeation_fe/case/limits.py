@@ -10,6 +10,7 @@ TRAPS = 1_000  # in one material
 LAYERS = 1_000
 MATERIALS = 1_000
 PROBES = 100
+FACES = 100  # that one stage names
 POINTS = 100_000  # of a history or a profile; a log has no limit
 CELLS = 1_000_000  # in one direction
 BLOCK_CELLS = 1_000_000_000

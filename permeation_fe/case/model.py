@@ -9,7 +9,7 @@ In a dimensionless case, lengths are in thicknesses L, times in L^2/D and rates 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from permeation_fe.case import limits, units
 from permeation_fe.case.constants import AVOGADRO
@@ -19,6 +19,7 @@ from permeation_fe.case.forms import (
     Position,
     SpecimenTable,
     StageTable,
+    TextOr,
     Varying,
 )
 from permeation_fe.case.tables import Items, Key, Named, Table
@@ -30,11 +31,13 @@ from permeation_fe.case.varying import (
     History,
     Log,
     Ramp,
+    StressField,
     arrhenius,
     history,
     log,
     profile,
     ramp,
+    stress_field,
     van_t_hoff,
 )
 
@@ -119,6 +122,11 @@ class Material:
         float | None, Number(units.MASS_DENSITY), "the metal's density, for contents by weight"
     ] = None
     traps: Annotated[tuple[Trap, ...], Items(TRAP, limits.TRAPS), "each kind of trap"] = ()
+    partial_molar_volume: Annotated[
+        float | None,
+        Number(units.MOLAR_VOLUME, low=0),
+        "the volume that hydrogen adds to the metal",
+    ] = None
 
     @property
     def lattice_sites(self) -> float | None:
@@ -227,7 +235,8 @@ class Stage:
 
     With no duration a stage lasts as long as its ramp, history or log, or else until it is steady.
     With `math.inf` it waits until steady in either case. `faces` is the condition on every face
-    that has none of its own. Without a `temperature` the specimen stays as warm as it was.
+    that has none of its own. `on` has those of further faces by name: a mesh's groups, a block's
+    "sides" or a disc's "rim". Without a `temperature` the specimen stays as warm as it was.
     """
 
     entry: Annotated[Face, FACE, "the entry's condition"] = Face()
@@ -240,6 +249,11 @@ class Stage:
         "the specimen's temperature",
     ] = None
     source: Annotated[Source | None, Table(Source), "an ion beam"] = None
+    on: Annotated[
+        Mapping[str, Face],
+        Named(FACE, limits.FACES, "{ rim = { concentration = 0 } }"),
+        "the conditions on other faces, by name",
+    ] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
         for side in ("entry", "exit") if self.faces is not None else ():
@@ -289,6 +303,20 @@ class Initial:
 
 _CONTENTS = ("theta", "concentration", "total")
 INITIAL = Table(Initial, replaces=dict.fromkeys(_CONTENTS, _CONTENTS))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Load:
+    """The `hydrostatic_stress` in Pa: a third of the tensor's trace, and positive in tension."""
+
+    hydrostatic_stress: Annotated[
+        float | DepthProfile | StressField,
+        Varying(units.STRESS, low=-limits.LARGEST, forms=[profile, stress_field]),
+        "a third of the stress's trace",
+    ]
+
+
+LOAD = Table(Load)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -384,17 +412,37 @@ class Block:
     area: _Area = None
 
 
+_Coordinate = Annotated[float | None, Number(units.LENGTH, low=-limits.LARGEST), "where it lies"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plane:
+    """The part of a mesh's surface on which one of `x`, `y` and `z` has a value, in m."""
+
+    x: _Coordinate = None
+    y: _Coordinate = None
+    z: _Coordinate = None
+
+
 @dataclass(frozen=True, kw_only=True)
 class MeshFile:
-    """A user's mesh, whose coordinates are in multiples of `unit` metres."""
+    """A user's mesh, whose coordinates are in multiples of `unit` metres.
+
+    `refine` halves the cells at the exit so many times, or with "auto" wherever the error lies.
+    """
 
     file: Annotated[Path, File(example='"part.msh"'), "the mesh's file"]
     unit: Annotated[float, Unit(units.LENGTH), "the unit of the mesh's coordinates"]
-    entry: Annotated[str, Text(), "the name or number of the entry face"] = "entry"
-    exit: Annotated[str, Text(), "the name or number of the exit face"] = "exit"
+    entry: Annotated[str | Plane, TextOr(Plane), "the entry's name, number or plane"] = "entry"
+    exit: Annotated[str | Plane, TextOr(Plane), "the exit's name, number or plane"] = "exit"
     axisymmetric: Annotated[bool, Flag(), "true to turn a 2D mesh about its y axis"] = False
-    refine: Annotated[int, Count(0, limits.REFINE), "how often to halve the cells at the exit"] = 0
+    refine: Annotated[
+        int | Literal["auto"], Count(0, limits.REFINE, "auto"), "how to refine the mesh"
+    ] = 0
     area: _Area = None
+    facet_file: Annotated[
+        Path | None, File(example='"facets.xdmf"'), "a second file, with the tagged facets"
+    ] = None
 
 
 Line = Plate | Tube | Rod | Sphere  # the shapes that are solved in one dimension
@@ -439,4 +487,5 @@ class Case:
         "the places at which the concentration is watched, by name",
     ] = field(default_factory=dict)
     plot: Annotated[PlotUnits | None, Table(PlotUnits), "the units of a spectrum's plot"] = None
+    load: Annotated[Load | None, LOAD, "the stress in the specimen"] = None
     dimensionless: bool = False  # no key: a file shows it by having no units

@@ -9,7 +9,9 @@ from permeation_fe.case.model import (
     FLOWING,
     HELD,
     STAGE,
+    Block,
     Case,
+    Disc,
     Face,
     Initial,
     Line,
@@ -19,7 +21,14 @@ from permeation_fe.case.model import (
     Stage,
 )
 from permeation_fe.case.names import depth_of, materials_at, traps_by_name
-from permeation_fe.case.stages import faces_of, follows_programme, written_faces
+from permeation_fe.case.stages import (
+    RIM,
+    SIDES,
+    faces_of,
+    follows_programme,
+    other_faces,
+    written_faces,
+)
 from permeation_fe.case.varying import Arrhenius, DepthProfile, History, Log, Ramp, given_values
 
 NO_DEPTH = "a mesh has no depth to measure this along; use a block, a disc or a 1D shape"
@@ -29,8 +38,11 @@ def check_stages(faults: Faults, case: Case, at_fault: set[str]) -> None:
     """Check stages whose values have the right types. Some are `at_fault` already, by KEY."""
     if not case.stages and case.desorption is None:
         faults.add("stages", "missing; give [three_stage], [desorption] or at least one [[stages]]")
+    others = other_faces(case)
     for number, stage in enumerate(case.stages, 1):
         key = f"stages.{number}"
+        for name in stage.on:
+            _face_name(faults, f"{key}.on.{name}", name, case)
         _entry(faults, key, stage, case, key in at_fault)
         for side, face in written_faces(stage).items():
             if face is not Stage.exit:
@@ -38,7 +50,19 @@ def check_stages(faults: Faults, case: Case, at_fault: set[str]) -> None:
         if stage.source is not None:
             _source(faults, f"{key}.source", stage.source, case)
         if key not in at_fault:  # a face that could not be read looks sealed
-            _duration(faults, f"{key}.duration", stage, case)
+            _duration(faults, f"{key}.duration", stage, faces_of(case, stage, others))
+
+
+def _face_name(faults: Faults, key: str, name: str, case: Case) -> None:
+    """Whether a mesh has a group of this name shows only once that is read."""
+    if name.casefold() in ("entry", "exit"):
+        faults.add(key, f"has a key of its own; write {name.casefold()} = ... in the stage")
+    elif isinstance(case.specimen, Line):
+        faults.add(key, "a 1D specimen has no further face; use a block, a disc or a mesh")
+    elif isinstance(case.specimen, Block) and name != SIDES:
+        faults.add(key, f"a block has no such face; its other one is called {SIDES}")
+    elif isinstance(case.specimen, Disc) and name != RIM:
+        faults.add(key, f"a disc has no such face; its other one is called {RIM}")
 
 
 def _entry(faults: Faults, key: str, stage: Stage, case: Case, at_fault: bool) -> None:
@@ -49,10 +73,9 @@ def _entry(faults: Faults, key: str, stage: Stage, case: Case, at_fault: bool) -
         STAGE.require(faults, key, {}, ["entry"])
 
 
-def _duration(faults: Faults, key: str, stage: Stage, case: Case) -> None:
+def _duration(faults: Faults, key: str, stage: Stage, faces: tuple[Face, ...]) -> None:
     if stage.duration != math.inf and (stage.duration is not None or follows_programme(stage)):
         return
-    faces = faces_of(case, stage)
     if any(face.volume is not None for face in faces):
         cause = "a closed volume's pressure keeps changing"
     elif any(face.held or _lasts(face.transfer) or _lasts(face.recombination) for face in faces):

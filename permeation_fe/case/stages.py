@@ -4,8 +4,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from permeation_fe.case.model import Case, Face, Plate, Round, Stage, Tube
+from permeation_fe.case.model import Block, Case, Face, Line, Round, Stage
 from permeation_fe.case.varying import History, Log, Ramp, given_values
+
+SIDES, RIM = "sides", "rim"  # a block's and a disc's
 
 _VACUUM = Face(concentration=0.0)
 _PROGRAMMES = Ramp | History | Log
@@ -20,21 +22,36 @@ def stages_of(case: Case) -> tuple[Stage, ...]:
     return (*case.stages, *rest, ramp)
 
 
-def faces_of(case: Case, stage: Stage) -> tuple[Face, ...]:
-    """The conditions on the entry, on the exit, and on the sides if the specimen has any."""
+def named_faces(case: Case) -> tuple[str, ...]:
+    """Those that any stage has a condition `on`."""
+    return tuple(dict.fromkeys(name for stage in case.stages for name in stage.on))
+
+
+def other_faces(case: Case) -> tuple[str, ...]:
+    """The names of those beside the entry and the exit. The last is the rest of the surface."""
+    if isinstance(case.specimen, Line):
+        return ()
+    if isinstance(case.specimen, Block):
+        return (SIDES,)
+    named, rest = named_faces(case), "rest"
+    while rest in named:
+        rest += "_"
+    return *named, rest
+
+
+def faces_of(case: Case, stage: Stage, others: tuple[str, ...] = ()) -> tuple[Face, ...]:
+    """The conditions on the entry, on the exit, and on these `other_faces`."""
     if isinstance(case.specimen, Round):  # whose centre stands in for the entry
         return Face(), stage.exit
-    if isinstance(case.specimen, Plate | Tube):
-        return stage.entry, stage.exit
-    return stage.entry, stage.exit, stage.faces or Face()
+    return stage.entry, stage.exit, *(stage.on.get(n, stage.faces or Face()) for n in others)
 
 
 def written_faces(stage: Stage) -> dict[str, Face]:
     """A stage's faces by their keys, without those that only repeat `faces`."""
     own = {"entry": stage.entry, "exit": stage.exit}
-    if stage.faces is None:
-        return own
-    return {"faces": stage.faces} | {key: f for key, f in own.items() if f is not stage.faces}
+    if stage.faces is not None:
+        own = {"faces": stage.faces} | {key: f for key, f in own.items() if f is not stage.faces}
+    return own | {f"on.{name}": face for name, face in stage.on.items()} if stage.on else own
 
 
 def follows_programme(stage: Stage) -> bool:
@@ -77,7 +94,7 @@ def logs_of(case: Case) -> Iterator[Log]:
 def with_logs(case: Case, change: Callable[[Log], Log]) -> Case:
     """A copy of the case in which each log is what `change` makes of it."""
 
-    def changed(holder: Any, **more: Face) -> Any:
+    def changed(holder: Any, **more: Any) -> Any:
         logs = {key: change(log) for key, log in vars(holder).items() if isinstance(log, Log)}
         return replace(holder, **logs, **more)
 
@@ -85,5 +102,6 @@ def with_logs(case: Case, change: Callable[[Log], Log]) -> Case:
     for stage in case.stages:
         faces = {key: changed(face) for key, face in written_faces(stage).items()}
         shared = dict.fromkeys(("entry", "exit"), faces["faces"]) if stage.faces else {}
-        stages.append(changed(stage, **(shared | faces)))
+        on = {name: faces.pop(f"on.{name}") for name in stage.on}
+        stages.append(changed(stage, **(shared | faces), on=on))
     return replace(case, stages=tuple(stages))

@@ -36,6 +36,7 @@ VOLUME_RATE = Kind("a trapping rate", "m3/s", "1e-16 m3/s")
 HEATING_RATE = Kind("a heating rate", "K/s", "10 K/min")
 TEMPERATURE = Kind("a temperature", "K", "293 K")
 PRESSURE = Kind("a pressure", "Pa", "4 bar")
+STRESS = Kind("a stress", "Pa", "400 MPa")
 CURRENT = Kind("a current", "A", "0.1 uA")
 CURRENT_DENSITY = Kind("a current density", "A/m2", "10 uA/cm2")
 DIFFUSIVITY = Kind("a diffusivity", "m2/s", "1e-8 m2/s")
@@ -45,6 +46,7 @@ NUMBER_DENSITY = Kind("a number of sites in a volume", "m-3", "1e24 m-3")
 CONCENTRATION = Kind("a concentration", "mol/m3", "0.5 mol/m3", moles=1)
 WEIGHT_FRACTION = Kind("a share by weight", "wppm", "0.1 wppm")
 ENERGY = Kind("an energy", "J/mol", "45 kJ/mol", moles=-1)
+MOLAR_VOLUME = Kind("a molar volume", "m3/mol", "2 cm3/mol", moles=-1)
 FLUX = Kind("a flux", "mol/(m2 s)", "1e-6 mol/(m2 s)", moles=1)
 SOLUBILITY = Kind("a solubility", "mol/(m3 Pa^0.5)", "0.01 mol/(m3 Pa^0.5)", moles=1)
 RECOMBINATION = Kind("a recombination constant", "m4/(mol s)", "1e-5 m4/(mol s)", moles=-1)
@@ -92,10 +94,13 @@ bar = 1e5 * pascal
 atmosphere = 101325 * pascal = atm
 torr = atmosphere / 760 = Torr
 psi = 6894.757293168 * pascal
+ksi = 1000 * psi
+newton = joule / meter = N
+MN = 1e6 * newton
 """
 _CAPITALISED = {"pa": "Pa"} | {
     symbol.lower(): symbol
-    for symbol in ("A", "mA", "uA", "nA", "J", "kJ", "eV", "meV", "kPa", "hPa", "GPa", "Hz")
+    for symbol in ("A", "mA", "uA", "nA", "J", "kJ", "eV", "meV", "kPa", "hPa", "GPa", "Hz", "N")
 }
 # Each scale's degree in kelvins, and how far its zero lies above absolute zero.
 _SCALES = {"k": (1.0, 0.0), "c": (1.0, 273.15), "f": (5 / 9, 459.67)}

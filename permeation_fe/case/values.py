@@ -156,23 +156,30 @@ class Unit(Number):
 
 @dataclass(repr=False)
 class Count(Spec):
-    """A whole number from `low` to `high`."""
+    """A whole number from `low` to `high`, or else any `word`."""
 
     low: int
     high: int
+    word: str | None = None
 
-    def parse(self, reader: Reader, key: str, typed: Any) -> int:
+    def parse(self, reader: Reader, key: str, typed: Any) -> int | str:
+        if self.word and isinstance(typed, str) and typed.strip()[:1].isalpha():
+            if folded(typed) != self.word:
+                raise CaseError(f'must be a whole number or "{self.word}", not {shown(typed)}')
+            return self.word
         return _whole(typed)
 
     def check(self, faults: Faults, key: str, value: Any) -> bool:
+        if isinstance(value, str) and value == self.word:
+            return True
         whole = isinstance(value, int | numbers.Integral)
         if not whole or isinstance(value, bool) or not self.low <= value <= self.high:
             wanted = f"a whole number from {self.low} to the limit of {self.high:,}"
-            faults.must_be(key, wanted, value)
+            faults.must_be(key, wanted + f', or "{self.word}"' * bool(self.word), value)
         return whole
 
-    def tree_of(self, value: Any) -> int:
-        return int(value)
+    def tree_of(self, value: Any) -> int | str:
+        return value if isinstance(value, str) else int(value)
 
 
 @dataclass(repr=False)

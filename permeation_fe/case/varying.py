@@ -1,4 +1,4 @@
-"""The forms of a value that varies with the temperature, the time or the depth.
+"""The forms of a value that varies with the temperature, the time or the place.
 
 Each is a dataclass, and a function that makes its table for the quantity that takes that form.
 """
@@ -14,7 +14,7 @@ from permeation_fe.case import limits, units
 from permeation_fe.case.constants import GAS_CONSTANT
 from permeation_fe.case.reader_options import ReaderOptions
 from permeation_fe.case.tables import Key, Points, Table
-from permeation_fe.case.values import File, Number, Pick, Text
+from permeation_fe.case.values import File, Number, Pick, Text, Unit
 
 TEMPERATURE = Number(units.TEMPERATURE)
 _ACTIVATION = Number(units.ENERGY, low=0, hint="the law is prefactor * exp(-energy/RT)")
@@ -81,6 +81,22 @@ def profile(value: Number) -> Table:
     return Table(DepthProfile, {"profile": Key(points, "pairs of a depth and a value")})
 
 
+@dataclass(frozen=True, kw_only=True)
+class StressField:
+    """The array called `field` in the mesh's file, whose values are in multiples of `unit` Pa.
+
+    It is the hydrostatic stress or the stress tensor, on the points or on the cells.
+    """
+
+    field: Annotated[str, Text(example='"sigma_h"'), "the array's name in the mesh's file"]
+    # It is required, but only the file's reader can show the values that it is the unit of.
+    unit: Annotated[float | None, Unit(units.STRESS), "the unit of its values"] = None
+
+
+def stress_field(value: Number) -> Table:
+    return Table(StressField)
+
+
 _Unit = Annotated[str | None, Text(), "the unit of the values, in place of the file's"]
 _Column = Annotated[str | int | None, Pick(), "the values' heading, or its number from 1"]
 
@@ -121,12 +137,12 @@ def ramp(value: Number) -> Table:
 
 
 def given_values(value: Any) -> list[float]:
-    """The numbers that stand in a case for a value. A law or a log has none."""
+    """The numbers that stand in a case for a value. A law, a log or a field has none."""
     if isinstance(value, History | DepthProfile):
         return [y for _, y in (value.history if isinstance(value, History) else value.profile)]
     if isinstance(value, Ramp):
         return [value.to] if value.from_ is None else [value.from_, value.to]
-    return [] if value is None or isinstance(value, Arrhenius | Log) else [value]
+    return [] if value is None or isinstance(value, Arrhenius | Log | StressField) else [value]
 
 
 def _single(value: Number) -> Number:

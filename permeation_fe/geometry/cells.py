@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from permeation_fe.arrays import Bools, Floats, Ints
-from permeation_fe.geometry.mesh import SIDES, CellType, Mesh
+from permeation_fe.geometry.mesh import CellType, Mesh
 
 FACETS: dict[CellType, list[list[int]]] = {
     "triangle": [[1, 2], [0, 2], [0, 1]],
@@ -56,7 +56,7 @@ def among(rows: Ints, others: Ints) -> Bools:
     return np.isin(numbers[: len(rows)], numbers[len(rows) :])
 
 
-def with_sides(mesh: Mesh) -> Mesh:
+def with_sides(mesh: Mesh, name: str) -> Mesh:
     """The mesh with one more face: all of its surface that has no name, and is not on an axis."""
     facets = facets_of(mesh.cell_type, mesh.cells)
     numbers = identify(facets)
@@ -64,7 +64,7 @@ def with_sides(mesh: Mesh) -> Mesh:
     kept = ~among(surface, np.vstack(list(mesh.faces.values())))
     if mesh.axisymmetric:
         kept &= mesh.points[surface, 0].any(axis=1)
-    return replace(mesh, faces={**mesh.faces, SIDES: surface[kept]})
+    return replace(mesh, faces={**mesh.faces, name: surface[kept]})
 
 
 def corner_jacobians(points: Floats, cells: Ints) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 
 from permeation_fe.arrays import Bools, Floats, Ints
 from permeation_fe.case.model import MeshFile
+from permeation_fe.case.varying import StressField
 from permeation_fe.errors import CaseError
 from permeation_fe.geometry.body import Body, body_of, position
 from permeation_fe.geometry.cells import among
@@ -20,14 +21,22 @@ from permeation_fe.geometry.refine import refine_exit
 MAX_LISTED = 40  # names in one message
 
 
-def import_mesh(specimen: MeshFile, materials: tuple[str, ...]) -> Mesh:
+def import_mesh(
+    specimen: MeshFile,
+    materials: tuple[str, ...],
+    faces: tuple[str, ...] = (),
+    stress: StressField | None = None,
+) -> Mesh:
     """Read, check and refine a mesh.
 
-    Each of `materials` must name a region, save "", which serves all the other cells.
+    Each of `materials` must name a region, save "", which serves all the other cells. Each of
+    `faces` must name a face. A `stress` with no unit is refused, with the range of its values and
+    the fields that the file has.
     """
     path = Path(specimen.file)
     try:
-        return refine_exit(build_mesh(read_contents(path), specimen, materials), specimen.refine)
+        mesh = build_mesh(read_contents(path), specimen, materials)
+        return mesh if specimen.refine == "auto" else refine_exit(mesh, specimen.refine)
     except CaseError as error:
         faults = (line.removeprefix(f"{path}: ") for line in str(error).splitlines())
         raise CaseError("\n".join(f"{path}: {fault}" for fault in faults)) from None
@@ -39,7 +48,7 @@ def build_mesh(contents: Contents, specimen: MeshFile, materials: tuple[str, ...
     faults, on_face = [], {}
     for face, name in (ENTRY, specimen.entry), (EXIT, specimen.exit):
         try:
-            on_face[face] = _find_face(contents, body, f"specimen.{face}", name)
+            on_face[face] = _find_face(contents, body, f"specimen.{face}", str(name))
         except CaseError as error:
             faults.append(str(error))
     if faults and contents.open_ended:

@@ -13,7 +13,6 @@ CellType = Literal["interval", "triangle", "quadrilateral", "tetrahedron", "hexa
 
 ENTRY = "entry"
 EXIT = "exit"
-SIDES = "sides"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -25,7 +24,8 @@ class Mesh:
     index in `materials`, which holds keys of `Case.materials`, or "" for `Case.material`.
     `faces` holds a row of corner nodes for each facet of each named face, `ENTRY` and `EXIT` first.
     In an `axisymmetric` or a `spherical` mesh the first coordinate is the radius. `notes` tell the
-    user what was done to their mesh.
+    user what was done to their mesh. `stress` is any hydrostatic stress that came with it, in Pa at
+    each node.
     """
 
     cell_type: CellType
@@ -37,6 +37,7 @@ class Mesh:
     axisymmetric: bool = False
     spherical: bool = False
     notes: tuple[str, ...] = ()
+    stress: Floats | None = None
 
     @property
     def turns(self) -> int:

@@ -1,6 +1,6 @@
-"""From a specimen of two or three dimensions to its mesh.
+"""From a built-in shape of two or three dimensions to its mesh.
 
-Each built-in shape is a plan of one face, extruded through the thickness.
+Each is a plan of one face, extruded through the thickness.
 """
 
 import math
@@ -11,8 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
-from permeation_fe.case.model import Block, Disc, MeshFile
-from permeation_fe.geometry.imported import import_mesh
+from permeation_fe.case.model import Block, Disc
 from permeation_fe.geometry.memory import require_memory
 from permeation_fe.geometry.mesh import ENTRY, EXIT, Mesh
 
@@ -36,22 +35,19 @@ Across = Callable[[float, int | None], Floats]
 
 
 def solid_mesh(
-    specimen: Disc | Block | MeshFile,
+    specimen: Disc | Block,
     materials: tuple[str, ...],
-    depths: Floats | None,
-    layers: Ints | None,
+    depths: Floats,
+    layers: Ints,
     tolerance: float,
     across: Across | None = None,
 ) -> Mesh:
     """The specimen's mesh in the case's units, with its regions numbered as `materials`.
 
     `depths` are the nodes through the thickness, from the entry and in the case's units, and
-    `layers` gives the layer of each cell between them. A `MeshFile` has neither. `across` is
-    there if the sides are ever open.
+    `layers` gives the layer of each cell between them. `across` is there if the sides are ever
+    open.
     """
-    if isinstance(specimen, MeshFile):
-        return import_mesh(specimen, materials)
-    assert depths is not None and layers is not None
     if isinstance(specimen, Disc):
         return _disc_mesh(specimen, materials, depths, layers, tolerance, across)
     return _block_mesh(specimen, materials, depths, across)

@@ -46,7 +46,7 @@ def _halve(mesh: Mesh, edges: Ints) -> Mesh:
             rows[~touching], rows[touching][parents]
         ]
 
-    return _recut(mesh, mesh.points[_ends(edges)].mean(axis=1), cut)
+    return _recut(mesh, lambda values: values[_ends(edges)].mean(axis=1), cut)
 
 
 def _add_layers(mesh: Mesh, edges: Ints, count: int) -> Mesh:
@@ -71,23 +71,26 @@ def _add_layers(mesh: Mesh, edges: Ints, count: int) -> Mesh:
         parents = np.r_[np.arange(len(cells)), np.tile(roofed, len(layers))]
         return np.vstack([cells + count * step * moved, *layers]), parents
 
+    def at_copies(values: Floats) -> Floats:
+        feet = values[ends[_on_exit(mesh, ends)]]
+        copies = [feet + (values[first_middle:] - feet) / 2**k for k in range(1, count + 1)]
+        return np.concatenate([values[:0], *copies])
+
     ends = _ends(edges)
-    feet = mesh.points[ends[_on_exit(mesh, ends)]]
-    copies = (
-        feet + (mesh.points[first_middle:] - feet) / 2 ** np.arange(1, count + 1)[:, None, None]
-    )
-    fine = _recut(mesh, copies.reshape(-1, feet.shape[1]), cut)
+    fine = _recut(mesh, at_copies, cut)
     added = fine.cells[len(mesh.cells) :]
     added[:] = oriented(fine.points, added)
     return fine
 
 
-def _recut(mesh: Mesh, new_points: Floats, cut: Cut) -> Mesh:
+def _recut(mesh: Mesh, at_new_nodes: Callable[[Floats], Floats], cut: Cut) -> Mesh:
     """The mesh with more nodes. A face that meets the exit is cut just as the cells behind it."""
     cells, parents = cut(mesh.cells)
+    stress = mesh.stress
     return replace(
         mesh,
-        points=np.vstack([mesh.points, new_points]),
+        points=np.vstack([mesh.points, at_new_nodes(mesh.points)]),
+        stress=None if stress is None else np.append(stress, at_new_nodes(stress)),
         cells=cells,
         regions=mesh.regions[parents],
         faces={name: old if name == EXIT else cut(old)[0] for name, old in mesh.faces.items()},

@@ -14,7 +14,13 @@ import numpy as np
 from permeation_fe.arrays import Floats
 from permeation_fe.case import units
 from permeation_fe.case.model import FACE, HELD, Case, Face, Stage
-from permeation_fe.case.stages import faces_of, follows_programme, stages_of, start_temperature
+from permeation_fe.case.stages import (
+    faces_of,
+    follows_programme,
+    other_faces,
+    stages_of,
+    start_temperature,
+)
 from permeation_fe.case.varying import Arrhenius, History, Log, Ramp, value_at
 from permeation_fe.errors import CaseError
 from permeation_fe.physics.thinning import thinned
@@ -86,9 +92,9 @@ class Programme(NamedTuple):
 
 def programmes(case: Case, tolerance: float, read_log: LogReader | None) -> list[Programme]:
     """Those of all the stages. Each starts at the temperature at which the last one ended."""
-    laid_out, present = [], start_temperature(case)
+    laid_out, present, others = [], start_temperature(case), other_faces(case)
     for number, stage in enumerate(stages_of(case), 1):
-        faces = faces_of(case, stage)
+        faces = faces_of(case, stage, others)
         if follows_programme(stage):
             key = f"stages.{number}" if number <= len(case.stages) else "desorption"
             programme = _lay_out(key, stage, faces, present, tolerance, read_log)

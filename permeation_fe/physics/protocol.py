@@ -146,8 +146,8 @@ class Protocol(NamedTuple):
         stage = ScaledStage(conditions, duration, temperature, schedule, final, source)
         if stage.is_plain and programme.stage.faces is None and not self.is_round:
             return stage
-        entry, exit = programme.stage.entry, programme.stage.exit
-        one_bath = source is None and (self.is_round or programme.stage.faces == entry == exit)
+        alike = all(face == programme.stage.faces for face in programme.faces)
+        one_bath = source is None and (self.is_round or alike)
         only_warmed = not stage.feeds and (stage.heats or temperature != 1.0)
         spectrum = one_bath or only_warmed or (stage.heats and not conditions.feeds)
         permeates = not spectrum or (duration == math.inf and not stage.heats)

@@ -10,7 +10,7 @@ from permeation_fe.arrays import Floats
 from permeation_fe.case import materials_of, trap_labels
 from permeation_fe.case.model import Case, Face, Initial, MeshFile, Round, Tube
 from permeation_fe.case.names import depth_of, traps_by_name
-from permeation_fe.case.stages import start_temperature
+from permeation_fe.case.stages import other_faces, start_temperature
 from permeation_fe.case.varying import DepthProfile, given_values
 from permeation_fe.errors import CaseError
 from permeation_fe.physics.faces import ENTRY, FaceScales, concentrations
@@ -22,7 +22,6 @@ from permeation_fe.physics.protocol import Protocol
 from permeation_fe.physics.traps import LAWS, TrapConstants
 
 _TRAP = record_type(TrapConstants)
-_FACES = ("entry", "exit", "sides")
 
 
 def scale(case: Case, tolerance: float, read_log: LogReader | None = None) -> Model:
@@ -49,8 +48,7 @@ def scale(case: Case, tolerance: float, read_log: LogReader | None = None) -> Mo
     solubility = [each / most_soluble for each in S]
     sieverts = most_soluble / Activated(scales.solubility)
     lattice_sites = [count / unit for count in sites]
-    opens_sides = any(programme.faces[2:] not in ((), (Face(),)) for programme in laid_out)
-    faces, is_round = _FACES[: 2 + opens_sides], isinstance(case.specimen, Round)
+    faces, is_round = _face_names(case, laid_out), isinstance(case.specimen, Round)
     protocol = Protocol(scales, reference, drive, sieverts, len(faces), is_round, tolerance)
     initial_u = np.array([C / (unit * s.value) for C, s in zip(initial, solubility, strict=True)])
     return Model(
@@ -71,6 +69,14 @@ def scale(case: Case, tolerance: float, read_log: LogReader | None = None) -> Mo
         trap_profiles=_trap_profiles(case, length),
         notes=tuple(dict.fromkeys(note for each in laid_out for note in each.notes)),
     )
+
+
+def _face_names(case: Case, laid_out: Sequence[Programme]) -> tuple[str, ...]:
+    """The rest of the surface is a face only if it is ever open."""
+    others = other_faces(case)
+    if others and all(programme.faces[-1] == Face() for programme in laid_out):
+        others = others[:-1]
+    return "entry", "exit", *others
 
 
 def _hottest(laid_out: Sequence[Programme], reference: float | None) -> float:

@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from permeation_fe.case import limits
 from permeation_fe.case.model import Disc, MeshFile
 from permeation_fe.results.doubts import Doubt, expected_flow
 from permeation_fe.results.result import StageResult
@@ -117,7 +116,7 @@ def _finer_mesh(run: Run) -> str:
         return "Use a smaller tolerance" + ", or dimension = 2" * (specimen.dimension == 3) + "."
     if not isinstance(specimen, MeshFile):
         return "Raise specimen.cells, or leave it out."
-    if error.away_from_exit < error.whole / 2 and specimen.refine < limits.REFINE:
+    if error.away_from_exit < error.whole / 2 and specimen.refine != "auto":
         level = specimen.refine + 1
         return f"Set specimen.refine = {level} or more, or mesh more finely at the exit."
     return "Mesh the whole wall more finely: cells of half the size have a quarter of the error."

@@ -6,7 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
-from permeation_fe.case.model import Block, Case, Disc, Line, Round, Sphere
+from permeation_fe.case.model import Block, Case, Disc, Line, MeshFile, Round, Sphere
+from permeation_fe.case.stages import RIM, named_faces
+from permeation_fe.case.varying import StressField
 from permeation_fe.geometry.mesh import Mesh, line_mesh
 from permeation_fe.physics.model import Model
 from permeation_fe.physics.slab import Slab
@@ -23,7 +25,13 @@ def build_mesh(case: Case, model: Model, slab: Slab | None, tolerance: float) ->
     """The specimen's mesh in scaled lengths, with its regions numbered as the model's materials."""
     specimen = case.specimen
     if not isinstance(specimen, Line):
-        return _solid_mesh(case, model, slab, tolerance)
+        if isinstance(specimen, MeshFile):
+            mesh = _users_mesh(case, specimen, model)
+        else:
+            assert slab is not None
+            mesh = _solid_mesh(case, specimen, slab, tolerance)
+        mesh = _with_other_faces(mesh, model.faces)
+        return dataclasses.replace(mesh, points=mesh.points / model.scales.length)
     assert slab is not None
     depths, layers = grading.line_nodes(case, slab, tolerance, specimen.cells)
     if isinstance(specimen, Round):
@@ -33,36 +41,53 @@ def build_mesh(case: Case, model: Model, slab: Slab | None, tolerance: float) ->
     return _with_note(mesh, case, slab, tolerance, specimen.cells)
 
 
-def _solid_mesh(case: Case, model: Model, slab: Slab | None, tolerance: float) -> Mesh:
-    from permeation_fe.geometry.cells import with_sides
+def _users_mesh(case: Case, specimen: MeshFile, model: Model) -> Mesh:
+    from permeation_fe.geometry.imported import import_mesh
+
+    stress = case.load and case.load.hydrostatic_stress
+    field = stress if isinstance(stress, StressField) else None
+    return import_mesh(specimen, model.materials, named_faces(case), field)
+
+
+def _solid_mesh(case: Case, specimen: Block | Disc, slab: Slab, tolerance: float) -> Mesh:
     from permeation_fe.geometry.meshing import solid_mesh
 
-    specimen, length, open_sides = case.specimen, model.scales.length, len(model.faces) > 2
-    assert not isinstance(specimen, Line)
+    model = slab.model
+    length, open_sides = model.scales.length, len(model.faces) > 2
     is_3d = not isinstance(specimen, Disc) or specimen.dimension == 3
     loose = tolerance * (_OPEN_SOLID if is_3d and open_sides else 1.0)
 
     def across(width: float, cells: int | None) -> Floats:
         return width * grading.across(model, width / length, loose, cells)
 
-    if slab is None:
-        mesh = solid_mesh(specimen, model.materials, None, None, tolerance)
-    else:
-        cells = specimen.cells[0] if isinstance(specimen, Block) and specimen.cells else None
-        # A disc's rims err more than its thickness does.
-        through = loose if isinstance(specimen, Block) else 2 * tolerance
-        depths, layers = grading.line_nodes(case, slab, through, cells)
-        sides = across if open_sides else None
-        mesh = solid_mesh(specimen, model.materials, depths * length, layers, tolerance, sides)
-        if open_sides and is_3d and not cells:
-            note = (
-                "With open sides the mesh is made for an error of about "
-                f"{100 * _OPEN_ERROR * tolerance:.2g} %, which falls with the tolerance."
-            )
-            mesh = dataclasses.replace(mesh, notes=(*mesh.notes, note))
-        mesh = _with_note(mesh, case, slab, tolerance, cells)
-    mesh = with_sides(mesh) if open_sides else mesh
-    return dataclasses.replace(mesh, points=mesh.points / length)
+    cells = specimen.cells[0] if isinstance(specimen, Block) and specimen.cells else None
+    # A disc's rims err more than its thickness does.
+    through = loose if isinstance(specimen, Block) else 2 * tolerance
+    depths, layers = grading.line_nodes(case, slab, through, cells)
+    sides = across if open_sides else None
+    mesh = solid_mesh(specimen, model.materials, depths * length, layers, tolerance, sides)
+    if open_sides and is_3d and not cells:
+        note = (
+            "With open sides the mesh is made for an error of about "
+            f"{100 * _OPEN_ERROR * tolerance:.2g} %, which falls with the tolerance."
+        )
+        mesh = dataclasses.replace(mesh, notes=(*mesh.notes, note))
+    return _with_note(mesh, case, slab, tolerance, cells)
+
+
+def _with_other_faces(mesh: Mesh, names: tuple[str, ...]) -> Mesh:
+    """The mesh with the faces that it still lacks: a disc's rim, and the rest of the surface."""
+    from permeation_fe.geometry.cells import with_sides
+
+    if not (lacking := [name for name in names if name not in mesh.faces]):
+        return mesh
+    mesh = with_sides(mesh, lacking[-1])
+    if RIM not in lacking:
+        return mesh
+    rest = mesh.faces[lacking[-1]]
+    upright = np.ptp(mesh.points[rest, -1], axis=1) > 0
+    faces = {**mesh.faces, lacking[-1]: rest[~upright]} | {RIM: rest[upright]}
+    return dataclasses.replace(mesh, faces={name: faces[name] for name in names})
 
 
 def _with_note(mesh: Mesh, case: Case, slab: Slab, tolerance: float, cells: int | None) -> Mesh:

@@ -27,6 +27,7 @@ from permeation_fe.case.stages import with_logs
 from permeation_fe.case.varying import Log
 from permeation_fe.errors import CaseError
 from permeation_fe.geometry.mesh import Mesh
+from permeation_fe.physics.faces import EXIT
 from permeation_fe.physics.model import Model
 from permeation_fe.physics.slab import Slab
 from permeation_fe.solver.meshes import build_mesh
@@ -95,15 +96,18 @@ class Checkpoint(Observer):
                     axisymmetric=axisymmetric,
                     spherical="spherical" in file and file["spherical"].item(),
                     materials=model.materials,
-                    faces={name: file[name] for name in model.faces},
+                    faces={name: file[key] for name, key in _face_keys(model).items()},
                     notes=tuple(file["notes"].tolist()),
+                    stress=file.get("stress"),
                 )
         mesh = build_mesh(case, model, slab, tolerance)
         with writing(self._folder):
             self._folder.mkdir(parents=True, exist_ok=True)
             (self._folder / INDEX).unlink(missing_ok=True)
         arrays = {name: getattr(mesh, name) for name in _MESH_FIELDS}
-        self._store(_MESH, {**arrays, **mesh.faces, "notes": np.array(mesh.notes, dtype=str)})
+        arrays |= {key: mesh.faces[name] for name, key in _face_keys(model).items()}
+        arrays |= {} if mesh.stress is None else {"stress": mesh.stress}
+        self._store(_MESH, {**arrays, "notes": np.array(mesh.notes, dtype=str)})
         return mesh
 
     def before_run(self, run: Run) -> None:
@@ -221,6 +225,11 @@ class Checkpoint(Observer):
     def _write_json(self, name: str, document: dict[str, Any]) -> None:
         with replace_file(self._folder / name) as partial:
             partial.write_text(json_text(document, VERSION), "utf-8")
+
+
+def _face_keys(model: Model) -> dict[str, str]:
+    """Each face's name in the mesh's file. A user's own could clash with another array's."""
+    return {name: f"face_{n}" if n > EXIT else name for n, name in enumerate(model.faces)}
 
 
 def _start(table: dict[str, Any]) -> StageStart:

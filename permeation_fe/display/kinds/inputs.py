@@ -8,7 +8,7 @@ from permeation_fe.case.model import Case, Stage
 from permeation_fe.case.stages import follows_programme
 from permeation_fe.display.description import Cell, Table
 
-_STAGE_KEYS = ("faces", "entry", "exit", "source", "temperature", "duration")
+_STAGE_KEYS = ("faces", "entry", "exit", "on", "source", "temperature", "duration")
 _MOST_LISTED = 8  # points of a history or a profile
 
 
@@ -45,7 +45,12 @@ def _flattened(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
 
 def _inline(value: Any) -> str:
     if isinstance(value, Mapping):
-        return ", ".join(f"{key} = {_inline(item)}" for key, item in value.items())
+        return ", ".join(
+            f"{key} = ({_inline(item)})"
+            if isinstance(item, Mapping)
+            else f"{key} = {_inline(item)}"
+            for key, item in value.items()
+        )
     if isinstance(value, list):
         items = [
             f"[{_inline(item)}]" if isinstance(item, list) else _inline(item) for item in value

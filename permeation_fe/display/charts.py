@@ -115,14 +115,27 @@ class Field:
     values: Floats
 
 
-Layer = Line | Area | Rule | Spans | Note | Arrow | Family | Field
+@dataclass(frozen=True, eq=False)
+class Solid:
+    """Triangles that hide those before them, each by its three `corners`, dimmed by its `light`.
+
+    The `paint` is a colour for each, or for each corner a value on the panel's colour axis.
+    """
+
+    corners: Floats
+    light: Floats
+    paint: Floats
+
+
+Layer = Line | Area | Rule | Spans | Note | Arrow | Family | Field | Solid
 
 
 @dataclass(frozen=True, eq=False)
 class Axis:
     """A scale. Neighbouring panels that hold the same object share it, and it is labelled once.
 
-    A `log` axis that passes through zero is linear within `linear_below` of it.
+    A `log` axis that passes through zero is linear within `linear_below` of it. One whose `ticks`
+    are empty is not drawn.
     """
 
     label: str = ""
@@ -176,6 +189,13 @@ def in_rows(panels: Sequence[Panel], columns: int) -> list[list[Panel | None]]:
     """Panels of one width, row by row."""
     places = [*panels, *[None] * (-len(panels) % columns)]
     return [places[first : first + columns] for first in range(0, len(places), columns)]
+
+
+def panel_size(across: float, up: float) -> tuple[float, float]:
+    """The width and height for a specimen: true to its shape, unless that is too thin to see."""
+    shape = min(max(up / across, 0.25), 2.0)
+    width = min(4.2, 2.8 / shape)
+    return width, width * shape
 
 
 def padded(low: float, high: float, log: bool = False) -> tuple[float, float]:

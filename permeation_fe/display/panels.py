@@ -6,13 +6,13 @@ import matplotlib.axis
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import LineCollection
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib.collections import LineCollection, TriMesh
+from matplotlib.colors import LogNorm, Normalize, to_rgba_array
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, SymmetricalLogLocator
 from matplotlib.tri import Triangulation
 
 from permeation_fe.display import charts
-from permeation_fe.display.charts import Axis, Field, Layer, Panel, tick_label
+from permeation_fe.display.charts import Axis, Field, Layer, Panel, Solid, tick_label
 from permeation_fe.display.style import LABEL_SIZE, TICK_SIZE, guarded, line_keywords, open_frame
 
 MOST_STEPS = 7  # between the ticks of an axis
@@ -39,6 +39,8 @@ def draw_panel(axes: Axes, panel: Panel, tex: bool) -> None:
     for drawn, axis in ((axes.xaxis, panel.x), (axes.yaxis, panel.y)):
         _label_axis(drawn, axis, tex)
         drawn.grid(axis.grid)
+    if panel.x.ticks == {}:
+        axes.set_axis_off()
     if panel.legend and axes.get_legend_handles_labels()[0]:
         inside = {"loc": panel.legend.place, "handletextpad": 0.4}
         axes.legend(
@@ -113,10 +115,24 @@ def _draw_layer(axes: Axes, layer: Layer, panel: Panel, tex: bool) -> None:
             axes.add_collection(LineCollection(lines, array=values, lw=1.1, **_colouring(panel)))
             axes.autoscale_view()
         case charts.Field():
-            _draw_field(axes, layer, _colouring(panel))
+            _draw_field(axes, layer, panel)
+        case charts.Solid():
+            _draw_solid(axes, layer, panel)
 
 
-def _draw_field(axes: Axes, field: Field, colouring: dict[str, Any]) -> None:
+def _draw_solid(axes: Axes, solid: Solid, panel: Panel) -> None:
+    if panel.colour:
+        colours = ScalarMappable(**_colouring(panel)).to_rgba(solid.paint.ravel())
+    else:
+        names, places = np.unique(solid.paint, return_inverse=True)
+        colours = to_rgba_array(names.tolist())[places.repeat(3)]
+    colours[:, :3] *= solid.light.repeat(3)[:, None]
+    x, y = solid.corners.reshape(-1, 2).T
+    triangles = Triangulation(x, y, np.arange(len(x)).reshape(-1, 3))
+    axes.add_collection(TriMesh(triangles, facecolors=colours, rasterized=True))
+
+
+def _draw_field(axes: Axes, field: Field, panel: Panel) -> None:
     x, y = field.points.T
     known = np.isfinite(field.values)[field.triangles].all(axis=1)
     if not known.all():
@@ -124,12 +140,12 @@ def _draw_field(axes: Axes, field: Field, colouring: dict[str, Any]) -> None:
         axes.tripcolor(outside, np.full_like(x, 0.12), shading="gouraud", cmap="Greys", clim=(0, 1))
     if known.any():
         inside, values = Triangulation(x, y, field.triangles[known]), np.nan_to_num(field.values)
-        axes.tripcolor(inside, values, shading="gouraud", rasterized=True, **colouring)
+        axes.tripcolor(inside, values, shading="gouraud", rasterized=True, **_colouring(panel))
 
 
 def _colouring(panel: Panel) -> dict[str, Any]:
     """The keywords that turn values into colours."""
     assert panel.colour and panel.colour.limits
-    has_field = any(isinstance(layer, Field) for layer in panel.layers)
+    has_field = any(isinstance(layer, Field | Solid) for layer in panel.layers)
     scale = LogNorm if panel.colour.log else Normalize
     return {"cmap": _FIELD_MAP if has_field else _FAMILY_MAP, "norm": scale(*panel.colour.limits)}

@@ -9,9 +9,9 @@ A profile is a row of depths and a row of values, with straight lines between th
 
 import functools
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,9 +19,7 @@ from permeation_fe.arrays import Floats, Ints
 from permeation_fe.physics.faces import Conditions
 from permeation_fe.physics.properties import Activated, arrhenius_factor
 from permeation_fe.physics.protocol import ScaledStage
-
-Field: TypeAlias = Callable[[Floats], Floats]
-"""A value for each row of scaled coordinates."""
+from permeation_fe.physics.stress import Stress
 
 
 class Scales(NamedTuple):
@@ -40,6 +38,17 @@ class Scales(NamedTuple):
     @property
     def flux(self) -> float:
         return self.inventory / self.time
+
+
+class DepthAxis(NamedTuple):
+    """The column of a built-in shape's coordinates that depths run along, and where they start."""
+
+    column: int
+    origin: float
+
+    def of(self, points: Floats) -> Floats:
+        """The depth of each point."""
+        return np.asarray(abs(points[:, self.column] - self.origin))
 
 
 class Traps(NamedTuple):
@@ -84,8 +93,7 @@ class Model:
 
     Properties hold at the reference temperature, that of the start, and their energies are over R
     times that. `sieverts` is the u that a gas at a pressure of 1 sets. `trap_profiles` has a factor
-    on the density of any trap, by its label. `stress` is the hydrostatic stress times the partial
-    molar volume, as an energy. `notes` tell the user what was done to their logs.
+    on the density of any trap, by its label. `notes` tell the user what was done to their logs.
     """
 
     scales: Scales
@@ -100,18 +108,14 @@ class Model:
     traps: Traps
     faces: tuple[str, ...]
     stages: tuple[ScaledStage, ...]
+    depth: DepthAxis
     trap_profiles: Mapping[str, Floats] = field(default_factory=dict)
-    stress: Field | None = None
+    stress: Stress | None = None
     notes: tuple[str, ...] = ()
 
     @functools.cached_property
     def precharged(self) -> bool:
         return bool(self.initial.u.any() or any(self.initial.occupancy.values()))
-
-    @functools.cached_property
-    def is_uniform(self) -> bool:
-        """Whether each material's properties are the same at all places."""
-        return not (self.trap_profiles or self.stress)
 
     @functools.cached_property
     def is_heated(self) -> bool:
@@ -132,9 +136,16 @@ class Model:
             following.append(differing if comparable else None)
         return following[::-1]
 
-    def stress_at(self, points: Floats) -> Floats:
-        """The stress's energy at these points."""
-        return self.stress(points) if self.stress else np.zeros(len(points))
+    def stress_at(self, points: Floats, from_mesh: Floats | None) -> Floats | None:
+        """Any stress at these points, in Pa. The mesh may have brought it."""
+        if self.stress is None or self.stress.profile is None:
+            return from_mesh
+        return np.asarray(np.interp(self.depth.of(points), *self.stress.profile))
+
+    def stress_factors(self, stress: Floats) -> Floats:
+        """For each material, a row of the factors on its solubility under these stresses."""
+        assert self.stress is not None
+        return np.exp(self.stress.energy[:, None] * stress)
 
     def at(self, temperature: float) -> "Model":
         """The model with its properties at this temperature, for a look at that alone."""
@@ -147,6 +158,7 @@ class Model:
                 constants[name] *= np.maximum(factor(energies, temperature), 1e-300)
         return replace(
             self,
+            stress=self.stress and self.stress._replace(energy=self.stress.energy / temperature),
             diffusivity=self.diffusivity * factor(self.diffusion_energy, temperature),
             solubility=self.solubility * factor(self.solution_energy, temperature),
             traps=self.traps._replace(constants=constants),

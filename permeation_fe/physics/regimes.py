@@ -87,7 +87,7 @@ def regime_of(case: Case, model: "Model") -> str | None:
     (entry, exit, *_), traps = model.stages[0].conditions, model.traps
     plate = isinstance(case.specimen, Plate) and len(model.materials) == 1 and not model.precharged
     faces = entry.held and entry.feeds and exit.held and not exit.feeds
-    plain = model.is_uniform and model.stages[0].is_plain
+    plain = model.stages[0].is_plain and not (model.trap_profiles or model.stress)
     if not (plate and faces and plain and traps.labels) or traps.constants["law"].any():
         return None
     depths = traps.constants["K"].tolist()

@@ -8,17 +8,18 @@ import numpy as np
 
 from permeation_fe.arrays import Floats
 from permeation_fe.case import materials_of, trap_labels
-from permeation_fe.case.model import Case, Face, Initial, MeshFile, Round, Tube
+from permeation_fe.case.model import Block, Case, Face, Initial, MeshFile, Round, Tube
 from permeation_fe.case.names import depth_of, traps_by_name
 from permeation_fe.case.stages import other_faces, start_temperature
 from permeation_fe.case.varying import DepthProfile, given_values
 from permeation_fe.errors import CaseError
 from permeation_fe.physics.faces import ENTRY, FaceScales, concentrations
 from permeation_fe.physics.jit import record_type
-from permeation_fe.physics.model import Model, Precharge, Scales, Traps
+from permeation_fe.physics.model import DepthAxis, Model, Precharge, Scales, Traps
 from permeation_fe.physics.programme import LogReader, Programme, programmes
 from permeation_fe.physics.properties import Activated, activated, populations
 from permeation_fe.physics.protocol import Protocol
+from permeation_fe.physics.stress import stress_of
 from permeation_fe.physics.traps import LAWS, TrapConstants
 
 _TRAP = record_type(TrapConstants)
@@ -35,7 +36,8 @@ def scale(case: Case, tolerance: float, read_log: LogReader | None = None) -> Mo
     assert length is not None
 
     # The scales are those of the run's hottest moment, when most happens.
-    hottest = _hottest(laid_out, reference)
+    temperatures = _temperatures(laid_out, reference) if reference else [1.0]
+    hottest = max(temperatures) / temperatures[0]
     fastest, most_soluble = (max(laws, key=lambda law: law.at(hottest)) for laws in (D, S))
     drive = fastest.energy * (reference or 0.0)
     initial = _initial_concentrations(case.initial or Initial(), sites)
@@ -66,6 +68,8 @@ def scale(case: Case, tolerance: float, read_log: LogReader | None = None) -> Mo
         traps=_traps(case, reference, lattice_sites, solubility, Activated(time), tolerance),
         faces=faces,
         stages=protocol.stages(laid_out),
+        depth=_depth_axis(case, length),
+        stress=stress_of(case, length, temperatures[0], min(temperatures)),
         trap_profiles=_trap_profiles(case, length),
         notes=tuple(dict.fromkeys(note for each in laid_out for note in each.notes)),
     )
@@ -79,13 +83,20 @@ def _face_names(case: Case, laid_out: Sequence[Programme]) -> tuple[str, ...]:
     return "entry", "exit", *others
 
 
-def _hottest(laid_out: Sequence[Programme], reference: float | None) -> float:
-    """The highest temperature of the run, over the reference."""
-    given = (
-        each.temperature_at(each.corners()).max() if each.heats else each.temperature_at(0.0)
-        for each in laid_out
-    )
-    return float(max(reference, *given)) / reference if reference else 1.0
+def _temperatures(laid_out: Sequence[Programme], reference: float) -> list[float]:
+    """The run's first, and then the lowest and the highest of each stage."""
+    temperatures = [reference]
+    for each in laid_out:
+        own: Any = each.temperature_at(each.corners()) if each.heats else each.temperature
+        temperatures += [float(own.min()), float(own.max())] if each.heats else [own]
+    return temperatures
+
+
+def _depth_axis(case: Case, length: float) -> DepthAxis:
+    specimen = case.specimen
+    if isinstance(specimen, Tube):
+        return DepthAxis(0, specimen.inner_radius / length)
+    return DepthAxis(0 if isinstance(specimen, Block) else -1, float(isinstance(specimen, Round)))
 
 
 def _concentration_scale(

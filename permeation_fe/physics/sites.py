@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from permeation_fe.arrays import Floats
+from permeation_fe.arrays import Floats, Ints
 from permeation_fe.physics.jit import inlined, kernel
 from permeation_fe.physics.model import Model
 from permeation_fe.physics.traps import EQUILIBRIUM_RATE, LARGEST_K, LAWS, Law
@@ -18,9 +18,10 @@ class Sites(NamedTuple):
     """
 
     traps: Any  # each population's TrapConstants, at the present temperature
+    material: Ints  # that each population is in
     lattice: Floats  # what the lattice holds at u = 1
     capacity: Floats  # what the traps hold when full
-    stress_factor: Floats  # on the solubility
+    stress_factor: Floats  # on the solubility, with a row for each material
     past: Floats  # the part of each kinetic trap's occupancy that BDF takes from earlier steps
     occupancy: Floats
     trapped: Floats  # in all traps together
@@ -29,28 +30,23 @@ class Sites(NamedTuple):
     scratch: Floats
 
 
-def empty_sites(model: Model, volumes: Floats, points: Floats | None = None) -> Sites:
-    """Sites at points of which each stands for volumes[m, i] of material m.
+def empty_sites(model: Model, volumes: Floats, stress: Floats | None = None) -> Sites:
+    """Sites at points of which each stands for volumes[m, i] of material m, under any stress in Pa.
 
-    Only with the `points` themselves can stress be taken into account. Each trap has its highest
-    density, until `apply_profiles`.
+    Each trap has its highest density, until `apply_profiles`.
     """
     traps, count = model.traps, volumes.shape[1]
-    lattice, capacity = (
-        model.solubility @ volumes,
-        traps.capacity[:, None] * volumes[traps.material],
-    )
-    work = np.zeros((6, count))
-    stress_factor, trapped, slope, curving, scratch = work[0], work[1], work[2], work[3], work[4:]
-    stress_factor[:] = 1.0
-    if points is not None and model.stress:
-        stress_factor[:] = np.exp(model.stress_at(points))
-        lattice *= stress_factor
+    stress_factor = np.ones_like(volumes) if stress is None else model.stress_factors(stress)
+    lattice = model.solubility @ (volumes * stress_factor)
+    capacity = traps.capacity[:, None] * volumes[traps.material]
+    work = np.zeros((5, count))
+    trapped, slope, curving, scratch = work[0], work[1], work[2], work[3:]
     past, occupancy = np.zeros((traps.kinetic, count)), np.zeros(capacity.shape)
     constants = traps.constants.copy()
     constants["K"] = np.minimum(constants["K"], LARGEST_K)
     return Sites(
         constants,
+        traps.material,
         lattice,
         capacity,
         stress_factor,
@@ -84,7 +80,11 @@ def _dispatcher(laws: list[Law]) -> Callable[..., None]:
 
     @inlined
     def apply_law(sites: Sites, j: int, u: Floats, past: Floats, rate: float) -> None:
-        trap, theta, factor = sites.traps[j], sites.occupancy[j], sites.stress_factor
+        trap, theta, factor = (
+            sites.traps[j],
+            sites.occupancy[j],
+            sites.stress_factor[sites.material[j]],
+        )
         slope, bend = sites.scratch[0], sites.scratch[1]
         if trap.law == number:
             for i in range(u.size):
@@ -101,12 +101,13 @@ _apply_law = _dispatcher(list(LAWS.values()))
 @kernel
 def fill_traps(sites: Sites, u: Floats, rate: float) -> None:
     """Bring the traps to the end of a step with BDF's `rate`, at which the lattice is at u."""
-    trapped, slope, curving, factor = sites.trapped, sites.slope, sites.curving, sites.stress_factor
+    trapped, slope, curving = sites.trapped, sites.slope, sites.curving
     own_slope, own_bend = sites.scratch[0], sites.scratch[1]
     for j in range(sites.traps.size):
         past = sites.past[j] if j < len(sites.past) else u  # which the law then ignores
         _apply_law(sites, j, u, past, rate)
         theta, capacity = sites.occupancy[j], sites.capacity[j]
+        factor = sites.stress_factor[sites.material[j]]
         for i in range(u.size):
             rise = capacity[i] * own_slope[i] * factor[i]
             trapped[i] = (trapped[i] if j else 0.0) + capacity[i] * theta[i]

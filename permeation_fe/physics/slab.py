@@ -9,7 +9,7 @@ from permeation_fe.case.model import Case, Tube
 from permeation_fe.case.names import layers_of
 from permeation_fe.physics.faces import ENTRY, EXIT, Conditions, FaceLaw, escape, held_concentration
 from permeation_fe.physics.model import Model
-from permeation_fe.physics.sites import apply_profiles, empty_sites, equilibrium_content
+from permeation_fe.physics.sites import Sites, apply_profiles, empty_sites, equilibrium_content
 
 
 def _graded_rule() -> tuple[Floats, Floats]:
@@ -53,16 +53,25 @@ class Slab:
             depth, self.resistance = depth + thickness, self.resistance + whole / permeability
         self.level, self.rise = level.ravel() / self.resistance, rise.ravel() / self.resistance
         self._rest = 1 - self.level
-        self.sites = empty_sites(model, volumes.reshape(len(volumes), -1))
-        if model.trap_profiles:
-            edges = np.cumsum([0.0, *self.thickness])
-            depths = (edges[:-1, None] + np.diff(edges)[:, None] * SAMPLES).ravel()
-            shape = len(volumes), len(depths)
-            apply_profiles(
-                self.sites, model, lambda p: np.broadcast_to(np.interp(depths, *p), shape)
-            )
+        self.sites = self._sites(volumes.reshape(len(volumes), -1))
         self._faces: dict[Conditions, tuple[float, float]] = {}
         self._moments: dict[tuple[Conditions | None, bool], tuple[float, float]] = {}
+
+    def _sites(self, volumes: Floats) -> Sites:
+        """`level` knows nothing of stress, so under one the states only serve to size cells."""
+        model = self.model
+        if not (model.trap_profiles or model.stress):
+            return empty_sites(model, volumes)
+        edges = np.cumsum([0.0, *self.thickness])
+        depths = (edges[:-1, None] + np.diff(edges)[:, None] * SAMPLES).ravel()
+        profile = model.stress.profile if model.stress else None
+        sites = empty_sites(
+            model, volumes, None if profile is None else np.interp(depths, *profile)
+        )
+        apply_profiles(
+            sites, model, lambda p: np.broadcast_to(np.interp(depths, *p), volumes.shape)
+        )
+        return sites
 
     def _path(self, depth: float, thickness: float) -> tuple[Floats | float, Floats, float]:
         """The area at a layer's samples, and the integral of dx/area up to them and to its end."""

@@ -49,7 +49,7 @@ def build_result(summary: Summary, wall_time: float, complete: bool = True) -> R
     """The summary in the results' units, with the curves and the views of the specimen."""
     run, extremes = summary.run, summary.extremes
     problem, model, comm = run.problem, run.model, run.engine.comm
-    scales, view = model.scales, problem.view
+    scales, view, place = model.scales, problem.view, extremes.max_concentration_at
     return Result(
         case=problem.case,
         complete=complete,
@@ -68,9 +68,11 @@ def build_result(summary: Summary, wall_time: float, complete: bool = True) -> R
         if isinstance(view, Mesh)
         else (),
         sections=() if isinstance(view, Mesh) else tuple(views.sections(model, view, run.records)),
+        surface=views.surface(problem, run.records),
         mass_balance_error=summary.mass_balance_error,
         min_concentration=extremes.min_concentration * scales.concentration,
         max_concentration=extremes.max_concentration * scales.concentration,
+        max_concentration_at=None if place is None else tuple((place * scales.length).tolist()),
         min_trap_occupancy=extremes.min_occupancy,
         max_trap_occupancy=extremes.max_occupancy,
         warnings=summary.warnings,

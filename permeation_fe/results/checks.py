@@ -4,6 +4,9 @@ import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from permeation_fe.arrays import Floats
 from permeation_fe.case.model import Disc, MeshFile
 from permeation_fe.results.doubts import Doubt, expected_flow
 from permeation_fe.results.result import StageResult
@@ -28,6 +31,7 @@ class Extremes(NamedTuple):
     max_theta: float
     min_occupancy: float | None
     max_occupancy: float | None
+    max_concentration_at: Floats | None  # in a specimen under stress
 
 
 def extremes(run: Run) -> Extremes:
@@ -41,8 +45,19 @@ def extremes(run: Run) -> Extremes:
     )
     on_ranks = from_all(run.engine.comm, (low, high, theta, *history.occupancy_extremes.tolist()))
     lows, highs, thetas, emptiest, fullest = zip(*on_ranks, strict=True)
-    occupancy = (min(emptiest), max(fullest)) if min(emptiest) <= max(fullest) else (None, None)
-    return Extremes(min(lows), max(highs), max(thetas), *occupancy)
+    least, most = (min(emptiest), max(fullest)) if min(emptiest) <= max(fullest) else (None, None)
+    place = _where_highest(run) if run.model.stress else None
+    return Extremes(min(lows), max(highs), max(thetas), least, most, place)
+
+
+def _where_highest(run: Run) -> Floats | None:
+    """The point of the highest lattice concentration, or in 1D its depth."""
+    materials, points = run.engine.properties.materials, run.engine.assembly.points
+    own = [(high, *points[i]) for high, i in materials[["highest", "highest_node"]] if i >= 0]
+    if not (found := list(itertools.chain(*from_all(run.engine.comm, own)))):
+        return None
+    point = np.array(max(found)[1:])
+    return run.model.depth.of(point[None]) if len(point) == 1 else point
 
 
 def mass_balance_error(run: Run) -> float:
@@ -94,6 +109,7 @@ def state_warnings(run: Run, balance: float, found: Extremes) -> Iterator[str]:
     """About the mass balance, and the extremes of concentration, trap occupancy and theta_L."""
     if not (run.model.precharged or any(stage.feeds for stage in run.model.stages)):
         yield "No hydrogen ever enters this specimen. Check the entry's values."
+    yield from _clashing_faces(run)
     if not balance <= _MASS_BALANCE_LIMIT:
         yield f"The mass balance is off by {balance:.1e}. Try a smaller tolerance."
     slack = 1e-3 * run.problem.method.tolerance
@@ -107,6 +123,24 @@ def state_warnings(run: Run, balance: float, found: Extremes) -> Iterator[str]:
             f"The lattice occupancy theta_L reaches {found.max_theta:.2g}. The model holds only "
             "for theta_L far below 1: check the charging level and the lattice density."
         )
+
+
+def _clashing_faces(run: Run) -> Iterator[str]:
+    """Between two held values that meet, the flow grows as the log of the cells' size."""
+    names, specimen = run.model.faces, run.problem.case.specimen
+    if len(names) == 2 and not isinstance(specimen, MeshFile):
+        return
+    patches = run.engine.assembly.patches
+    nodes = [patches["node"][patches["face"] == face] for face in range(len(names))]
+    for a, b in itertools.combinations(range(len(names)), 2):
+        laws = {(stage.conditions[a], stage.conditions[b]) for stage in run.model.stages}
+        differ = any(one.held and other.held and one.value != other.value for one, other in laws)
+        if differ and any(from_all(run.engine.comm, np.isin(nodes[a], nodes[b]).any())):
+            yield (
+                f'The faces "{names[a]}" and "{names[b]}" meet while held at different values. The '
+                "flow from one to the other then grows without end as the mesh gets finer, so do "
+                "not quote theirs. A sealed strip between them, or a transfer on one, bounds it."
+            )
 
 
 def _finer_mesh(run: Run) -> str:

@@ -78,6 +78,25 @@ class Section:
     occupancy: Mapping[str, Floats]
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Surface:
+    """A 2D or 3D specimen from outside, at the end of the `stage` after which it holds the most.
+
+    `triangles` cover the surface or, in 2D, the specimen. `facets` bound it, and each has in
+    `facet_faces` the place of its face among the `face_names`, or -1 if it is always sealed. The
+    lattice's `concentration`, and any hydrostatic `stress` in Pa, are those at the `points`.
+    """
+
+    stage: int
+    points: Floats
+    triangles: Ints
+    facets: Ints
+    facet_faces: Ints
+    face_names: tuple[str, ...]
+    concentration: Floats
+    stress: Floats | None = None
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result(Presented):
     """Curves over time, the figures of each stage, and the run's checks on itself.
@@ -91,7 +110,9 @@ class Result(Presented):
     Where they apply, there are curves of the `temperature`, of the `desorption_rate` (the net flow
     out through all faces, over the volume), of the gas's pressure at either face, and of the
     lattice concentration at each of the `probes`. `volume_over_area` turns an inventory into a mean
-    content.
+    content. With more faces than two, `flows` has the flow out through each in mol/s, which in a
+    plane 2D mesh is for each metre of its depth. Under a load, `max_concentration_at` is the point
+    of `max_concentration`, or in 1D its depth.
     """
 
     case: Case
@@ -130,6 +151,9 @@ class Result(Presented):
     exit_pressure: Floats | None = None
     probes: Mapping[str, Floats] = field(default_factory=dict)
     volume_over_area: float | None = None
+    flows: Mapping[str, Floats] = field(default_factory=dict)
+    max_concentration_at: tuple[float, ...] | None = None
+    surface: Surface | None = None
 
     @property
     def exit_current(self) -> Floats | None:
@@ -139,6 +163,7 @@ class Result(Presented):
     def plot(self, kind: str = "flux") -> "Figure":
         """A figure of the exit "flux" with the lags marked, or of the traps' "occupancy".
 
-        Where the case has them, there are also its "spectrum", "content", "pressure" and "probes".
+        Where the case has them, there are also its "spectrum", "content", "pressure", "probes",
+        "flows" and "part".
         """
         return self._draw(kind)

@@ -10,6 +10,7 @@ from permeation_fe.physics.faces import ENTRY, EXIT
 from permeation_fe.physics.protocol import ScaledStage
 from permeation_fe.results.curves import FOLLOWED, IN_PERMEATION, dense_rows
 from permeation_fe.results.result import StageResult
+from permeation_fe.solver.problem import Problem
 from permeation_fe.solver.run import Run, StageRecord
 from permeation_fe.solver.stepping.log import (
     LATTICE,
@@ -48,6 +49,8 @@ def series_of(run: Run, stages: tuple[StageResult, ...]) -> dict[str, Any]:
         },
         "probes": {name: gauged[column] * scales.concentration for name, column in probes.items()},
     }
+    if len(faces) > 2:
+        series["flows"] = dict(zip(model.faces, outflows * _unit_of_flow(problem), strict=True))
     for face in gases:
         pressure = gauged[pressure_column(face)] * (scales.pressure / problem.areas[face])
         has_gas = np.array([each.conditions[face].by_gas for each in model.stages])
@@ -58,6 +61,11 @@ def series_of(run: Run, stages: tuple[StageResult, ...]) -> dict[str, Any]:
         rate = scales.concentration / (scales.time * problem.volume)
         series["desorption_rate"] = outflows.sum(axis=0) * rate
     return series
+
+
+def _unit_of_flow(problem: Problem) -> float:
+    piece, scales = problem.engine.piece, problem.model.scales
+    return float(scales.flux * scales.length ** (piece.points.shape[1] - 1 + piece.axisymmetric))
 
 
 def _rows(
@@ -87,7 +95,8 @@ def _rows(
 def _followed(record: StageRecord, stage: ScaledStage, gauges: list[int]) -> list[tuple[Any, ...]]:
     followed = [(column, column, 1.0, True, math.inf) for column in gauges]
     if stage.permeates:
-        return IN_PERMEATION + followed
+        others = map(outflow_column, range(2, len(stage.conditions)))
+        return IN_PERMEATION + [(flow, flow, 1.0, False, math.inf) for flow in others] + followed
     # The range of a flow that starts with a burst would hide all that follows.
     scale = abs(record.mean_outflow) or math.inf
     flows = [outflow_column(face) for face in stage.watched]

@@ -1,4 +1,4 @@
-"""The specimen at a stage's end, from the sampled nodes: a profile in 1D, else a cross-section."""
+"""The specimen at a stage's end, from the sampled nodes: a profile, or a cut and a surface."""
 
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
@@ -9,9 +9,10 @@ from permeation_fe.arrays import Floats, Ints
 from permeation_fe.case.model import Round
 from permeation_fe.geometry.mesh import Mesh
 from permeation_fe.physics.model import Model
-from permeation_fe.results.result import Profile, Section
+from permeation_fe.results.result import Profile, Section, Surface
 from permeation_fe.solver.problem import Problem
 from permeation_fe.solver.run import StageRecord
+from permeation_fe.solver.stepping.log import INVENTORY
 
 if TYPE_CHECKING:
     from permeation_fe.geometry.section import CrossSection
@@ -22,16 +23,18 @@ def observables(
 ) -> tuple[Floats, dict[str, Floats]]:
     """The lattice concentration, and each trap's occupancy, which is NaN outside its material.
 
-    `values` are the solver's `nodal_values`, and `material` is that of each of their columns. The
+    `values` are a run's `nodal_values`, and `material` is that of each of their columns. The
     values and the solubilities may have a first axis more, for several times.
     """
     traps = model.traps
     concentration = values[..., 0, :] * (solubility[..., material] * model.scales.concentration)
-    occupancy = {}
+    if model.stress:
+        concentration *= np.exp(model.stress.energy[material] * values[..., -1, :])
+    occupancy, thetas = {}, values[..., 1 : 1 + len(traps.label), :]
     for number, label in enumerate(traps.labels):
         own = traps.label == number
         inside = material == traps.material[own][0]
-        occupancy[label] = np.where(inside, (traps.share * own) @ values[..., 1:, :], np.nan)
+        occupancy[label] = np.where(inside, (traps.share * own) @ thetas, np.nan)
     return concentration, occupancy
 
 
@@ -68,3 +71,26 @@ def sections(
             concentration=concentration,
             occupancy=occupancy,
         )
+
+
+def surface(problem: Problem, records: Sequence[StageRecord]) -> Surface | None:
+    """None in 1D, and where the stages come from a checkpoint that kept nothing of it."""
+    model, outside = problem.model, problem.exterior
+    held = {n: r.log[-1, INVENTORY] for n, r in enumerate(records) if r.on_surface.size}
+    if outside is None or not held:
+        return None
+    index = max(held, key=lambda n: held[n])
+    record, stress = records[index], None
+    values = record.on_surface[:, np.unique(outside.nodes, return_inverse=True)[1]]
+    if model.stress:
+        stress = values[-1] * model.stages[index].temperature_at(record.duration)
+    return Surface(
+        stage=index + 1,
+        points=outside.points * model.scales.length,
+        triangles=outside.triangles,
+        facets=outside.facets,
+        facet_faces=outside.faces,
+        face_names=model.faces,
+        concentration=observables(model, values, record.solubility, outside.regions)[0],
+        stress=stress,
+    )

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from permeation_fe.arrays import Floats
-from permeation_fe.case.model import Block, Rod, Round, Specimen, Sphere
+from permeation_fe.case.model import Rod, Specimen, Sphere
 from permeation_fe.physics.slab import Slab
 from permeation_fe.solver.parallel import Comm, from_all
 
@@ -21,8 +21,7 @@ class Depths:
 
     def __init__(self, specimen: Specimen, slab: Slab, points: Floats, comm: Comm | None) -> None:
         self._specimen, self._slab = specimen, slab
-        along = points[:, 0 if isinstance(specimen, Block) else -1]
-        depths = 1 - along if isinstance(specimen, Round) else along - (slab.bore or 0.0)
+        depths = slab.model.depth.of(points)
         self._levels = np.unique(np.concatenate(from_all(comm, np.unique(depths))))
         self._level_of_node = np.searchsorted(self._levels, depths)
 

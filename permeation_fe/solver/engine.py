@@ -22,6 +22,7 @@ class Assembly(NamedTuple):
     volumes: Floats  # node i stands for volumes[m, i] of material m
     patches: Any  # and for these parts of the faces, each a Patch
     stiffness_diagonal: Floats
+    stress: Floats | None  # in Pa
 
 
 class Piece(NamedTuple):

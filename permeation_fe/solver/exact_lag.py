@@ -61,7 +61,8 @@ class ExactLag:
         self._integrals: Integrals
         self._on_cells = None
         # A rod or a sphere has no entry, and so no lag.
-        self._applies = self._model.is_uniform and not isinstance(problem.case.specimen, Round)
+        uneven = self._model.trap_profiles or (self._model.stress and problem.slab)
+        self._applies = not (uneven or isinstance(problem.case.specimen, Round))
         if problem.slab is not None and (problem.is_slab or not self._applies):
             self._integrals = problem.slab
         else:
@@ -86,6 +87,8 @@ class ExactLag:
         start, end = self._state, self._after(self._state, stage, True)
         phi = conditions.adjoint(self._model.solubility)
         if not (end.known and phi.feeds and self._applies):
+            return None
+        if self._model.stress and not conditions[EXIT].held:  # phi's supply would vary with it
             return None
         if start.known:
             moved = self._exact(phi, end) - self._exact(phi, start)

@@ -1,4 +1,4 @@
-"""The nodes through a specimen that is heated or desorbs, or has profiles, sources or probes.
+"""The nodes through a specimen that is heated or desorbs, or has profiles, stress or probes.
 
 No one steady state tells where its cells are needed. So each stage that permeates gets those of
 `resolution.py`, at its own temperature, and cells shrink besides towards each open face, each
@@ -44,7 +44,7 @@ class Spot(NamedTuple):
 def is_plain(case: Case, model: Model) -> bool:
     """Whether it is only a permeation test, for which `resolution.py` has all that is needed."""
     stages = all(stage.is_plain and stage.permeates for stage in model.stages)
-    even = not (model.trap_profiles or case.probes) and model.initial.is_even
+    even = not (model.trap_profiles or model.stress or case.probes) and model.initial.is_even
     return stages and even and not isinstance(case.specimen, Round) and len(model.faces) == 2
 
 
@@ -161,10 +161,10 @@ def _without_source(model: Model, stage: ScaledStage) -> ScaledStage:
 def _spots(case: Case, model: Model) -> Iterator[Spot]:
     sources = [stage.source.shape for stage in model.stages if stage.source]
     initial = [] if model.initial.profile is None else [model.initial.profile]
-    profiles = {
-        each.tobytes(): each for each in (*model.trap_profiles.values(), *initial, *sources)
-    }
-    for profile in profiles.values():
+    profiles = [*model.trap_profiles.values(), *initial, *sources]
+    if (stress := model.stress) and stress.profile is not None:  # as the log of its factor
+        profiles.append(stress.profile * [[1.0], [stress.energy.max() / stress.coldest]])
+    for profile in {each.tobytes(): each for each in profiles}.values():
         yield from _steep_parts(profile)
     for place in case.probes.values():
         if not isinstance(place, tuple | list):

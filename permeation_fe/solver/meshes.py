@@ -46,7 +46,10 @@ def _users_mesh(case: Case, specimen: MeshFile, model: Model) -> Mesh:
 
     stress = case.load and case.load.hydrostatic_stress
     field = stress if isinstance(stress, StressField) else None
-    return import_mesh(specimen, model.materials, named_faces(case), field)
+    mesh = import_mesh(specimen, model.materials, named_faces(case), field)
+    if model.stress is None or mesh.stress is None:
+        return mesh
+    return dataclasses.replace(mesh, notes=(*mesh.notes, *model.stress.notes_on(mesh.stress)))
 
 
 def _solid_mesh(case: Case, specimen: Block | Disc, slab: Slab, tolerance: float) -> Mesh:

@@ -24,13 +24,15 @@ def precharge(problem: Problem, system: System) -> Floats:
     """Put in the hydrogen of the start. Gives what the lattice and each trap hold on this rank.
 
     Where materials meet, u may have a value on each side, and the node gets the hydrogen of both.
+    A total is at rest under any stress. A concentration is as given, and the stress then moves it.
     """
     model, sites, history = problem.model, system.sites, system.history
     initial, volumes = model.initial, problem.engine.assembly.volumes
     u = np.full_like(initial.u, _level_of_total(problem, sites)) if initial.total else initial.u
     if initial.profile is None:
-        lattice = (model.solubility * u) @ volumes
-        occupancy = _at_rest(model, sites, u, np.ones_like(sites.lattice))
+        factor = sites.stress_factor if initial.total else np.ones_like(volumes)
+        lattice = (model.solubility * u) @ (volumes * factor)
+        occupancy = _at_rest(model, sites._replace(stress_factor=factor), u, np.ones_like(lattice))
     else:
 
         def occupancies(shape: Floats) -> Floats:
@@ -40,7 +42,6 @@ def precharge(problem: Problem, system: System) -> Floats:
         occupancy = np.zeros_like(sites.occupancy)
         for j, means in enumerate(problem.depths.mean(initial.profile, occupancies)):
             occupancy[j] = means[model.traps.material[j]]
-    lattice *= sites.stress_factor
     trapped = sites.capacity * occupancy
     history.u[0] = lattice / sites.lattice
     history.content[0] = lattice + trapped.sum(axis=0)

@@ -24,6 +24,7 @@ from permeation_fe.solver.probes import probe_shares
 
 if TYPE_CHECKING:
     from permeation_fe.geometry.section import CrossSection
+    from permeation_fe.geometry.surface import Exterior
 
 _RIM = 1.02  # times a window's radius: the corners of its polygon stand a little outside it
 
@@ -52,7 +53,7 @@ class Problem:
     `slab` has the layers of a built-in shape. `areas` are the faces'. `view` is what the results
     show of the specimen: the 1D mesh in scaled lengths, or a cut through the mesh. It is drawn from
     the `sampled` nodes, in increasing order. `probes` has every ProbeShare, by the nodes' numbers
-    in the mesh. `notes` are the mesh's, for the user.
+    in the mesh. `notes` are the mesh's, for the user. In 2D and 3D there is also its `exterior`.
     """
 
     case: Case
@@ -66,6 +67,7 @@ class Problem:
     sampled: Ints
     probes: Any
     notes: tuple[str, ...]
+    exterior: "Exterior | None"
 
     @property
     def exit_area(self) -> float:
@@ -110,14 +112,14 @@ class Problem:
         shares["node"] = order[np.searchsorted(nodes, shares["node"], sorter=order)]
         return shares
 
-    def sample(self, values: Floats) -> Floats:
-        """Rows of values at this rank's nodes, as rows of values at all the sampled nodes."""
+    def sample(self, values: Floats, sampled: Ints) -> Floats:
+        """Rows of values at this rank's nodes, as rows of values at these, which increase."""
         if self.engine.name == "compiled":
             return values
         nodes = self.engine.assembly.nodes
-        place = np.minimum(np.searchsorted(self.sampled, nodes), len(self.sampled) - 1)
-        own = self.sampled[place] == nodes
-        samples = np.zeros((len(values), len(self.sampled)))
+        place = np.minimum(np.searchsorted(sampled, nodes), len(sampled) - 1)
+        own = sampled[place] == nodes
+        samples = np.zeros((len(values), len(sampled)))
         samples[:, place[own]] = values[:, own]
         return total(self.engine.comm, samples)
 
@@ -137,10 +139,22 @@ def discretise(case: Case, model: Model, method: Method, mesher: Mesher = build_
 
         engine = PetscEngine(mesh, model, comm, method.petsc_options or {})
     view, sampled, notes = on_root(comm, lambda: _view(mesh, model))
+    exterior = on_root(comm, lambda: _exterior(mesh))
     patches = engine.assembly.patches
     areas = total(engine.comm, np.bincount(patches["face"], patches["area"], len(model.faces)))
     volume = total(engine.comm, float(engine.assembly.volumes.sum()))
-    return Problem(case, model, method, engine, slab, areas, volume, view, sampled, probes, notes)
+    return Problem(
+        case, model, method, engine, slab, areas, volume, view, sampled, probes, notes, exterior
+    )
+
+
+def _exterior(mesh: Mesh | None) -> "Exterior | None":
+    if mesh is None or mesh.cell_type == "interval":
+        return None
+
+    from permeation_fe.geometry.surface import exterior_of
+
+    return exterior_of(mesh)
 
 
 def _view(mesh: Mesh | None, model: Model) -> tuple["Mesh | CrossSection", Ints, tuple[str, ...]]:

@@ -58,6 +58,8 @@ class MeshIntegrals:
         model, engine = self._problem.model, self._problem.engine
         piece, phi = engine.piece, engine.on_piece(self._steady.of(weight).u)
         u = None if state is None else engine.on_piece(self._steady.of(state).u)
+        stress = engine.assembly.stress  # which a given initial concentration knows nothing of
+        stress = None if stress is None or u is None else engine.on_piece(stress)
         # An isotherm can turn within a cell only where u changes by a large factor.
         steep = np.zeros(len(piece.cells), bool)
         if u is not None and len(model.traps.capacity):
@@ -72,7 +74,9 @@ class MeshIntegrals:
                     regions == np.arange(len(model.materials))[:, None], volumes, 0.0
                 )
                 values = model.initial.u[regions] if u is None else (u[corners] @ shapes).ravel()
-                content = equilibrium_content(empty_sites(model, by_material), values, filled)
+                at_points = None if stress is None else (stress[corners] @ shapes).ravel()
+                sites = empty_sites(model, by_material, at_points)
+                content = equilibrium_content(sites, values, filled)
                 yield float((phi[corners] @ shapes).ravel() @ content)
 
     def _rules(self, cells: Ints, degree: int) -> Iterator[tuple[Ints, Floats, Floats]]:

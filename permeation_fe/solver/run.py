@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -51,7 +51,8 @@ class StageRecord:
 
     If it `settled`, it reached its steady state. Should that have been before its end, the log has
     a last row of order 0, which is no step. `samples` has the `nodal_values` at its end, at the
-    problem's sampled nodes, and `solubility` each material's at that time.
+    problem's sampled nodes, and `on_surface` at those of its exterior. `solubility` is each
+    material's at that time.
     """
 
     start: StageStart
@@ -61,6 +62,7 @@ class StageRecord:
     gradient_flow: float
     samples: Floats
     solubility: Floats
+    on_surface: Floats = field(default_factory=lambda: np.zeros(0))
 
     @property
     def duration(self) -> float:
@@ -101,7 +103,7 @@ class Run:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.model, self.engine = problem, problem.model, problem.engine
         model, assembly, comm = self.model, self.engine.assembly, self.engine.comm
-        sites = empty_sites(model, assembly.volumes, assembly.points)
+        sites = empty_sites(model, assembly.volumes, assembly.stress)
         apply_profiles(sites, model, lambda profile: problem.depths.mean(profile))
         faces = sealed_faces(
             len(model.faces), assembly.patches, model.solubility, model.sieverts.value
@@ -201,9 +203,15 @@ class Run:
             for face, outflow in enumerate(self.start.steady_outflows or ()):
                 log[-1, outflow_column(face)] = outflow
         flow = self.engine.gradient_flow(history.accepted(system, system.history.u))
-        samples = self.problem.sample(history.nodal_values(system))
-        iterations = int(step.iterations)
-        self.add(StageRecord(self.start, log, settled, iterations, flow, samples, self.solubility))
+        values, outside = self.nodal_values(), self.problem.exterior
+        samples, iterations = (
+            self.problem.sample(values, self.problem.sampled),
+            int(step.iterations),
+        )
+        record = StageRecord(self.start, log, settled, iterations, flow, samples, self.solubility)
+        if outside is not None:
+            record.on_surface = self.problem.sample(values, np.unique(outside.nodes))
+        self.add(record)
 
     def add(self, record: StageRecord) -> None:
         """Take the next stage as done."""
@@ -222,6 +230,13 @@ class Run:
         stage = self.model.stages[len(self.records) - 1]
         impose(self.system.faces, stage.conditions.with_volumes(), self.system.newton.u)
         bring_to(self.problem, self.system, stage, self.records[-1].duration)
+
+    def nodal_values(self) -> Floats:
+        """Rows of the last accepted u, of each trap's occupancy, and of any stress over T."""
+        values, stress = history.nodal_values(self.system), self.engine.assembly.stress
+        if stress is None:
+            return values
+        return np.vstack((values, stress / self.engine.properties.temperature))
 
     @property
     def stage(self) -> ScaledStage:

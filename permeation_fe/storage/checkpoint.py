@@ -20,7 +20,7 @@ from typing import Any
 
 import numpy as np
 
-from permeation_fe.arrays import Ints
+from permeation_fe.arrays import Floats, Ints
 from permeation_fe.case import to_table
 from permeation_fe.case.model import Case, MeshFile
 from permeation_fe.case.stages import with_logs
@@ -141,6 +141,7 @@ class Checkpoint(Observer):
         own |= {name: getattr(system.history, name) for name in (*_AT_NODES, "occupancy_extremes")}
         own |= {name: system.faces.patches[name] for name in _ON_PATCHES}
         own["extremes"] = materials["lowest"], materials["highest"]
+        own["highest_nodes"] = np.append(own["nodes"], -1)[materials["highest_node"]]
         own["log"] = system.log[: system.step.row + 1]
         on_all(comm, lambda: self._store(parts[0 if comm is None else comm.rank], own))
 
@@ -187,7 +188,7 @@ class Checkpoint(Observer):
         run.start = run.start and _start(index["start"])
         history, patches = run.system.history, run.system.faces.patches
         materials = run.engine.properties.materials
-        materials["lowest"], materials["highest"] = np.inf, 0.0
+        materials["lowest"], materials["highest"], materials["highest_node"] = np.inf, 0.0, -1
         for part in index["parts"]:
             with self._loaded(part) as file:
                 state = (
@@ -204,8 +205,7 @@ class Checkpoint(Observer):
                 (low, high), extremes = state["occupancy_extremes"], history.occupancy_extremes
                 extremes[:] = min(low, extremes[0]), max(high, extremes[1])
                 lowest, highest = state["extremes"]
-                materials["lowest"] = np.minimum(materials["lowest"], lowest)
-                materials["highest"] = np.maximum(materials["highest"], highest)
+                _take_extremes(run, lowest, highest, state.get("highest_nodes"))
                 run.system.log[: len(state["log"])] = state["log"]
 
     def _collectively(self, restore: Any, run: Run, index: dict[str, Any]) -> None:
@@ -225,6 +225,15 @@ class Checkpoint(Observer):
     def _write_json(self, name: str, document: dict[str, Any]) -> None:
         with replace_file(self._folder / name) as partial:
             partial.write_text(json_text(document, VERSION), "utf-8")
+
+
+def _take_extremes(run: Run, lowest: Floats, highest: Floats, nodes: Ints | None) -> None:
+    """Let each material's take in those of one saved rank, whose highest were at these nodes."""
+    for m, own in enumerate(run.engine.properties.materials):
+        own["lowest"] = min(own["lowest"], lowest[m])
+        if highest[m] > own["highest"]:
+            here = np.flatnonzero(run.engine.assembly.nodes == (-1 if nodes is None else nodes[m]))
+            own["highest"], own["highest_node"] = highest[m], here[0] if len(here) else -1
 
 
 def _face_keys(model: Model) -> dict[str, str]:

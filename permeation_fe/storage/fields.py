@@ -12,7 +12,6 @@ import numpy as np
 from permeation_fe.results.views import observables
 from permeation_fe.solver.parallel import from_all, on_root
 from permeation_fe.solver.run import Observer, Run
-from permeation_fe.solver.stepping.history import nodal_values
 from permeation_fe.solver.stepping.log import SIGNAL
 from permeation_fe.storage.atomic import replace_file, writing
 
@@ -77,7 +76,7 @@ class FieldWriter(Observer):
         """The concentration jumps between materials, so each has a part of its own."""
         model = run.model
         piece, traps, names = run.engine.piece, model.traps, []
-        values = np.array([run.engine.on_piece(row) for row in nodal_values(run.system)])
+        values = np.array([run.engine.on_piece(row) for row in run.nodal_values()])
         volumes = run.engine.assembly.volumes[traps.material] + 1e-300
         capacity = [run.engine.on_piece(row) for row in run.system.sites.capacity / volumes]
         density = np.reshape(capacity, (len(volumes), len(piece.points)))
@@ -91,12 +90,15 @@ class FieldWriter(Observer):
             lattice, occupancy = observables(
                 model, values[:, nodes], run.solubility, np.full(len(nodes), material)
             )
-            trapped = (traps.material == material) @ (density[:, nodes] * values[1:, nodes])
+            thetas = values[1 : 1 + len(density), nodes]
+            trapped = (traps.material == material) @ (density[:, nodes] * thetas)
             data = {
                 "lattice_concentration": lattice,
                 "total_concentration": lattice + trapped * model.scales.concentration,
                 **{_array_name(f"occupancy {label}"): theta for label, theta in occupancy.items()},
             }
+            if model.stress:
+                data["hydrostatic_stress"] = values[-1, nodes] * run.engine.properties.temperature
             part = meshio.Mesh(
                 points, [(kind, cells.reshape(-1, len(order)).astype(np.int32))], data
             )

@@ -12,7 +12,7 @@ import numpy as np
 from permeation_fe.arrays import Floats
 from permeation_fe.case import CaseFile, to_table
 from permeation_fe.errors import CaseError
-from permeation_fe.results.result import Profile, Result, Section
+from permeation_fe.results.result import Profile, Result, Section, Surface
 from permeation_fe.results.units import units
 from permeation_fe.storage.folder import expanded
 from permeation_fe.storage.formats import (
@@ -30,16 +30,18 @@ VERSION = 1
 _MIGRATIONS: list[Migration] = []
 
 SUMMARY, FLUX, PROFILES, SECTIONS = "summary.json", "flux.csv", "profiles.csv", "sections.npz"
+SURFACE = "surface.npz"
 
 _FIGURES = (
     *("complete", "version", "engine", "tolerance", "ranks", "dofs", "wall_time", "regime"),
     *("exit_area", "mass_balance_error", "min_concentration", "max_concentration"),
     *("min_trap_occupancy", "max_trap_occupancy", "flux_error", "volume_over_area"),
+    "max_concentration_at",
 )
 _CURVES = ("time", "stage", "exit_flux", "entry_flux", "inventory")
 _OPTIONAL = ("temperature", "desorption_rate", "entry_pressure", "exit_pressure")
-# A trap's or a probe's column is one of these and then its name, and so clashes with no other.
-_TRAPPED, _OCCUPANCY, _PROBE = "trapped_", "occupancy_", "concentration_"
+# The column of a trap, a probe or a face is one of these and its name, so no two clash.
+_TRAPPED, _OCCUPANCY, _PROBE, _FLOW = "trapped_", "occupancy_", "concentration_", "flow_"
 _REMEDY = "Restore the file as it was written, or run the case again."
 
 
@@ -50,6 +52,8 @@ def data_files(result: Result) -> Files:
         files[PROFILES] = _profiles_csv(result.profiles)
     if result.sections:
         files[SECTIONS] = _sections_npz(result.sections)
+    if result.surface:
+        files[SURFACE] = _surface_npz(result.surface)
     files |= {name: file.read_bytes() for name, file in input_copies(result.case).items()}
     return files | {SUMMARY: _summary_json(result)}
 
@@ -62,6 +66,7 @@ def _summary_json(result: Result) -> str:
         "case": to_table(as_stored(result.case)),
         "rows": {FLUX: len(result.time), PROFILES: sum(len(p.position) for p in result.profiles)},
         "sections": len(result.sections),
+        "has_surface": result.surface is not None,
     }
     return json_text(summary, VERSION)
 
@@ -87,6 +92,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
             case=CaseFile.from_table(summary["case"], folder=path.absolute()).build(),
             profiles=_read_profiles(path / PROFILES, rows[PROFILES]) if rows[PROFILES] else (),
             sections=_read_sections(path / SECTIONS, sections) if sections else (),
+            surface=_read_surface(path / SURFACE) if summary.get("has_surface") else None,
             **_read_flux(path / FLUX, rows[FLUX]),
         )
 
@@ -98,6 +104,7 @@ def _flux_csv(result: Result) -> str:
     columns["lattice_inventory"] = result.lattice_inventory
     columns |= {_TRAPPED + name: held for name, held in result.trap_inventory.items()}
     columns |= {name: curve for name in _OPTIONAL if (curve := getattr(result, name)) is not None}
+    columns |= {_FLOW + name: flow for name, flow in result.flows.items()}
     return csv_columns(columns | {_PROBE + name: curve for name, curve in result.probes.items()})
 
 
@@ -110,6 +117,7 @@ def _read_flux(path: Path, rows: int) -> dict[str, Any]:
         names = (*_CURVES, "lattice_inventory", *(columns.keys() & _OPTIONAL))
         return {name: columns[name] for name in names} | {
             "probes": _by_name(columns, _PROBE),
+            "flows": _by_name(columns, _FLOW),
             "stage": _stage_numbers(columns["stage"]),
             "trap_inventory": _by_name(columns, _TRAPPED),
         }
@@ -173,6 +181,18 @@ def _read_sections(path: Path, count: int) -> tuple[Section, ...]:
             )
             for lattice, trapped in zip(stored["concentration"], stored["occupancy"], strict=True)
         )
+
+
+def _surface_npz(surface: Surface) -> bytes:
+    data = io.BytesIO()
+    np.savez_compressed(data, **{name: v for name, v in vars(surface).items() if v is not None})
+    return data.getvalue()
+
+
+def _read_surface(path: Path) -> Surface:
+    with reading(path, _REMEDY), path.open("rb") as file, np.load(file) as stored:
+        plain = {"stage": int(stored["stage"]), "face_names": tuple(stored["face_names"].tolist())}
+        return Surface(**{**stored, **plain})
 
 
 def _by_name(columns: Mapping[str, Floats], prefix: str) -> dict[str, Floats]:

@@ -12,7 +12,7 @@ from permeation_fe.results.result import Result
 from permeation_fe.solver.parallel import Comm, is_root, on_root
 from permeation_fe.storage.folder import OutputFolder, expanded
 from permeation_fe.storage.input_copies import as_stored, input_copies
-from permeation_fe.storage.run_files import FLUX, PROFILES, SECTIONS, SUMMARY, read_summary
+from permeation_fe.storage.run_files import FLUX, PROFILES, SECTIONS, SUMMARY, SURFACE, read_summary
 
 _CHECKPOINT, _FIELDS = "checkpoint", "fields"
 
@@ -38,7 +38,7 @@ class RunFolder(OutputFolder):
         self.resumes = resume and on_root(comm, lambda: _has_checkpoint(path, case))
         self.checkpoint = path / _CHECKPOINT if checkpoints else None
         self.fields = path / _FIELDS if fields else None
-        files = [SUMMARY, FLUX, PROFILES, SECTIONS, *copies, *pictures]
+        files = [SUMMARY, FLUX, PROFILES, SECTIONS, SURFACE, *copies, *pictures]
         growing = [_CHECKPOINT] * checkpoints + [_FIELDS] * (fields or self.resumes)
         super().__init__(
             path, files, growing=growing, reads=copies.values(), resume=self.resumes, comm=comm

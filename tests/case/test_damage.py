@@ -14,6 +14,7 @@ import pytest
 from permeation_fe.case import CaseFile, check, from_table, load_case, to_table
 from permeation_fe.case.keys import HOMES
 from permeation_fe.case.model import Arrhenius, Face
+from permeation_fe.case.stages import follows_programme
 from permeation_fe.errors import CaseError
 
 FILES = sorted((Path(__file__).parents[1] / "cases").glob("*/*.toml"))
@@ -38,8 +39,14 @@ def survives(make):
     except CaseError as error:
         assert str(error)
         return False
-    assert from_table(to_table(case)).stages == tuple(case.stages)
+    assert from_table(to_table(case)).stages == tuple(map(as_read, case.stages))
     return True
+
+
+def as_read(stage):
+    """Without a programme, no duration and an infinite one both mean "steady"."""
+    waits = stage.duration == math.inf and not follows_programme(stage)
+    return dataclasses.replace(stage, duration=None) if waits else stage
 
 
 def used(file):

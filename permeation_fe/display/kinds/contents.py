@@ -7,6 +7,7 @@ from permeation_fe.case import units as known
 from permeation_fe.case.constants import AVOGADRO
 from permeation_fe.case.model import Case, PlotUnits
 from permeation_fe.case.names import layers_of, materials_of
+from permeation_fe.results.result import Result
 from permeation_fe.results.units import units
 
 _SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0}
@@ -55,6 +56,14 @@ def rate_unit(case: Case) -> Unit:
     amount, _, within = content.name.partition("/")
     name = f"{amount}/({within} {time.name})" if within else f"{amount}/{time.name}"
     return Unit(name, content.size / time.size)
+
+
+def flow_unit(result: Result) -> str:
+    """In a plane mesh, a flow is for a unit of depth."""
+    plane = result.sections and result.sections[0].axes == ("x", "y")
+    if not (plane and result.surface and result.surface.points.shape[1] == 2):
+        return units(result.case)["flow"]
+    return "D C0" if result.case.dimensionless else "mol/(m s)"
 
 
 def _mean(case: Case, density: str) -> float | None:

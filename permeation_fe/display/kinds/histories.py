@@ -1,4 +1,4 @@
-"""Curves over the whole run: the specimen's content, the gases' pressures and the probes."""
+"""Curves over the whole run: the content, the gases' pressures, the probes and the faces' flows."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -9,11 +9,18 @@ from permeation_fe.arrays import Floats
 from permeation_fe.case.stages import faces_of, stages_of
 from permeation_fe.display import charts
 from permeation_fe.display.charts import Axis, Chart, Layer, Legend, Line, Look, Panel, Spans
-from permeation_fe.display.kinds.contents import content_unit, temperature_unit, time_unit
+from permeation_fe.display.kinds.contents import (
+    content_unit,
+    flow_unit,
+    temperature_unit,
+    time_unit,
+)
 from permeation_fe.display.kinds.framing import title_of
+from permeation_fe.display.kinds.part import face_colour
 from permeation_fe.results.result import Result
 
 _MOST_LINES = 14  # that can be told apart
+_BURST = 0.02  # of a stage
 
 
 def content_chart(result: Result) -> Chart:
@@ -50,6 +57,27 @@ def probes_chart(result: Result) -> Chart:
     curves = [(name, unit.of(values)) for name, values in result.probes.items()]
     panel = _panel(result, curves, f"Lattice concentration, {unit.printed}")
     return _chart(result, [panel], "The lattice concentration at each probe.")
+
+
+def flows_chart(result: Result) -> Chart:
+    if not result.flows:
+        return _nothing(result, "The specimen has only an entry and an exit.")
+    panel = _panel(
+        result,
+        result.flows.items(),
+        f"Flow outwards, {flow_unit(result)}",
+        tuple(map(face_colour, range(_MOST_LINES))),
+    )
+    # A face that jumps starts with a burst, which would hide all that follows.
+    late = np.concatenate([_past_burst(result, flow) for flow in result.flows.values()])
+    limits = charts.padded(late.min(initial=0.0), late.max(initial=0.0))
+    panel = replace(panel, y=replace(panel.y, limits=limits))
+    return _chart(result, [panel], "The flow out through each face. A first burst is cut off.")
+
+
+def _past_burst(result: Result, flow: Floats) -> Floats:
+    starts = np.array([stage.start + _BURST * stage.duration for stage in result.stages])
+    return np.extract(result.time >= starts[result.stage - 1], flow)
 
 
 def _nothing(result: Result, reason: str) -> Chart:

@@ -94,9 +94,7 @@ def _sections(result: Result) -> Chart:
     points, (across, up) = result.sections[0].points, result.sections[0].axes
     scale, unit = prefixed_unit(result.case, "length", float(np.abs(points).max()))
     x, y = points.T / scale
-    # True to shape, unless the specimen would then be too thin to see into.
-    shape = float(np.clip(np.ptp(y) / np.ptp(x), 0.25, 2.0))
-    width = min(4.2, 2.8 / shape)
+    width, height = charts.panel_size(np.ptp(x), np.ptp(y))
     rows = [
         [
             Panel(
@@ -105,7 +103,7 @@ def _sections(result: Result) -> Chart:
                 y=Axis(f"{up}, {unit}", (y.min(), y.max()), grid=False),
                 colour=Axis(label.replace(", ", ",\n"), (0.0, _highest(stages))),
                 heading=f"{heading}, end of stage {index + 1}",
-                height=width * shape,
+                height=height,
             )
             for heading, label, stages in quantities
         ]

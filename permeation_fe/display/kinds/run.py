@@ -1,5 +1,7 @@
 """A run, in words, tables and charts."""
 
+import numpy as np
+
 from permeation_fe.case import CaseFile
 from permeation_fe.case.constants import FARADAY
 from permeation_fe.case.stages import stages_of
@@ -13,13 +15,20 @@ from permeation_fe.display.description import (
     with_unit,
 )
 from permeation_fe.display.kinds import release
+from permeation_fe.display.kinds.contents import flow_unit
 from permeation_fe.display.kinds.flux import flux_chart, shows_permeation, whole_run
-from permeation_fe.display.kinds.histories import content_chart, pressure_chart, probes_chart
+from permeation_fe.display.kinds.histories import (
+    content_chart,
+    flows_chart,
+    pressure_chart,
+    probes_chart,
+)
 from permeation_fe.display.kinds.inputs import input_tables
 from permeation_fe.display.kinds.occupancy import occupancy_chart
+from permeation_fe.display.kinds.part import part_chart
 from permeation_fe.display.kinds.spectrum import spectrum_chart, spectrum_panels
 from permeation_fe.results.result import Result, StageResult
-from permeation_fe.results.units import units
+from permeation_fe.results.units import prefixed_unit, units
 from permeation_fe.storage.input_copies import as_stored
 
 # Each figure of a stage: its heading, and the kind of its unit.
@@ -52,7 +61,7 @@ def summary(result: Result) -> Summary:
         title=result.case.title,
         sentence=_sentence(result) if result.complete else _unfinished(result),
         tables=_tables(result, brief=True),
-        findings=[_regime(result) + _effort(result)],
+        findings=[*_highest(result), _regime(result) + _effort(result)],
         warnings=result.warnings,
         checks=[check_table(result, brief=True)],
     )
@@ -74,24 +83,41 @@ def details(result: Result) -> Details:
 PRESENTATION = Presentation(
     summary=summary,
     details=details,
-    occasional=("spectrum", "pressure", "content", "probes"),
+    occasional=("spectrum", "pressure", "content", "probes", "flows", "part"),
     charts={
         "spectrum": spectrum_chart,
         "pressure": pressure_chart,
         "flux": flux_chart,
         "content": content_chart,
         "probes": probes_chart,
+        "flows": flows_chart,
+        "part": part_chart,
         "occupancy": occupancy_chart,
     },
 )
 
 
 def _tables(result: Result, brief: bool) -> list[Table]:
-    """Those of permeation, of desorption, or of both."""
+    """Those of permeation, of desorption, or of both, and that of any further faces."""
+    flows = [_flow_table(result, brief)] if result.flows else []
     if result.desorption_rate is None:
-        return [stage_table(result, brief=brief)]
+        return [stage_table(result, brief=brief), *flows]
     tables = [stage_table(result, brief=brief)] if shows_permeation(result) else []
-    return [*tables, release.table(result, _numbered(result, brief)), *release.peak_tables(result)]
+    released = release.table(result, _numbered(result, brief))
+    return [*tables, released, *release.peak_tables(result), *flows]
+
+
+def _flow_table(result: Result, brief: bool) -> Table:
+    numbers = [number for number, _ in _numbered(result, brief)]
+    ends = np.searchsorted(result.stage, numbers, "right") - 1
+    rows: list[list[Cell]] = [
+        [number, *(float(flow[end]) for flow in result.flows.values())]
+        for number, end in zip(numbers, ends, strict=True)
+    ]
+    scales = ["", *[flow_unit(result)] * len(result.flows)]
+    return Table(
+        ["stage", *result.flows], rows, "The flow out through each face, at the end", scales
+    )
 
 
 def stage_table(result: Result, *, brief: bool = False) -> Table:
@@ -173,6 +199,16 @@ def _unfinished(result: Result) -> str:
     stage = f"stage {result.stage[-1]} of {len(stages_of(result.case))}"
     time = with_unit(result.time[-1], units(result.case)["time"])
     return f"This run is incomplete: it stopped in {stage}, at time {time}."
+
+
+def _highest(result: Result) -> list[str]:
+    if (place := result.max_concentration_at) is None:
+        return []
+    scale, unit = prefixed_unit(result.case, "length", max(map(abs, place)))
+    point = ", ".join(shown(round(each / scale, 9), 4) for each in place)
+    where = f"a depth of {point}" if len(place) == 1 else f"({point})"
+    most = with_unit(result.max_concentration, units(result.case)["concentration"])
+    return [f"The lattice concentration is highest, {most}, at {where} {unit}."]
 
 
 def _regime(result: Result) -> str:

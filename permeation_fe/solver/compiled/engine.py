@@ -1,5 +1,6 @@
 """Linear elements on a line, whose integrals have a closed form, and the time loop around them."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,13 +52,15 @@ class CompiledEngine:
         self._line = line = Line(x, girth, middle, mesh.regions, np.empty(count - 1))
         volumes, diagonal = np.zeros((len(model.materials), count)), np.empty(count)
         _assemble_volumes(line, volumes)
-        self.properties = properties = properties_of(model, volumes, mesh.points)
-        _assemble_stiffness(line, properties.materials, np.exp(properties.stress), diagonal)
+        stress = model.stress_at(mesh.points, mesh.stress)
+        self.properties = properties = properties_of(model, volumes, stress)
+        factors = np.ones_like(volumes) if stress is None else model.stress_factors(stress)
+        _assemble_stiffness(line, properties.materials, factors, diagonal)
         patches = np.zeros(len(model.faces), PATCH)
         patches["node"], patches["face"] = (0, count - 1), (ENTRY, EXIT)
         patches["material"], patches["area"] = mesh.regions[[0, -1]], girth[[0, -1]]
         patches["leads"] = True
-        self.assembly = Assembly(np.arange(count), mesh.points, volumes, patches, diagonal)
+        self.assembly = Assembly(np.arange(count), mesh.points, volumes, patches, diagonal, stress)
 
     def advance(self, system: System, schedule: Schedule | None, attempts: int) -> None:
         _take_steps(system, self._line, self.properties, schedule or NO_SCHEDULE, attempts)
@@ -97,13 +100,14 @@ def _assemble_volumes(line: Line, volumes: Floats) -> None:
 def _assemble_stiffness(
     line: Line, materials: Any, stress_factor: Floats, diagonal: Floats
 ) -> None:
-    """The integral of D S grad(u).grad(v)."""
+    """The integral of D S grad(u).grad(v), with S under the stress at each cell's middle."""
     diagonal[0] = 0.0
     for cell in range(line.regions.size):
         width = line.x[cell + 1] - line.x[cell]
         area = (line.girth[cell] + 4 * line.middle_girth[cell] + line.girth[cell + 1]) / 6
-        factor = (stress_factor[cell] + stress_factor[cell + 1]) / 2
-        line.conductance[cell] = materials[line.regions[cell]].permeability * factor * area / width
+        m = line.regions[cell]
+        factor = math.sqrt(stress_factor[m, cell] * stress_factor[m, cell + 1])
+        line.conductance[cell] = materials[m].permeability * factor * area / width
         diagonal[cell] += line.conductance[cell]
         diagonal[cell + 1] = line.conductance[cell]
 

@@ -56,6 +56,12 @@ class Domain:
             self.cell_type, self.axisymmetric, geometry.x[place, :dimension], cells, regions
         )
 
+        stress = outline.stress
+        self.stress = model.stress_at(
+            self.piece.points, None if stress is None else stress[self.nodes]
+        )
+        self._model = model
+
         self._facets = [self._find(outline.faces[name]) for name in model.faces]
         cellwise = fem.functionspace(self._mesh, ("DG", 0))
         self._cell_dofs = cellwise.dofmap.list[:, 0]
@@ -66,7 +72,6 @@ class Domain:
         if self.axisymmetric:
             self._set(forms.mid_radius, self.piece.points[cells, 0].mean(axis=1))
         self._gradient_flow = self._form(forms.gradient_flow, [], self._facets[EXIT])
-        self._material_count = len(model.materials)
 
     def _set(self, coefficient: Any, values: Any) -> None:
         self._functions[coefficient].x.array[self._cell_dofs] = values
@@ -87,7 +92,7 @@ class Domain:
         return np.concatenate(pairs).astype(np.int32).ravel()
 
     def _by_material(self, form: Any) -> Floats:
-        rows = np.empty((self._material_count, self.owned))
+        rows = np.empty((len(self._model.materials), self.owned))
         for material, row in enumerate(rows):
             self._set(self._forms.share, self.piece.regions == material)
             vector = fem.assemble_vector(form)
@@ -119,12 +124,12 @@ class Domain:
         marks.scatter_reverse(la.InsertMode.add)
         return np.flatnonzero(marks.array[: self.owned])
 
-    def stiffness(self, permeability: Any, stress_factor: Floats) -> tuple[Any, Any | None]:
+    def stiffness(self, permeability: Any, temperature: float) -> tuple[Any, Any | None]:
         """K without its zeros, and its positive entries off the diagonal if any rank has some.
 
-        `permeability` has a value for each material, and `stress_factor` for each owned node.
+        `permeability` has a value for each material, which any stress changes at the temperature.
         """
-        self._set_permeability(np.asarray(permeability), stress_factor)
+        self._set_permeability(np.asarray(permeability), temperature)
         matrix = fem.assemble_matrix(self._form(self._forms.stiffness, [self._space] * 2))
         matrix.scatter_reverse()
         starts = matrix.indptr[: self.owned + 1]
@@ -145,9 +150,13 @@ class Domain:
             rows[positive], columns[positive], values[positive]
         )
 
-    def _set_permeability(self, permeability: Floats, stress_factor: Floats) -> None:
-        factor = self.on_piece(stress_factor)[self.piece.cells].mean(axis=1)
-        self._set(self._forms.permeability, permeability[self.piece.regions] * factor)
+    def _set_permeability(self, permeability: Floats, temperature: float) -> None:
+        cells, regions = self.piece.cells, self.piece.regions
+        values = permeability[regions]
+        if self._model.stress and self.stress is not None:  # taken at each cell's middle
+            energy = self._model.stress.energy[regions] * self.stress[cells].mean(axis=1)
+            values = values * np.exp(energy / temperature)
+        self._set(self._forms.permeability, values)
 
     def _matrix(self, rows: Any, columns: Any, values: Floats) -> Any:
         starts = np.searchsorted(rows, np.arange(self.owned + 1)).astype(PETSc.IntType)
@@ -161,9 +170,9 @@ class Domain:
         vector.scatter_forward()
         return np.array(vector.array)
 
-    def gradient_flow(self, u: Floats, permeability: Floats, stress_factor: Floats) -> float:
+    def gradient_flow(self, u: Floats, permeability: Floats, temperature: float) -> float:
         """The integral of -D grad(C).n over the exit."""
-        self._set_permeability(permeability, stress_factor)
+        self._set_permeability(permeability, temperature)
         self.on_piece(u)
         return float(self.comm.allreduce(fem.assemble_scalar(self._gradient_flow)))
 

@@ -68,13 +68,13 @@ class PetscEngine:
             volumes=domain.volumes(),
             patches=np.concatenate([domain.patches(face) for face in faces]),
             stiffness_diagonal=np.empty(domain.owned),
+            stress=None if domain.stress is None else domain.stress[: domain.owned],
         )
         self._snes = snes = PETSc.SNES().create(comm)
         self.properties = scheduling.properties_of(
-            model, self.assembly.volumes, self.assembly.points
+            model, self.assembly.volumes, self.assembly.stress
         )
-        self._stress_factor = np.exp(self.properties.stress)
-        self._parts = Stiffness(domain, model, self._stress_factor)
+        self._parts = Stiffness(domain, model)
         self.monotone = self._parts.positive is None
         self._take_stiffness()
 
@@ -131,13 +131,12 @@ class PetscEngine:
     def heat(self, system: System, temperature: float) -> None:
         if temperature != self.properties.temperature:
             scheduling.set_temperature(system, self.properties, temperature)
-            self._stress_factor = system.sites.stress_factor
-            self._parts.update(self.properties.materials["permeability"], self._stress_factor)
+            self._parts.update(self.properties.materials["permeability"], temperature)
             self._take_stiffness()
 
     def gradient_flow(self, u: Floats) -> float:
         permeability = self.properties.materials["permeability"]
-        return self._domain.gradient_flow(u, permeability, self._stress_factor)
+        return self._domain.gradient_flow(u, permeability, self.properties.temperature)
 
     def close(self) -> None:
         """Free PETSc's objects on all ranks together, and not whenever each collects them."""

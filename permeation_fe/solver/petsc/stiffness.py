@@ -19,22 +19,22 @@ class Stiffness:
     heated keeps those, and needs no new assembly unless it is under stress.
     """
 
-    def __init__(self, domain: Domain, model: Model, stress_factor: Floats) -> None:
+    def __init__(self, domain: Domain, model: Model) -> None:
         self._domain, permeability = domain, model.diffusivity * model.solubility
         self._parts: list[tuple[Any, Any]] = []
         if model.is_heated and not model.stress:
             materials = range(len(model.materials))
             shares = ([float(own == m) for m in materials] for own in materials)
-            self._parts = [domain.stiffness(share, stress_factor) for share in shares]
+            self._parts = [domain.stiffness(share, 1.0) for share in shares]
             self.matrix, self.positive = (_sum(part) for part in zip(*self._parts, strict=True))
-            self.update(permeability, stress_factor)
+            self.update(permeability, 1.0)
         else:
-            self._assemble(permeability, stress_factor)
+            self._assemble(permeability, 1.0)
 
-    def update(self, permeability: Floats, stress_factor: Floats) -> None:
-        """Take each material's permeability, and each node's factor on it."""
+    def update(self, permeability: Floats, temperature: float) -> None:
+        """Take each material's permeability, and the temperature at which any stress acts on it."""
         if not self._parts:
-            self._assemble(permeability, stress_factor)
+            self._assemble(permeability, temperature)
             return
         for whole, parts in zip(
             (self.matrix, self.positive), zip(*self._parts, strict=True), strict=True
@@ -45,8 +45,8 @@ class Stiffness:
                     if part is not None:
                         whole.axpy(factor, part, _SAME if len(parts) == 1 else _SUBSET)
 
-    def _assemble(self, permeability: Floats, stress_factor: Floats) -> None:
-        self.matrix, self.positive = self._domain.stiffness(permeability, stress_factor)
+    def _assemble(self, permeability: Floats, temperature: float) -> None:
+        self.matrix, self.positive = self._domain.stiffness(permeability, temperature)
 
     @property
     def diagonal(self) -> Floats:

@@ -17,10 +17,9 @@ def accepted(system: System, states: Floats) -> Floats:
 
 
 def nodal_values(system: System) -> Floats:
-    """The last accepted state: a row of u times its stress factor, then each trap's occupancy."""
+    """The last accepted state: a row of u, and then one of each trap's occupancy."""
     _recall(system)
-    sites = system.sites
-    return np.concatenate(((system.newton.u * sites.stress_factor)[None], sites.occupancy))
+    return np.concatenate((system.newton.u[None], system.sites.occupancy))
 
 
 @inlined

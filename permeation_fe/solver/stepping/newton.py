@@ -43,7 +43,7 @@ def linearise(system: System) -> tuple[float, float, float]:
         patch = faces.patches[p]
         i, law = patch.node, faces.laws[patch.face]
         if not law.held:
-            solubility = patch.solubility * sites.stress_factor[i]
+            solubility = patch.solubility * sites.stress_factor[patch.material, i]
             leaving, slope = escape(law, solubility * u[i])
             patch.inflow = patch.area * (patch.value - leaving)
             residual[i] -= patch.inflow

@@ -27,10 +27,12 @@ class MaterialState:
     diffusion_energy: float
     reference_solubility: float
     solution_energy: float
+    stress_energy: float  # for each Pa
     solubility: float
     permeability: float
     lowest: float  # of its lattice concentration, on this rank, at earlier temperatures
     highest: float
+    highest_node: int  # at which that was, or -1 if that is not one of this rank's
 
 
 _MATERIAL = record_type(MaterialState)
@@ -44,22 +46,23 @@ class Properties(NamedTuple):
     traps: Any  # at the reference
     trap_energies: Floats
     volumes: Floats
-    stress: Floats
+    stress: Floats  # in Pa, or empty
 
     @property
     def temperature(self) -> float:
         return float(self.state[0])
 
 
-def properties_of(model: Model, volumes: Floats, points: Floats) -> Properties:
-    """At the reference, for nodes at these points that stand for volumes[m, i] of material m."""
+def properties_of(model: Model, volumes: Floats, stress: Floats | None) -> Properties:
+    """At the reference, for nodes under any stress that stand for volumes[m, i] of material m."""
     laws = model.diffusivity, model.diffusion_energy, model.solubility, model.solution_energy
-    rows = zip(*(law.tolist() for law in laws), strict=True)
+    swelling = model.stress.energy if model.stress else 0 * model.solubility
+    rows = zip(*(law.tolist() for law in (*laws, swelling)), strict=True)
     materials = np.array(
-        [(*row, row[2], row[0] * row[2], math.inf, 0.0) for row in rows], _MATERIAL
+        [(*row, row[2], row[0] * row[2], math.inf, 0.0, -1) for row in rows], _MATERIAL
     )
     state, traps = np.array([1.0, model.sieverts.value, model.sieverts.energy]), model.traps
-    stress = model.stress_at(points)
+    stress = np.zeros(0) if stress is None else stress
     return Properties(state, materials, traps.constants, traps.energies, volumes, stress)
 
 
@@ -134,13 +137,13 @@ def set_temperature(system: System, properties: Properties, T: float) -> None:
     for p in range(system.probes.size):
         system.probes[p].solubility = materials[system.probes[p].material].solubility
     for i in range(sites.lattice.size):
-        if properties.stress[i]:
-            sites.stress_factor[i] = math.exp(properties.stress[i] / T)
         sites.lattice[i] = 0.0
     for m in range(materials.size):
-        solubility, volumes = materials[m].solubility, properties.volumes[m]
+        own, volumes, factor = materials[m], properties.volumes[m], sites.stress_factor[m]
+        for i in range(properties.stress.size):
+            factor[i] = math.exp(own.stress_energy * properties.stress[i] / T)
         for i in range(sites.lattice.size):
-            sites.lattice[i] += solubility * volumes[i] * sites.stress_factor[i]
+            sites.lattice[i] += own.solubility * volumes[i] * factor[i]
 
 
 @kernel
@@ -148,12 +151,12 @@ def gather_extremes(system: System, properties: Properties) -> None:
     """Pass the nodes' extremes of u on to their materials, while they stand for concentrations."""
     lowest, highest = system.history.u_extremes[0], system.history.u_extremes[1]
     for m in range(properties.materials.size):
-        own, volumes, low, high = properties.materials[m], properties.volumes[m], math.inf, 0.0
+        own, volumes = properties.materials[m], properties.volumes[m]
         for i in range(lowest.size):
-            factor = system.sites.stress_factor[i]
-            low = min(low, lowest[i] * factor if volumes[i] > 0 else low)
-            high = max(high, highest[i] * factor if volumes[i] > 0 else high)
-        own.lowest = min(own.lowest, own.solubility * low)
-        own.highest = max(own.highest, own.solubility * high)
+            if volumes[i] > 0:
+                solubility = own.solubility * system.sites.stress_factor[m, i]
+                own.lowest = min(own.lowest, solubility * lowest[i])
+                if solubility * highest[i] > own.highest:
+                    own.highest, own.highest_node = solubility * highest[i], i
     for i in range(lowest.size):
         lowest[i], highest[i] = math.inf, -math.inf

@@ -108,7 +108,8 @@ def _step_volumes(system: System) -> None:
                 patch = faces.patches[p]
                 if patch.face == face:
                     patch.value = step.rate * known / patch.area
-                    law.recombination = step.rate * capacity / patch.solubility**2
+                    factor = system.sites.stress_factor[patch.material, patch.node]
+                    law.recombination = step.rate * capacity / (patch.solubility * factor) ** 2
                     gas = max(known, 0.0) / (capacity * patch.area)
                     system.newton.u[patch.node] = math.sqrt(gas)
 
@@ -146,7 +147,8 @@ def measure(system: System, row: int) -> None:
         new[probe_column(system.log, probe)] = 0.0
     for p in range(system.probes.size):
         share = system.probes[p]
-        concentration = share.solubility * sites.stress_factor[share.node] * u[share.node]
+        solubility = share.solubility * sites.stress_factor[share.material, share.node]
+        concentration = solubility * u[share.node]
         new[probe_column(system.log, share.probe)] += share.weight * concentration
 
 

@@ -428,7 +428,8 @@ class Plane:
 class MeshFile:
     """A user's mesh, whose coordinates are in multiples of `unit` metres.
 
-    `refine` halves the cells at the exit so many times, or with "auto" wherever the error lies.
+    `refine` halves the cells at the exit so many times, or with "auto" wherever the error lies,
+    until it meets the tolerance or has `max_nodes`.
     """
 
     file: Annotated[Path, File(example='"part.msh"'), "the mesh's file"]
@@ -443,6 +444,7 @@ class MeshFile:
     facet_file: Annotated[
         Path | None, File(example='"facets.xdmf"'), "a second file, with the tagged facets"
     ] = None
+    max_nodes: Annotated[int, Count(1, limits.BLOCK_CELLS), "the limit of self-refinement"] = 50_000
 
 
 Line = Plate | Tube | Rod | Sphere  # the shapes that are solved in one dimension

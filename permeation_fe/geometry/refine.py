@@ -1,18 +1,19 @@
 """Thinner cells at the exit, where traps empty within a layer that a user's mesh may miss."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from itertools import combinations
-
 import numpy as np
 
 from permeation_fe.arrays import Bools, Floats, Ints
+from permeation_fe.geometry.bisection import (
+    bisect,
+    corner_pairs,
+    edge_keys,
+    ends_of,
+    find_edges,
+    recut,
+)
 from permeation_fe.geometry.cells import among, as_simplices, oriented
 from permeation_fe.geometry.memory import require_memory
 from permeation_fe.geometry.mesh import EXIT, Mesh
-
-Cut = Callable[[Ints], tuple[Ints, Ints]]
-"""From cells, or facets, to those that take their place, and the row that each came from."""
 
 
 def refine_exit(mesh: Mesh, levels: int) -> Mesh:
@@ -36,7 +37,7 @@ def refine_exit(mesh: Mesh, levels: int) -> Mesh:
 
 def _halve(mesh: Mesh, edges: Ints) -> Mesh:
     """Cut edges that touch the exit. Their middles become the last nodes, in the same order."""
-    split = _bisect if _is_simplex(mesh) else _slice
+    split = bisect if _is_simplex(mesh) else _slice
 
     def cut(cells: Ints) -> tuple[Ints, Ints]:
         touching = _on_exit(mesh, cells).any(axis=1)
@@ -46,7 +47,7 @@ def _halve(mesh: Mesh, edges: Ints) -> Mesh:
             rows[~touching], rows[touching][parents]
         ]
 
-    return _recut(mesh, lambda values: values[_ends(edges)].mean(axis=1), cut)
+    return recut(mesh, lambda values: values[ends_of(edges)].mean(axis=1), cut, EXIT)
 
 
 def _add_layers(mesh: Mesh, edges: Ints, count: int) -> Mesh:
@@ -76,25 +77,11 @@ def _add_layers(mesh: Mesh, edges: Ints, count: int) -> Mesh:
         copies = [feet + (values[first_middle:] - feet) / 2**k for k in range(1, count + 1)]
         return np.concatenate([values[:0], *copies])
 
-    ends = _ends(edges)
-    fine = _recut(mesh, at_copies, cut)
+    ends = ends_of(edges)
+    fine = recut(mesh, at_copies, cut, EXIT)
     added = fine.cells[len(mesh.cells) :]
     added[:] = oriented(fine.points, added)
     return fine
-
-
-def _recut(mesh: Mesh, at_new_nodes: Callable[[Floats], Floats], cut: Cut) -> Mesh:
-    """The mesh with more nodes. A face that meets the exit is cut just as the cells behind it."""
-    cells, parents = cut(mesh.cells)
-    stress = mesh.stress
-    return replace(
-        mesh,
-        points=np.vstack([mesh.points, at_new_nodes(mesh.points)]),
-        stress=None if stress is None else np.append(stress, at_new_nodes(stress)),
-        cells=cells,
-        regions=mesh.regions[parents],
-        faces={name: old if name == EXIT else cut(old)[0] for name, old in mesh.faces.items()},
-    )
 
 
 def _is_simplex(mesh: Mesh) -> bool:
@@ -113,69 +100,25 @@ def _is_layered(mesh: Mesh) -> bool:
     return bool(among(mesh.cells[on_exit].reshape(-1, exit.shape[1]), exit).all())
 
 
-def _corner_pairs(corners: int, simplex: bool) -> Ints:
-    """The corners at the ends of each edge of a cell or a facet."""
-    pairs = combinations(range(corners), 2)
-    return np.array([(a, b) for a, b in pairs if simplex or (a ^ b).bit_count() == 1])
-
-
-def _keys(ends: Ints) -> Ints:
-    """One number for each edge, from the nodes at its ends in either order."""
-    return np.asarray(ends.min(axis=-1) << 32 | ends.max(axis=-1))
-
-
-def _ends(keys: Ints) -> Ints:
-    """The nodes at the ends of the edges with these keys."""
-    return np.stack(np.divmod(keys, 1 << 32), axis=-1)
-
-
 def _edges_off_exit(mesh: Mesh, ends_on_exit: int) -> Ints:
     """The sorted keys of the edges that have so many ends on the exit, but do not lie in it."""
     touching = mesh.cells[_on_exit(mesh, mesh.cells).any(axis=1)]
     ends, in_exit = (
-        rows[:, _corner_pairs(rows.shape[1], _is_simplex(mesh))]
+        rows[:, corner_pairs(rows.shape[1], _is_simplex(mesh))]
         for rows in (touching, mesh.faces[EXIT])
     )
     chosen = ends[_on_exit(mesh, ends).sum(axis=-1) == ends_on_exit]
-    return np.setdiff1d(_keys(chosen), _keys(in_exit))
-
-
-def _find(edges: Ints, ends: Ints) -> Ints:
-    """The place in `edges` of the edge between each pair of ends, or -1."""
-    keys = _keys(ends)
-    place = np.searchsorted(edges, keys).clip(max=len(edges) - 1)
-    return np.where(edges[place] == keys, place, -1)
-
-
-def _bisect(points: Floats, cells: Ints, edges: Ints) -> tuple[Ints, Ints]:
-    """Cut simplices at the middles of `edges`. Returns the pieces, and the cell that each is of.
-
-    All cells take the edges in one order, the longest first, so neighbours cut a facet alike.
-    """
-    lengths = np.linalg.norm(np.diff(points[_ends(edges)], axis=1)[:, 0], axis=1)
-    urgency = np.append(lengths.argsort().argsort(), -1)
-    pairs = _corner_pairs(cells.shape[1], simplex=True)
-    parents = np.arange(len(cells))
-    while True:
-        place = _find(edges, cells[:, pairs])
-        rows = np.flatnonzero(place.max(axis=1) >= 0)
-        if not len(rows):
-            return cells, parents
-        chosen = urgency[place[rows]].argmax(axis=1)
-        twins = len(cells) + np.arange(len(rows))
-        cells, parents = np.vstack([cells, cells[rows]]), np.concatenate([parents, parents[rows]])
-        middle = len(points) + place[rows, chosen]
-        cells[rows, pairs[chosen, 0]] = cells[twins, pairs[chosen, 1]] = middle
+    return np.setdiff1d(edge_keys(chosen), edge_keys(in_exit))
 
 
 def _slice(points: Floats, cells: Ints, edges: Ints) -> tuple[Ints, Ints]:
-    """As `_bisect`, for cells in tensor-product order in which the `edges` all run one way."""
+    """As `bisect`, for cells in tensor-product order in which the `edges` all run one way."""
     corners = np.arange(cells.shape[1])
     axes = corners[np.bitwise_count(corners) == 1]
     first_edges = cells[:, np.column_stack([0 * axes, axes])]
-    axis = axes[_find(edges, first_edges).argmax(axis=1)][:, None]
+    axis = axes[find_edges(edges, first_edges).argmax(axis=1)][:, None]
     opposite = np.take_along_axis(cells, corners ^ axis, axis=1)
-    middle = len(points) + _find(edges, np.stack([cells, opposite], axis=-1))
+    middle = len(points) + find_edges(edges, np.stack([cells, opposite], axis=-1))
     far = corners & axis > 0
     pieces = np.vstack([np.where(far, middle, cells), np.where(far, cells, middle)])
     return pieces, np.tile(np.arange(len(cells)), 2)

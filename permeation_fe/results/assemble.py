@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from permeation_fe.case.model import Case, Disc
+from permeation_fe.case.model import Case, Disc, MeshFile
 from permeation_fe.geometry.mesh import Mesh
 from permeation_fe.physics.regimes import regime_of
 from permeation_fe.results import checks, views
@@ -76,6 +76,7 @@ def build_result(summary: Summary, wall_time: float, complete: bool = True) -> R
         min_trap_occupancy=extremes.min_occupancy,
         max_trap_occupancy=extremes.max_occupancy,
         warnings=summary.warnings,
+        mesh_error=run.mesh_error if isinstance(problem.case.specimen, MeshFile) else None,
         flux_error=flux_error(run),
     )
 

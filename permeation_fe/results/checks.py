@@ -20,6 +20,7 @@ _DILUTE_LIMIT = 0.05  # of theta_L, which the trap laws take to be far below 1
 _COARSE = 0.01  # an error of a lag that is told before the solve, and not only after it
 _BREAKTHROUGH_ERROR = 4.0  # times the integral lag's, on even cells with no traps
 _FAINT = 1e-3  # of the steady flux: mesh and steps are never made finer for a flux below this
+_NEAR_LIMIT = 0.8  # of the most nodes, which the last round of refining need not use up
 _MOST_STAGES_NAMED = 3
 
 
@@ -80,10 +81,10 @@ def mass_balance_error(run: Run) -> float:
 
 def early_warnings(run: Run) -> Iterator[str]:
     """What is known before the first step, and worth stopping a long run for."""
-    if run.mesh_error.whole > _COARSE:
+    if run.mesh_error > _COARSE:
         yield (
-            "The mesh is too coarse: its error in the lag is estimated at "
-            f"{100 * run.mesh_error.whole:.1f} %. {_finer_mesh(run)}"
+            "The mesh is too coarse: its error is estimated at "
+            f"{100 * run.mesh_error:.1f} %. {_finer_mesh(run)}"
         )
 
 
@@ -91,7 +92,7 @@ def accuracy_warnings(
     run: Run, stages: Sequence[StageResult], doubts: Sequence[Doubt]
 ) -> Iterator[str]:
     """About every figure of a finished run that may be further off than the tolerance."""
-    if run.mesh_error.whole > _COARSE:
+    if run.mesh_error > _COARSE:
         return  # which has been said, and outweighs the rest
     if of_mesh := _lag_warning(run, stages) or _mesh_warning(run):
         yield of_mesh
@@ -145,15 +146,18 @@ def _clashing_faces(run: Run) -> Iterator[str]:
 
 def _finer_mesh(run: Run) -> str:
     """The way to a finer mesh where this one's error lies."""
-    specimen, error = run.problem.case.specimen, run.mesh_error
+    specimen = run.problem.case.specimen
     if isinstance(specimen, Disc):
         return "Use a smaller tolerance" + ", or dimension = 2" * (specimen.dimension == 3) + "."
     if not isinstance(specimen, MeshFile):
         return "Raise specimen.cells, or leave it out."
-    if error.away_from_exit < error.whole / 2 and specimen.refine != "auto":
-        level = specimen.refine + 1
-        return f"Set specimen.refine = {level} or more, or mesh more finely at the exit."
-    return "Mesh the whole wall more finely: cells of half the size have a quarter of the error."
+    if specimen.refine != "auto":
+        return 'Set specimen.refine = "auto".'
+    if run.mesh_error <= run.problem.method.tolerance:
+        return "Use a smaller tolerance."
+    if run.engine.dofs > _NEAR_LIMIT * specimen.max_nodes:
+        return f"Refining stops at specimen.max_nodes = {specimen.max_nodes:_}: raise that."
+    return "It lies at a corner, where no refinement lessens it."
 
 
 def _lag_warning(run: Run, stages: Sequence[StageResult]) -> str | None:
@@ -167,7 +171,7 @@ def _lag_warning(run: Run, stages: Sequence[StageResult]) -> str | None:
     if not errors or (worst := max(errors))[0] <= tolerance:
         return None
     error, number, stage = worst
-    remedy = _finer_mesh(run) if run.mesh_error.whole > error / 2 else "Quote the exact value."
+    remedy = _finer_mesh(run) if run.mesh_error > error / 2 else "Quote the exact value."
     return (
         f"Stage {number}: the integral lag, {stage.integral_lag:.5g}, is {100 * error:.2g} % "
         f"from its exact value, {stage.exact_integral_lag:.5g}, which is more than the "
@@ -177,12 +181,12 @@ def _lag_warning(run: Run, stages: Sequence[StageResult]) -> str | None:
 
 def _mesh_warning(run: Run) -> str | None:
     """About a mesh that the user chose, whose error the tolerance does not bound."""
-    specimen, error = run.problem.case.specimen, run.mesh_error.whole
+    specimen, error = run.problem.case.specimen, run.mesh_error
     if isinstance(specimen, MeshFile):
-        lumping = f" It puts the lags off by at least {100 * error:.2g} %." if error else ""
+        remedy = f" {_finer_mesh(run)}" if error > run.problem.method.tolerance else ""
         return (
-            f"The tolerance bounds the time steps' error, and not that of your mesh.{lumping} "
-            "Corners and curved faces add to its error: compare with a finer mesh."
+            f"The error of your mesh is estimated at {100 * error:.2g} %.{remedy} That leaves out "
+            "flat facets on a curved face, and times so early that hydrogen is only in a thin skin."
         )
     if (
         run.problem.notes

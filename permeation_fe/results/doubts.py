@@ -123,7 +123,7 @@ def flux_error(run: Run) -> float:
             unsteady = 0.0  # as the burst at its start comes on time
         change = greatest_change(record.log, _SHIFT_ERROR * method.working_tolerance, unsteady)
         worst, unsteady = max(worst, change), 0.0 if record.settled else unsteady + record.duration
-    return max(worst / (run.highest_flow or 1.0), method.tolerance, run.mesh_error.whole)
+    return max(worst / (run.highest_flow or 1.0), method.tolerance, run.mesh_error)
 
 
 _Error = tuple[str, float, str]  # a Doubt without its stage

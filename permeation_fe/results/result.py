@@ -112,7 +112,8 @@ class Result(Presented):
     lattice concentration at each of the `probes`. `volume_over_area` turns an inventory into a mean
     content. With more faces than two, `flows` has the flow out through each in mol/s, which in a
     plane 2D mesh is for each metre of its depth. Under a load, `max_concentration_at` is the point
-    of `max_concentration`, or in 1D its depth.
+    of `max_concentration`, or in 1D its depth. `mesh_error` estimates the relative error that a
+    user's mesh puts into the steady flux and the lags.
     """
 
     case: Case
@@ -154,6 +155,7 @@ class Result(Presented):
     flows: Mapping[str, Floats] = field(default_factory=dict)
     max_concentration_at: tuple[float, ...] | None = None
     surface: Surface | None = None
+    mesh_error: float | None = None
 
     @property
     def exit_current(self) -> Floats | None:

@@ -14,8 +14,8 @@ from permeation_fe.results.assemble import build_result, summarise
 from permeation_fe.results.result import Result
 from permeation_fe.simulation.observers import Interruption, Progress, Reporter
 from permeation_fe.simulation.solve import check_tolerance, solve, solve_to_tolerance
+from permeation_fe.solver.adaptive import mesh_of
 from permeation_fe.solver.choice import choose_engine
-from permeation_fe.solver.meshes import build_mesh
 from permeation_fe.solver.parallel import Comm, is_root, launch_comm
 from permeation_fe.solver.problem import Method
 
@@ -59,7 +59,7 @@ def simulate(
         fields, checkpoint, comm = (fields, checkpoint, None) if is_root(comm) else (None,) * 3
     method = Method(engine, tolerance, comm, petsc_options)
 
-    writers, mesher, signals = [], build_mesh, [signal.SIGINT]
+    writers, mesher, signals = [], mesh_of, [signal.SIGINT]
     if checkpoint is not None:
         writers.append(outlets.checkpoint(Path(checkpoint), case, method, resume))
         mesher, signals = writers[0].mesh, [signal.SIGINT, signal.SIGTERM]

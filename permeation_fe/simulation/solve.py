@@ -11,7 +11,8 @@ from permeation_fe.errors import CaseError, Interrupted, SolveError
 from permeation_fe.physics.scaling import scale
 from permeation_fe.results.assemble import Summary, build_result, summarise
 from permeation_fe.results.doubts import refinement_for
-from permeation_fe.solver.meshes import Mesher, build_mesh
+from permeation_fe.solver.adaptive import mesh_of
+from permeation_fe.solver.meshes import Mesher
 from permeation_fe.solver.problem import Method, discretise
 from permeation_fe.solver.run import Observer, Prescription, Run
 
@@ -34,7 +35,7 @@ def solve(
     case: Case,
     method: Method,
     observers: Sequence[Observer] = (),
-    mesher: Mesher = build_mesh,
+    mesher: Mesher = mesh_of,
     steps: Prescription | None = None,
 ) -> Run:
     """Scale, discretise and run a case, on any prescribed `steps`.

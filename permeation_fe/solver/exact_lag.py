@@ -9,6 +9,7 @@ where phi is the steady u of the adjoint conditions. The right side needs no tim
 
 import itertools
 import math
+from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
 from permeation_fe.arrays import Floats
@@ -44,13 +45,6 @@ class State(NamedTuple):
     conditions: Conditions | None
     filled: bool | None
     known: bool = True
-
-
-class MeshError(NamedTuple):
-    """The share by which lumping changes a lag, and what exact cells at the exit would leave."""
-
-    whole: float = 0.0
-    away_from_exit: float = 0.0
 
 
 class ExactLag:
@@ -109,22 +103,34 @@ class ExactLag:
         change = self._steady.of(conditions).outflows[EXIT] - float(system.log[0, EXIT_FLOW])
         return change / self._problem.exit_area
 
-    def mesh_error(self, sites: Sites) -> MeshError:
-        """The largest over the stages, if every one of them ran until steady."""
-        states, worst = [self._state], MeshError()
+    def lumping_error(self, sites: Sites) -> float:
+        """The largest share by which lumping changes a lag, if every stage ran until steady."""
+        errors = (
+            (self._lumping_error(sites, phi, end) - self._lumping_error(sites, phi, start)) / moved
+            for phi, start, end, moved in self._changes()
+        )
+        return max(map(abs, errors), default=0.0)
+
+    def lumping_errors(self) -> Iterator[Floats]:
+        """For each of those lags, the share by which lumping changes it in each cell of a mesh."""
+        assert self._on_cells is not None
+        for phi, start, end, moved in self._changes():
+            before, after = (
+                self._on_cells.lumping_errors(phi, state.conditions, bool(state.filled))
+                for state in (start, end)
+            )
+            yield abs((after - before) / moved)
+
+    def _changes(self) -> Iterator[tuple[Conditions, State, State, float]]:
+        """The conditions of phi, the states before and after, and the exact moment's change."""
+        states = [self._state]
         for stage in self._model.stages if self._applies else ():
             states.append(self._after(states[-1], stage, True))
         for start, end in dict.fromkeys(itertools.pairwise(states)):
-            if not (start.known and end.known and end.conditions):
-                continue
-            phi = end.conditions.adjoint(self._model.solubility)
-            if phi.feeds and (exact := self._exact(phi, end) - self._exact(phi, start)):
-                error = self._lumping_error(sites, phi, end) - self._lumping_error(
-                    sites, phi, start
-                )
-                at_exit = self._error_at_exit(phi, end) - self._error_at_exit(phi, start)
-                worst = max(worst, MeshError(abs(error / exact), abs((error - at_exit) / exact)))
-        return worst
+            if start.known and end.known and end.conditions:
+                phi = end.conditions.adjoint(self._model.solubility)
+                if phi.feeds and (moved := self._exact(phi, end) - self._exact(phi, start)):
+                    yield phi, start, end, moved
 
     def _after(self, state: State, stage: ScaledStage, settled: bool) -> State:
         conditions, filled = stage.conditions, state.filled
@@ -147,8 +153,3 @@ class ExactLag:
             sites, self._steady.of(state.conditions).u, bool(state.filled)
         )
         return self._lumped(phi, content) - self._exact(phi, state)
-
-    def _error_at_exit(self, phi: Conditions, state: State) -> float:
-        if self._on_cells is None or state.conditions is None:
-            return 0.0
-        return self._on_cells.error_at_exit(phi, state.conditions, bool(state.filled))

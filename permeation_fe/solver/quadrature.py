@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import basix
 import numpy as np
@@ -15,7 +14,11 @@ from permeation_fe.solver.problem import Problem
 from permeation_fe.solver.steady import SteadyStates
 
 _POINTS_AT_ONCE = 200_000  # which bounds the memory
-_SMOOTH_DEGREE, _STEEP_DEGREE = 3, 21  # of the rules, away from and at the knee of an isotherm
+# The degree of the rule for a cell in which 1 + K u changes by less than each factor, and by more.
+_FACTORS, _DEGREES = (3, 12), (3, 7, 21)
+_KEPT = 3  # errors by cell: those before and after a stage, and the next
+
+_Key = tuple[Conditions, Conditions | None, bool]
 
 
 class MeshIntegrals:
@@ -23,61 +26,58 @@ class MeshIntegrals:
 
     def __init__(self, problem: Problem, steady: SteadyStates) -> None:
         self._problem, self._steady = problem, steady
-        self._known: dict[tuple[Conditions, Conditions | None, bool], float] = {}
+        self._moments: dict[_Key, float] = {}
+        self._errors: dict[_Key, Floats] = {}
 
     def flux(self, conditions: Conditions) -> float:
         return self._steady.of(conditions).outflows[EXIT] / self._problem.exit_area
 
     def moment(self, weight: Conditions, state: Conditions | None, filled: bool) -> float:
-        if (weight, state, filled) not in self._known:
-            own = sum(self._parts(weight, state, filled, True))
-            self._known[weight, state, filled] = (
-                total(self._problem.engine.comm, own) / self._problem.exit_area
-            )
-        return self._known[weight, state, filled]
+        if (weight, state, filled) not in self._moments:
+            self._integrate(weight, state, filled)
+        return self._moments[weight, state, filled]
 
-    def error_at_exit(self, weight: Conditions, state: Conditions | None, filled: bool) -> float:
-        """What lumping adds to the moment in the cells that touch the exit."""
-        engine, assembly = self._problem.engine, self._problem.engine.assembly
-        marks = np.zeros(len(assembly.nodes))
-        marks[assembly.patches["node"][assembly.patches["face"] == EXIT]] = 1.0
-        touching = engine.on_piece(marks)[engine.piece.cells].any(axis=1)
-        lumped = sum(self._parts(weight, state, filled, touching, lumped=True))
-        error = lumped - sum(self._parts(weight, state, filled, touching))
-        return total(engine.comm, error) / self._problem.exit_area
+    def lumping_errors(self, weight: Conditions, state: Conditions | None, filled: bool) -> Floats:
+        """What lumping adds to the moment in each of this rank's cells."""
+        if (weight, state, filled) not in self._errors:
+            self._integrate(weight, state, filled)
+        return self._errors[weight, state, filled]
 
-    def _parts(
-        self,
-        weight: Conditions,
-        state: Conditions | None,
-        filled: bool,
-        among: Any,
-        lumped: bool = False,
-    ) -> Iterator[float]:
-        """The moment over the cells that are `among` those wanted, in batches."""
+    def _integrate(self, weight: Conditions, state: Conditions | None, filled: bool) -> None:
         model, engine = self._problem.model, self._problem.engine
         piece, phi = engine.piece, engine.on_piece(self._steady.of(weight).u)
         u = None if state is None else engine.on_piece(self._steady.of(state).u)
         stress = engine.assembly.stress  # which a given initial concentration knows nothing of
         stress = None if stress is None or u is None else engine.on_piece(stress)
-        # An isotherm can turn within a cell only where u changes by a large factor.
-        steep = np.zeros(len(piece.cells), bool)
-        if u is not None and len(model.traps.capacity):
-            steep = 3 * u[piece.cells].min(axis=1) < u[piece.cells].max(axis=1)
-        for chosen, degree in ((~steep, _SMOOTH_DEGREE), (steep, _STEEP_DEGREE)):
-            for cells, shapes, volumes in self._rules(np.flatnonzero(chosen & among), degree):
-                if lumped:
-                    volumes = (volumes.reshape(len(cells), -1) @ shapes.T).ravel()
-                    shapes = np.eye(len(shapes))
-                corners, regions = piece.cells[cells], piece.regions[cells].repeat(shapes.shape[1])
-                by_material = np.where(
-                    regions == np.arange(len(model.materials))[:, None], volumes, 0.0
-                )
-                values = model.initial.u[regions] if u is None else (u[corners] @ shapes).ravel()
-                at_points = None if stress is None else (stress[corners] @ shapes).ravel()
-                sites = empty_sites(model, by_material, at_points)
-                content = equilibrium_content(sites, values, filled)
-                yield float((phi[corners] @ shapes).ravel() @ content)
+
+        def in_cells(cells: Ints, shapes: Floats, volumes: Floats) -> Floats:
+            corners, regions = piece.cells[cells], piece.regions[cells].repeat(shapes.shape[1])
+            own = regions == np.arange(len(model.materials))[:, None]
+            values = model.initial.u[regions] if u is None else (u[corners] @ shapes).ravel()
+            at_points = None if stress is None else (stress[corners] @ shapes).ravel()
+            sites = empty_sites(model, own * volumes.ravel(), at_points)
+            content = equilibrium_content(sites, values, filled).reshape(volumes.shape)
+            return np.asarray(((phi[corners] @ shapes) * content).sum(axis=1))
+
+        exact, lumped = np.zeros((2, len(piece.cells)))
+        steepness = np.searchsorted(_FACTORS, self._factors(u))
+        for number, degree in enumerate(_DEGREES):
+            for cells, shapes, volumes in self._rules(np.flatnonzero(steepness == number), degree):
+                exact[cells] = in_cells(cells, shapes, volumes)
+                lumped[cells] = in_cells(cells, np.eye(len(shapes)), volumes @ shapes.T)
+        key, area = (weight, state, filled), self._problem.exit_area
+        self._moments[key] = total(engine.comm, float(exact.sum())) / area
+        self._errors = dict(list(self._errors.items())[1 - _KEPT :]) | {
+            key: (lumped - exact) / area
+        }
+
+    def _factors(self, u: Floats | None) -> Floats:
+        """That by which 1 + K u changes in each cell. Where it is large, an isotherm turns."""
+        cells, traps = self._problem.engine.piece.cells, self._problem.model.traps
+        if u is None or not len(traps.capacity):
+            return np.ones(len(cells))
+        levels = (u + 1 / max(traps.constants["K"].max(), 1.0))[cells]
+        return np.asarray(levels.max(axis=1) / (levels.min(axis=1) + 1e-300))
 
     def _rules(self, cells: Ints, degree: int) -> Iterator[tuple[Ints, Floats, Floats]]:
         """Batches of cells, the basis functions at a rule's points, and each point's volume."""
@@ -94,7 +94,7 @@ class MeshIntegrals:
             )
             if piece.axisymmetric:
                 volumes *= 2 * math.pi * (corners[..., 0] @ shapes)
-            yield batch, shapes, volumes.ravel()
+            yield batch, shapes, volumes
 
 
 def _determinant(a: Floats) -> Floats:

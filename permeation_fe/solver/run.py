@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from permeation_fe.arrays import Floats
-from permeation_fe.case.model import Round
+from permeation_fe.case.model import MeshFile, Round
 from permeation_fe.errors import Interrupted, SolveError
 from permeation_fe.physics.model import Model
 from permeation_fe.physics.protocol import ScaledStage
 from permeation_fe.physics.sites import apply_profiles, empty_sites
-from permeation_fe.solver.exact_lag import ExactLag, MeshError
+from permeation_fe.solver.exact_lag import ExactLag
 from permeation_fe.solver.grading import is_plain
 from permeation_fe.solver.opening import StageStart, bring_to, open_next_stage
 from permeation_fe.solver.parallel import total
@@ -115,14 +115,22 @@ class Run:
         system.scales.follows_content = not is_plain(problem.case, model)
 
         self.exact_lag = ExactLag(problem, self.steady)
-        keeps_tolerance = problem.mesh_keeps_tolerance
-        self.mesh_error = MeshError() if keeps_tolerance else self.exact_lag.mesh_error(sites)
+        self.mesh_error, self.cell_errors = self._estimate_mesh_error()
         self.initial_inventory = np.zeros(1 + len(sites.traps))  # the lattice's, and each trap's
         if model.precharged:
             self.initial_inventory = total(comm, precharge(problem, system))
         self.records: list[StageRecord] = []
         self.start: StageStart | None = None
         self._elapsed = 0.0
+
+    def _estimate_mesh_error(self) -> tuple[float, Floats | None]:
+        """As a share of a figure, and for a user's mesh the part that each cell has in it."""
+        problem, sites = self.problem, self.system.sites
+        if isinstance(problem.case.specimen, MeshFile):
+            from permeation_fe.solver.mesh_error import estimate
+
+            return estimate(problem, self.steady, self.exact_lag, sites)
+        return 0.0 if problem.mesh_keeps_tolerance else self.exact_lag.lumping_error(sites), None
 
     def solve(self, observers: Sequence[Observer] = (), steps: Prescription | None = None) -> None:
         """Go on to the end of the last stage. The error control chooses the steps, if none do."""

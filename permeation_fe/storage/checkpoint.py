@@ -30,7 +30,7 @@ from permeation_fe.geometry.mesh import Mesh
 from permeation_fe.physics.faces import EXIT
 from permeation_fe.physics.model import Model
 from permeation_fe.physics.slab import Slab
-from permeation_fe.solver.meshes import build_mesh
+from permeation_fe.solver.adaptive import mesh_of
 from permeation_fe.solver.opening import StageStart
 from permeation_fe.solver.parallel import from_all, on_all, on_root
 from permeation_fe.solver.problem import Method
@@ -100,7 +100,7 @@ class Checkpoint(Observer):
                     notes=tuple(file["notes"].tolist()),
                     stress=file.get("stress"),
                 )
-        mesh = build_mesh(case, model, slab, tolerance)
+        mesh = mesh_of(case, model, slab, tolerance)
         with writing(self._folder):
             self._folder.mkdir(parents=True, exist_ok=True)
             (self._folder / INDEX).unlink(missing_ok=True)

@@ -36,7 +36,7 @@ _FIGURES = (
     *("complete", "version", "engine", "tolerance", "ranks", "dofs", "wall_time", "regime"),
     *("exit_area", "mass_balance_error", "min_concentration", "max_concentration"),
     *("min_trap_occupancy", "max_trap_occupancy", "flux_error", "volume_over_area"),
-    "max_concentration_at",
+    *("max_concentration_at", "mesh_error"),
 )
 _CURVES = ("time", "stage", "exit_flux", "entry_flux", "inventory")
 _OPTIONAL = ("temperature", "desorption_rate", "entry_pressure", "exit_pressure")

@@ -28,7 +28,7 @@ def part_chart(result: Result) -> Chart:
     surface = replace(surface, points=surface.points / scale)
     most = float(surface.concentration.max())
     size, name = prefixed_unit(result.case, "concentration", most)
-    heading = f"Lattice hydrogen, end of stage {surface.stage}"
+    heading = f"Lattice hydrogen,\nend of stage {surface.stage}"
     fields = [(heading, surface.concentration / size, Axis(name, (0.0, most / size or 1.0)))]
     if surface.stress is not None:
         stress = surface.stress / 1e6
@@ -83,7 +83,8 @@ def _solid_rows(
     surface: Surface, fields: list[tuple[str, Floats, Axis]], unit: str
 ) -> list[list[Panel]]:
     low, high = surface.points.min(axis=0), surface.points.max(axis=0)
-    spans = (f"{name} {a:.3g} to {b:.3g}" for name, a, b in zip("xyz", low, high, strict=True))
+    ends = np.round([low, high], 6) + 0.0  # without a mesher's rounding, or a -0
+    spans = (f"{name} {a:.3g} to {b:.3g}" for name, a, b in zip("xyz", *ends, strict=True))
     size = f"{', '.join(spans)} {unit}"
     corners = (surface.points - (low + high) / 2)[surface.triangles]
     colours = np.array([face_colour(face) for face in surface.facet_faces.tolist()])

@@ -150,6 +150,9 @@ def check_table(result: Result, *, brief: bool = False) -> Table:
             off = f" (off by {abs(found / exact - 1):.1e})" if exact else ""
             value = with_unit(found, unit["time"], 6)
             rows.append((f"integral lag of stage {number}", value, shown(exact, 6) + off))
+    if result.mesh_error is not None:
+        estimate = f"about {100 * result.mesh_error:.2g} %"
+        rows.append(("error of the mesh", estimate, f"below {100 * result.tolerance:g} %"))
     if result.flux_error and result.flux_error > result.tolerance:
         within = f"within about {float(f'{100 * result.flux_error:.1g}'):g} % of its peak"
         rows.append(("flux at a fixed time", within, f"{100 * result.tolerance:g} %, off a front"))

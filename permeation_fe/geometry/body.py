@@ -7,13 +7,17 @@ import numpy as np
 from permeation_fe.arrays import Bools, Floats, Ints
 from permeation_fe.errors import CaseError
 from permeation_fe.geometry.cells import (
+    among,
     corner_jacobians,
     facets_of,
     identify,
+    is_proper,
     oriented,
+    split_facets,
+    split_hexahedra,
     split_quadrilaterals,
 )
-from permeation_fe.geometry.formats.contents import CORNERS, Contents, unsupported
+from permeation_fe.geometry.formats.contents import CORNERS, Contents
 from permeation_fe.geometry.mesh import CellType
 
 # Below this share of the square or cube of its longest side, a cell's volume is rounding.
@@ -26,6 +30,7 @@ class Body:
 
     cell_type: CellType
     points: Floats
+    axes: str  # the file's names for the columns of the points, such as "xz"
     cells: Ints
     origins: Ints  # for each cell, the number of the one that it is, or was split from
     listed: Ints  # that number for each cell that the file lists, or -1 in a lower dimension
@@ -48,8 +53,6 @@ def body_of(contents: Contents) -> Body:
         )
     blocks, notes = contents.blocks_of(dimension), []
     shapes = {block.shape for block in blocks}
-    if shapes == {"tetra", "hexahedron"}:
-        raise unsupported("tetrahedra and hexahedra together, which cannot meet facet to facet")
     if any(block.nodes.shape[1] > len(set(CORNERS[block.shape])) for block in blocks):
         notes.append("Second-order cells were reduced to their corners, so edges are straight.")
 
@@ -58,12 +61,15 @@ def body_of(contents: Contents) -> Body:
     listed[contents.dimensions == dimension] = numbers = identify(cells)
     # The file's order is kept, as it often keeps neighbours close.
     distinct = np.sort(np.unique(numbers, return_index=True)[1])
-    cells = cells[distinct]
-    points = contents.points if dimension == 3 else _in_plane(contents.points, cells)
+    whole = cells[distinct]
+    axes = [0, 1, 2] if dimension == 3 else _plane_axes(contents.points, whole)
+    points = np.ascontiguousarray(contents.points[:, axes])
 
-    cell_type, cells, parents = _of_one_type(points, cells, shapes)
+    cell_type, cells, parents = _of_one_type(points, whole, shapes)
     if cell_type == "triangle" and "quad" in shapes:
         notes.append("Quadrilaterals were split into triangles, as not all cells are convex ones.")
+    if is_split := cell_type == "tetrahedron" and shapes != {"tetra"}:
+        notes.append("The cells were split into tetrahedra, as not all are hexahedra.")
     _refuse_cells(points, cells[_misshapen(points, cells)], "have no volume, or are folded")
     cells = oriented(points, cells)
 
@@ -72,10 +78,13 @@ def body_of(contents: Contents) -> Body:
     owners = np.arange(len(cells)).repeat(len(facets) // len(cells))
     sharers = np.bincount(facet_numbers)[facet_numbers]
     _refuse_cells(points, cells[np.unique(owners[sharers > 2])], "overlap")
+    if is_split:
+        _refuse_crossed_facets(points, whole, facets[sharers == 1])
     incidence = csr_array((np.ones(len(facets), dtype=bool), (owners, facet_numbers)))
     return Body(
         cell_type=cell_type,
         points=points,
+        axes="".join("xyz"[axis] for axis in axes),
         cells=cells,
         origins=numbers[distinct][parents],
         listed=listed,
@@ -91,10 +100,10 @@ def position(points: Floats) -> str:
     return f"({', '.join(f'{x:.4g}' for x in points.mean(axis=0))})"
 
 
-def _in_plane(points: Floats, cells: Ints) -> Floats:
-    """A 2D mesh's points, without the coordinate that does not vary."""
+def _plane_axes(points: Floats, cells: Ints) -> list[int]:
+    """The two coordinates that vary in a 2D mesh."""
     if points.shape[1] == 2:
-        return points
+        return [0, 1]
     extent = np.ptp(points[np.unique(cells)], axis=0)
     flat = np.flatnonzero(extent <= 1e-9 * extent.max())
     if not len(flat):
@@ -102,7 +111,7 @@ def _in_plane(points: Floats, cells: Ints) -> Floats:
             "it has only surface cells, and they do not lie in a plane of constant z. Mesh the "
             "volume, and in Gmsh put it in a physical group; or draw a 2D mesh in x and y."
         )
-    return np.delete(points, flat[-1], axis=1)
+    return [axis for axis in range(3) if axis != flat[-1]]
 
 
 def _of_one_type(points: Floats, cells: Ints, shapes: set[str]) -> tuple[CellType, Ints, Ints]:
@@ -110,19 +119,33 @@ def _of_one_type(points: Floats, cells: Ints, shapes: set[str]) -> tuple[CellTyp
     whole = np.arange(len(cells))
     if shapes == {"tetra"}:
         return "tetrahedron", cells, whole
-    if shapes == {"hexahedron"}:
+    if shapes == {"hexahedron"} and is_proper(cells).all():
         return "hexahedron", cells, whole
     if shapes == {"triangle"}:
         return "triangle", cells[:, :3], whole
     if shapes == {"quad"} and not _misshapen(points, cells).any():
         return "quadrilateral", cells, whole
 
-    triangles, parents = split_quadrilaterals(points, cells)
-    senses = np.sign(corner_jacobians(points, triangles)[:, 0])
+    is_plane = points.shape[1] == 2
+    simplices, parents = split_quadrilaterals(points, cells) if is_plane else split_hexahedra(cells)
+    senses = np.sign(corner_jacobians(points, simplices)[:, 0])
     pieces = np.bincount(parents, minlength=len(cells))
     folded = (pieces == 0) | (np.abs(np.bincount(parents, senses, len(cells))) < pieces)
-    _refuse_cells(points, cells[folded], "have no volume, or are folded")
-    return "triangle", triangles, parents
+    _refuse_cells(points, cells[folded], "have no volume, or are folded or too warped to split")
+    return "triangle" if is_plane else "tetrahedron", simplices, parents
+
+
+def _refuse_crossed_facets(points: Floats, cells: Ints, surface: Ints) -> None:
+    """A quadrilateral that is cut one way, against triangles cut the other, would be a crack."""
+    facets = facets_of("hexahedron", cells)
+    on_surface = np.isin(facets, surface).all(axis=1)
+    halves = split_facets(facets[on_surface & is_proper(facets)], crosswise=True)
+    if len(crossed := halves[among(halves, surface)]):
+        raise CaseError(
+            f"{len(crossed)} of its triangular facets lie against quadrilateral ones, the first at "
+            f"{position(points[crossed[0]])}, and no hydrogen would cross there. Put pyramids "
+            "between the two kinds of cell, or mesh it all with tetrahedra."
+        )
 
 
 def _misshapen(points: Floats, cells: Ints) -> Bools:

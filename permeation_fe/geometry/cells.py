@@ -20,6 +20,8 @@ FACETS: dict[CellType, list[list[int]]] = {
         [4, 5, 6, 7],
     ],
 }
+# The facets of a hexahedron that lie opposite its first corner, all turning the same way.
+FAR_FACETS = [[1, 3, 5, 7], [2, 6, 3, 7], [4, 5, 6, 7]]
 
 
 def facets_of(cell_type: CellType, cells: Ints) -> Ints:
@@ -34,6 +36,8 @@ def identify(rows: Ints) -> Ints:
     Nodes are sorted in packed pairs, which is several times as fast as `np.unique(axis=0)`.
     """
     rows = np.sort(rows, axis=1)
+    if len(rows) and rows.max() >> 31:  # Labels, unlike places, may be too large to pack.
+        rows = np.unique(rows, return_inverse=True)[1].reshape(rows.shape)
     if (repeated := rows[:, 1:] == rows[:, :-1]).any():  # Which node stands twice must not matter.
         rows[:, 1:] = np.sort(np.where(repeated, rows[:, -1:], rows[:, 1:]), axis=1)
     keys = [rows[:, i - 1] << 32 | rows[:, i] for i in range(rows.shape[1] - 1, -1, -2)]
@@ -102,20 +106,34 @@ def split_quadrilaterals(points: Floats, cells: Ints) -> tuple[Ints, Ints]:
     turn = angle[:, 1] + angle[:, 3] > angle[:, 0] + angle[:, 2] + 1e-9
     ring = np.where(turn[:, None], np.roll(ring, 1, axis=1), ring)
     triangles = ring[:, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3)
-    proper = (triangles != np.roll(triangles, 1, axis=1)).all(axis=1)
+    proper = is_proper(triangles)
     return triangles[proper], np.flatnonzero(proper) // 2
 
 
-def _split_hexahedra(cells: Ints) -> tuple[Ints, Ints]:
-    """Tetrahedra, and the hexahedron that each came from.
+def split_hexahedra(cells: Ints) -> tuple[Ints, Ints]:
+    """Tetrahedra, and the hexahedron that each came from. Those of one have the same sense.
 
     Each is a cone from the cell's lowest-numbered corner to half of a facet opposite. Neighbours
-    agree, since every facet is cut through its own lowest-numbered corner.
+    agree, since every facet is cut through its own lowest-numbered corner. A hexahedron that
+    repeats corners gives the pieces of the wedge, the pyramid or the tetrahedron that it is.
     """
-    cells = _lowest_first(cells)
-    bases = _split_facets(cells[:, FACETS["hexahedron"][3:]].reshape(-1, 4))
-    parents = np.repeat(np.arange(len(cells)), 6)
-    return np.column_stack([cells[parents, 0], bases]), parents
+    mirror = cells.argmin(axis=1)[:, None] ^ np.arange(8)
+    cells = np.take_along_axis(cells, mirror, axis=1)
+    bases = _halves(cells[:, FAR_FACETS].reshape(-1, 4))
+    pieces = np.column_stack([cells[:, 0].repeat(6), bases])
+    proper = is_proper(pieces)
+    return pieces[proper], np.flatnonzero(proper) // 6
+
+
+def split_facets(facets: Ints, crosswise: bool = False) -> Ints:
+    """The triangles that `split_hexahedra` makes of facets, or those across the other diagonal."""
+    triangles = _halves(facets, crosswise)
+    return triangles[is_proper(triangles)]
+
+
+def is_proper(rows: Ints) -> Bools:
+    """Whether each row's nodes all differ."""
+    return np.asarray(np.diff(np.sort(rows, axis=1), axis=1).all(axis=1))
 
 
 def as_simplices(mesh: Mesh) -> Mesh:
@@ -124,19 +142,15 @@ def as_simplices(mesh: Mesh) -> Mesh:
         cells, parents = split_quadrilaterals(mesh.points, mesh.cells)
         mesh = replace(mesh, cell_type="triangle")
     elif mesh.cell_type == "hexahedron":
-        cells, parents = _split_hexahedra(mesh.cells)
-        faces = {name: _split_facets(facets) for name, facets in mesh.faces.items()}
+        cells, parents = split_hexahedra(mesh.cells)
+        faces = {name: split_facets(facets) for name, facets in mesh.faces.items()}
         mesh = replace(mesh, cell_type="tetrahedron", faces=faces)
     else:
         return mesh
     return replace(mesh, cells=oriented(mesh.points, cells), regions=mesh.regions[parents])
 
 
-def _lowest_first(cells: Ints) -> Ints:
-    """Mirror cells in tensor-product order so that each starts at its lowest-numbered corner."""
-    order = cells.argmin(axis=1)[:, None] ^ np.arange(cells.shape[1])
-    return np.take_along_axis(cells, order, axis=1)
-
-
-def _split_facets(facets: Ints) -> Ints:
-    return _lowest_first(facets)[:, [[0, 1, 3], [0, 2, 3]]].reshape(-1, 3)
+def _halves(facets: Ints, crosswise: bool = False) -> Ints:
+    ring = facets[:, [0, 1, 3, 2]]
+    turned = (ring.argmin(axis=1)[:, None] + crosswise + np.arange(4)) % 4
+    return np.take_along_axis(ring, turned, axis=1)[:, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3)

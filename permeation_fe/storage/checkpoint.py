@@ -39,7 +39,7 @@ from permeation_fe.solver.stepping.schedule import gather_extremes
 from permeation_fe.storage import checkpoint_1
 from permeation_fe.storage.atomic import replace_file, writing
 from permeation_fe.storage.formats import json_text, read_json, reading
-from permeation_fe.storage.input_copies import mesh_copies
+from permeation_fe.storage.input_copies import mesh_files
 
 VERSION = 2
 INDEX, _CASE, _MESH = "checkpoint.json", "case.json", "mesh.npz"
@@ -271,8 +271,9 @@ def _identity(case: Case, tolerance: float) -> dict[str, Any]:
     for key in ("title", "plot", "format_version"):
         table.pop(key, None)
     if isinstance(case.specimen, MeshFile) and os.access(case.specimen.file, os.R_OK):
-        files = mesh_copies(case).values() or [Path(case.specimen.file)]
+        files = [file for file in mesh_files(case.specimen) if os.access(file, os.R_OK)]
         main, *included = map(_digest, files)
+        table["specimen"].pop("facet_file", None)
         table |= {"specimen": {**table["specimen"], "file": main}, _INCLUDES: included}
     return table
 

@@ -1,5 +1,6 @@
 """The copies of a user's mesh and logs that let a result be run again wherever its folder goes."""
 
+import glob
 import itertools
 import os
 import re
@@ -11,10 +12,17 @@ from permeation_fe.case.stages import logs_of, with_logs
 from permeation_fe.case.varying import Log
 from permeation_fe.storage.folder import AS_GIVEN
 
-# How a mesh file names the further files that it needs.
+# How a mesh file names the further files that it needs, and what a line that does so holds.
 _HDF5 = rb">\s*([^<>]+?):\s*/"
-_INCLUDED = rb"""(?im)^(?![ \t]*\*\*).*\bINPUT\s*=\s*("[^"\n]+"|[^,\r\n]*[^,\s])"""
-_REFERENCES = {".inp": _INCLUDED, ".xdmf": _HDF5, ".xmf": _HDF5}
+_ABAQUS = rb"""(?im)^(?![ \t]*\*\*).*\bINPUT\s*=\s*("[^"\n]+"|[^,\r\n]*[^,\s])"""
+_NASTRAN = rb"""(?im)^[ \t]*INCLUDE\s+['"]?([^'"$\r\n]*[^'"$\s])"""
+_REFERENCES = {".inp": _ABAQUS, ".xdmf": _HDF5, ".xmf": _HDF5}
+_REFERENCES |= dict.fromkeys((".bdf", ".nas", ".fem", ".blk", ".dat"), _NASTRAN)
+_MAY_REFER = re.compile(rb"[=:Uu]")
+# The files that belong to one by their names alone.
+_TETGEN = (".node", ".ele", ".face")
+_SIBLINGS = {".node": _TETGEN, ".ele": _TETGEN, ".xml": ("_*.xml",)}
+_FACETS_FOLDER = f"{AS_GIVEN}/facets"  # for a facet file that does not lie beside its mesh
 
 
 def input_copies(case: Case) -> dict[str, Path]:
@@ -41,22 +49,50 @@ def mesh_copies(case: Case) -> dict[str, Path]:
     """
     if not isinstance(case.specimen, MeshFile):
         return {}
-    main = Path(case.specimen.file)
+    copies: dict[str, Path] = {}
+    for main, folder in _folders(case.specimen).items():
+        if not (names := _with_companions(main)):
+            return {}
+        copies |= {f"{folder}/{name.as_posix()}": main.parent / name for name in names}
+    return copies
+
+
+def mesh_files(specimen: MeshFile) -> list[Path]:
+    """The files that a mesh is read from, as far as they are known. The main one is first."""
+    return [
+        main.parent / name
+        for main in _folders(specimen)
+        for name in _with_companions(main) or [Path(main.name)]
+    ]
+
+
+def _folders(specimen: MeshFile) -> dict[Path, str]:
+    """The mesh's file and any facet file, each with the folder of its copy."""
+    main = Path(specimen.file)
+    files = [main, Path(specimen.facet_file or main)]
+    return {file: AS_GIVEN if file.parent == main.parent else _FACETS_FOLDER for file in files}
+
+
+def _with_companions(main: Path) -> list[Path]:
+    """A file and those that it needs, named from its folder, or none if any is not in there."""
     pattern, names = _REFERENCES.get(main.suffix.lower()), [Path(main.name)]
+    for ending in _SIBLINGS.get(main.suffix.lower(), ()):
+        siblings = set(main.parent.glob(glob.escape(main.stem) + ending)) - {main}
+        names += sorted(Path(file.name) for file in siblings)
     for name in names:
         file = main.parent / name
         if name.anchor or ".." in name.parts or not (os.access(file, os.R_OK) and file.is_file()):
-            return {}
-        if pattern and (pattern is _INCLUDED or file == main):
+            return []
+        if pattern and (pattern is not _HDF5 or file == main):
             names += sorted(_named_in(file, pattern) - set(names))
-    return {f"{AS_GIVEN}/{name.as_posix()}": main.parent / name for name in names}
+    return names
 
 
 def _named_in(file: Path, pattern: bytes) -> set[Path]:
     with file.open("rb") as lines:  # nearly all are numbers, which need not be held or searched
-        text = b"".join(line for line in lines if b"=" in line or b":" in line)
+        text = b"".join(filter(_MAY_REFER.search, lines))
     names = re.findall(pattern, text.replace(b"\0", b""))
-    return {Path(os.fsdecode(name.strip(b'"'))) for name in names}
+    return {Path(os.fsdecode(name.strip(b'"')).replace("\\", "/")) for name in names}
 
 
 def as_stored(case: Case) -> Case:
@@ -70,5 +106,11 @@ def as_stored(case: Case) -> Case:
     case = with_logs(case, copied) if any(logs_of(case)) else case
     if not isinstance(case.specimen, MeshFile):
         return case
-    file = next(iter(mesh_copies(case)), None) or Path(case.specimen.file).absolute()
-    return replace(case, specimen=replace(case.specimen, file=Path(file)))
+    specimen, folders, has_copies = case.specimen, _folders(case.specimen), bool(mesh_copies(case))
+
+    def stored(file: Path) -> Path:
+        return Path(folders[file], file.name) if has_copies else file.absolute()
+
+    facets = specimen.facet_file and stored(Path(specimen.facet_file))
+    specimen = replace(specimen, file=stored(Path(specimen.file)), facet_file=facets)
+    return replace(case, specimen=specimen)

@@ -27,7 +27,7 @@ from permeation_fe.storage.formats import (
     json_text,
     read_json,
 )
-from permeation_fe.storage.input_copies import mesh_copies
+from permeation_fe.storage.input_copies import mesh_files
 from permeation_fe.studies.plan import Plan, Row
 from permeation_fe.studies.sweep_result import Sweep, from_rows
 from permeation_fe.studies.sweeping import Progress, solve_rows
@@ -199,7 +199,7 @@ def _input_files(plan: Plan) -> list[Path]:
         file
         for case in plan.samples
         if isinstance(case.specimen, MeshFile)
-        for file in mesh_copies(case).values() or [Path(case.specimen.file)]
+        for file in mesh_files(case.specimen)
     ]
 
 

@@ -4,15 +4,17 @@ import pytest
 from permeation_fe.case.model import MeshFile
 from permeation_fe.geometry.cells import corner_jacobians, facets_of, identify
 from permeation_fe.geometry.formats.reading import read_here
-from permeation_fe.geometry.imported import build_mesh
+from permeation_fe.geometry.imported import build_mesh, read_specimen
 
 
 @pytest.fixture(scope="session")
 def load():
     """`import_mesh` without its second process, which takes most of the time on a small file."""
 
-    def load(path, materials=("",), **keys):
-        return build_mesh(read_here(path), MeshFile(file=path, unit=1.0, **keys), tuple(materials))
+    def load(path, materials=("",), faces=(), stress=None, **keys):
+        specimen = MeshFile(file=path, **{"unit": 1.0} | keys)
+        contents = read_specimen(specimen, read_here)
+        return build_mesh(contents, specimen, tuple(materials), faces, stress)
 
     return load
 

@@ -111,7 +111,7 @@ def test_a_surface_takes_the_numbered_side_of_its_elements(shape, element, tmp_p
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("DC2D4", "DC3D6", "unsupported cells.*DC3D6"),
+        ("DC2D4", "DC3D7", "unsupported cells.*DC3D7"),
         ("DC2D4", "U1", "unsupported cells.*U1"),
         ("DC2D4", "COH2D4", "unsupported cells.*COH2D4"),
         ("2.D0", "<width>", r"line 4, \*NODE: \*PARAMETER is not supported"),

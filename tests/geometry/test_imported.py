@@ -148,7 +148,7 @@ def test_an_island_is_left_out_with_a_note(tmp_path, load):
     points = np.vstack([points, [[3, 0, 0], [4, 0, 0], [3, 1, 0]]])
     mesh = load(write(tmp_path / "box.msh", points, groups), ["weld", "speck", ""])
     assert {mesh.materials[region] for region in mesh.regions} == {"weld", ""}
-    assert "neither face" in mesh.notes[0]
+    assert "no face" in mesh.notes[0]
     assert_welded_box(mesh)
 
 
@@ -169,7 +169,8 @@ def regrouped(**changes):
         ("quad", regrouped(), {"exit": "weld"}, "neither facets nor nodes"),
         ("quad", regrouped(), {"materials": ["wled", ""]}, 'no region "wled".*"base", "weld"'),
         ("quad", regrouped(), {"materials": ["weld"]}, '8 cells have no material.*in "base"'),
-        ("quad", regrouped(exit=("line", [[0, 5]])), {}, r"share 1 nodes.*\(0, 0\)"),
+        ("quad", regrouped(), {"entry": "exit"}, "specimen.entry: all its facets belong to"),
+        ("quad", regrouped(), {"faces": ["top"]}, 'on.top: .*no face "top".*"entry", "exit".$'),
         ("quad", regrouped(exit=("line", [[11, 12]])), {}, "not on the surface"),
         ("quad", unmerged, {}, "no material connects"),
         ("triangle", regrouped(flat=("triangle", [[0, 1, 2]])), {}, "no volume"),
@@ -177,8 +178,7 @@ def regrouped(**changes):
         ("quad", regrouped(bow=("quad", [[0, 2, 10, 12]])), {}, "folded"),
         ("quad", regrouped(lopsided_bow=("quad", [[0, 2, 10, 13]])), {}, "folded"),
         ("tetra", regrouped(flat=("tetra", [[0, 1, 5, 6]])), {}, "no volume"),
-        ("tetra", regrouped(more=("wedge", [[0, 1, 5, 25, 26, 30]])), {}, "unsupported.*wedge"),
-        ("hexahedron", regrouped(more=("tetra", [[0, 1, 5, 25]])), {}, "unsupported.*together"),
+        ("tetra", regrouped(more=("wedge", [[0, 1, 5, 26, 25, 30]])), {}, "folded"),
         ("tetra", lambda p, g: (p, {"a": g["entry"], "b": g["exit"]}), {}, "only surface cells"),
         ("quad", lambda p, g: (p, {"a": g["entry"], "b": g["exit"]}), {}, "no 2D or 3D cells"),
         ("quad", lambda p, g: (p * np.nan, g), {}, "not finite"),
@@ -196,11 +196,19 @@ def test_a_mesh_that_cannot_be_solved_is_refused_with_the_cause(
 
 @pytest.mark.parametrize(
     ("name", "message"),
-    [("gone.msh", "no such file"), ("a.stl", "unknown mesh format"), ("a.med", "damaged")],
+    [
+        ("gone.msh", "no such file"),
+        ("a.xyz", "unknown mesh format"),
+        ("a.stl", "only a surface. Mesh its volume"),
+        ("a.odb", "the job's .inp"),
+        ("a.dat", "not Nastran's"),
+        ("a.e.4.0", "epu"),
+        ("a.med", "damaged"),
+    ],
 )
 def test_a_file_that_is_no_mesh_is_named(name, message, tmp_path):
-    for present in "a.stl", "a.med":
-        (tmp_path / present).write_text("solid")
+    if name != "gone.msh":
+        (tmp_path / name).write_text("solid")
     with pytest.raises(CaseError, match=f"{name}: .*{message}"):
         import_mesh(MeshFile(file=tmp_path / name, unit=1), ("",))
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
 from permeation_fe.errors import CaseError
+from permeation_fe.geometry.cells import among, identify
 from permeation_fe.geometry.formats.abaqus_cards import (
     GENERATORS,
     Card,
@@ -24,31 +25,29 @@ from permeation_fe.geometry.formats.abaqus_cards import (
     label,
     list_item,
     read_cards,
-    reals,
     split_fields,
 )
 from permeation_fe.geometry.formats.contents import (
     DIMENSIONS,
+    SHAPES,
     CellBlock,
     Contents,
     Group,
     unsupported,
 )
+from permeation_fe.geometry.formats.labels import STRIDE, Index
+from permeation_fe.geometry.formats.lines import reals
 
 # These may stand before what they refer to, so they are read after all else, in this order.
 READ_LATER = {"NSET": 1, "ELSET": 1, "SURFACE": 2, "SOLIDSECTION": 2}
-# Each instance counts its nodes and elements from 1, so labels are moved apart by this much.
-STRIDE = 10**10
 FULL_LINE = 16  # items, after which an element goes on in the next line
 
 SOLID = r"(?:[AD]?C|DCC)"
-# A pattern for the names of elements, which captures their number of nodes, and their shapes.
+# Patterns for the names of elements, which capture their number of nodes, and their dimensions.
 FAMILIES = {
-    rf"{SOLID}3D(\d+)": {4: "tetra", 10: "tetra"} | dict.fromkeys((8, 20, 27), "hexahedron"),
-    rf"(?:{SOLID}(?:2D|G?AX|PS|PEG?)|D?S|STRI|(?:SF)?M3D|R3D)(\d)": (
-        dict.fromkeys((3, 6), "triangle") | dict.fromkeys((4, 8, 9), "quad")
-    ),
-    rf"(?:T[23]D|{SOLID}1D|R2D|RAX)(\d)": {2: "line", 3: "line"},
+    rf"{SOLID}3D(\d+)": 3,
+    rf"(?:{SOLID}(?:2D|G?AX|PS|PEG?)|D?S|STRI|(?:SF)?M3D|R3D)(\d)": 2,
+    rf"(?:T[23]D|{SOLID}1D|R2D|RAX)(\d)": 1,
 }
 # How the names begin of elements that are neither solid nor a face of it. They are listed because
 # an unknown type, such as a user's or a cohesive element, may well fill part of the specimen.
@@ -60,10 +59,12 @@ NOT_SOLID = (
 )
 # The corners of the sides S1, S2 and so on.
 SIDES = {
-    "triangle": ("line", ["12", "23", "31"]),
-    "quad": ("line", ["12", "23", "34", "41"]),
-    "tetra": ("triangle", ["123", "142", "243", "341"]),
-    "hexahedron": ("quad", ["1234", "5876", "1562", "2673", "3784", "4851"]),
+    "triangle": ["12", "23", "31"],
+    "quad": ["12", "23", "34", "41"],
+    "tetra": ["123", "142", "243", "341"],
+    "pyramid": ["1234", "152", "253", "354", "451"],
+    "wedge": ["123", "465", "1452", "2563", "3641"],
+    "hexahedron": ["1234", "5876", "1562", "2673", "3784", "4851"],
 }
 
 
@@ -160,7 +161,7 @@ class _Model:
             raise card.fault(f"there is no instance {owner}.")
         if kind == "NSET" and "ELSET" in card.options:
             elements = self._labels(card, "ELSET", [card.need("ELSET")], owner)
-            labels = np.concatenate([nodes.ravel() for _, nodes in self._elements(elements)])
+            labels = np.concatenate([block.nodes.ravel() for block in self._elements(elements)])
         elif "GENERATE" in card.options:
             defined = np.concatenate(self.node_labels if kind == "NSET" else self.element_labels)
             labels = defined[_in_ranges(defined - self.offsets[owner.upper()], card.rows)]
@@ -178,18 +179,28 @@ class _Model:
             if kind == "NODE":
                 self._name("NSET", name, scope, self._labels(card, "NSET", listed, scope))
             elif kind == "ELEMENT" and "COMBINE" not in card.options:
-                for shape, nodes in self._elements(self._labels(card, "ELSET", listed, scope)):
-                    self.blocks.append(_sides(shape, nodes, side))
+                elements = self._elements(self._labels(card, "ELSET", listed, scope))
+                for facets in [each for block in elements for each in self._sides(block, side)]:
+                    self.blocks.append(facets)
                     # These elements are our own, and negative labels cannot clash with the file's.
-                    labels = -STRIDE * len(self.blocks) + np.arange(len(self.blocks[-1].nodes))
+                    labels = -STRIDE * len(self.blocks) + np.arange(len(facets.nodes))
                     self.element_labels.append(labels)
                     self._name("SURFACE", name, scope, labels)
 
-    def _elements(self, labels: Ints) -> Iterator[tuple[str, Ints]]:
-        """The shape and nodes of the elements with these labels, block by block."""
-        for block, own in list(zip(self.blocks, self.element_labels, strict=True)):
+    def _sides(self, elements: CellBlock, side: str) -> list[CellBlock]:
+        """One side of each element. With none named, all their sides on the model's surface."""
+        if elements.shape not in SIDES or not re.fullmatch(r"(S\d)?", side):  # of a shell or a beam
+            return [elements]
+        if side:
+            return [elements.side(SIDES[elements.shape][int(side[1]) - 1])]
+        labels = np.concatenate(self.element_labels)
+        return _free_sides(elements, list(self._elements(labels[labels > 0])))
+
+    def _elements(self, labels: Ints) -> Iterator[CellBlock]:
+        """The elements with these labels, block by block."""
+        for block, own in zip(self.blocks, self.element_labels, strict=True):
             if (chosen := np.isin(own, labels)).any():
-                yield block.shape, block.nodes[chosen]
+                yield CellBlock(block.shape, block.nodes[chosen])
 
     def _name(self, kind: str, name: str | None, scope: str, labels: Ints) -> None:
         """Add to a set. One in an instance goes by "instance.name", and by its plain name too."""
@@ -222,7 +233,8 @@ class _Model:
         """The points, cells and groups, with places instead of labels."""
         if not (self.points and self.blocks):
             raise CaseError("it has no *NODE or no *ELEMENT with data. It may be truncated.")
-        nodes, elements = _Index(self.node_labels, "node"), _Index(self.element_labels, "element")
+        nodes = Index(np.concatenate(self.node_labels), "node")
+        elements = Index(np.concatenate(self.element_labels), "element")
         blocks = [CellBlock(block.shape, nodes.find(block.nodes)) for block in self.blocks]
         groups = []
         for (kind, name), labels in self.sets.items():
@@ -234,49 +246,27 @@ class _Model:
         return np.vstack(self.points), blocks, groups
 
 
-class _Index:
-    """From the labels of nodes or elements to their places."""
-
-    def __init__(self, labels: list[Ints], what: str) -> None:
-        joined = np.concatenate(labels)
-        self.what, self.order = what, joined.argsort()
-        self.labels = joined[self.order]
-        if len(twice := self.labels[1:][np.diff(self.labels) == 0]):
-            raise CaseError(f"{what} {twice[0] % STRIDE} is defined twice. Renumber the mesh.")
-
-    def find(self, labels: Ints) -> Ints:
-        place = np.searchsorted(self.labels, labels).clip(max=len(self.labels) - 1)
-        if len(missing := labels[self.labels[place] != labels]):
-            raise CaseError(
-                f"{self.what} {missing[0] % STRIDE} is used but not defined. The file may be "
-                "truncated or damaged: export it again."
-            )
-        return np.asarray(self.order[place])
-
-
 def _element_type(name: str, first_row: list[str]) -> tuple[str, int]:
     """The shape of an element type, and its number of nodes that are read."""
     if re.match(NOT_SOLID, name):
         return "vertex", 1
     if re.match(r"B[23][123]", name):  # Writers disagree on how many nodes a beam has.
         return "line", 3 if len(first_row) > 3 else 2
-    for pattern, shapes in FAMILIES.items():
-        if (match := re.match(pattern, name)) and int(match[1]) in shapes:
-            return shapes[int(match[1])], int(match[1])
+    for pattern, dimension in FAMILIES.items():
+        if (match := re.match(pattern, name)) and (dimension, int(match[1])) in SHAPES:
+            return SHAPES[dimension, int(match[1])], int(match[1])
     raise unsupported(f"elements of type {name[:40]}")
 
 
-def _sides(shape: str, nodes: Ints, side: str) -> CellBlock:
-    """One side of each element. With none named, all the sides that no two elements share."""
-    if shape not in SIDES or not re.fullmatch(r"(S\d)?", side):  # a side of a shell or a beam
-        return CellBlock(shape, nodes)
-    facet_shape, numbered = SIDES[shape]
-    corners = [[int(corner) - 1 for corner in each] for each in numbered]
-    if side:
-        return CellBlock(facet_shape, nodes[:, corners[int(side[1]) - 1]])
-    facets = nodes[:, corners].reshape(-1, len(corners[0]))
-    _, first, count = np.unique(np.sort(facets), axis=0, return_index=True, return_counts=True)
-    return CellBlock(facet_shape, facets[first[count == 1]])
+def _free_sides(chosen: CellBlock, model: list[CellBlock]) -> list[CellBlock]:
+    """The sides of the chosen elements that no two of the model's share."""
+    peers = [block for block in model if block.dimension == chosen.dimension]
+    sides = [block.side(corners).nodes for block in peers for corners in SIDES[block.shape]]
+    facets = np.vstack([np.pad(side, [(0, 0), (0, 4 - side.shape[1])], "edge") for side in sides])
+    numbers = identify(facets)
+    free = facets[np.bincount(numbers)[numbers] == 1]
+    own = map(chosen.side, SIDES[chosen.shape])
+    return [CellBlock(side.shape, side.nodes[among(side.nodes, free)]) for side in own]
 
 
 def _in_ranges(labels: Ints, rows: list[list[str]]) -> Ints:

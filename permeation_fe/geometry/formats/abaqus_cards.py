@@ -10,11 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from permeation_fe.case.text import read_text
 from permeation_fe.errors import CaseError
 from permeation_fe.geometry.formats.contents import Contents
+from permeation_fe.geometry.formats.lines import text_of
 
-MAX_BYTES = 2 * 10**9
 MAX_INCLUDES = 1000
 GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "SYSTEM")
 _FLAGS = ("GENERATE", "INTERNAL", "UNSORTED")  # parameters that take no value
@@ -30,7 +29,6 @@ _KEYWORDS: dict[str, tuple[str, ...]] = {
     "INSTANCE": ("NAME", "PART"),
     "INCLUDE": ("INPUT",),
 } | dict.fromkeys(("ASSEMBLY", "ENDPART", "ENDINSTANCE", "ENDASSEMBLY", "TIE", *GENERATORS), ())
-_EXPONENT = re.compile(r"(?<=[\d.])(?:[dD]|(?=[+-]))")  # as in 1.5D-3 and 1.5-3
 _SETS = ("NSET", "ELSET")
 _GMSH_ENTITY = re.compile(r"(?:Line|Surface|Volume)\d+")
 
@@ -73,15 +71,6 @@ def label(text: str) -> str:
     return re.sub(r'"([^"]*)"|\s', r"\1", text)
 
 
-def reals(row: list[str], count: int) -> list[float]:
-    """Fortran's reals, of which any left out are zero."""
-    try:
-        numbers = list(map(float, row[:count]))  # as nearly all are written, and far quicker
-    except ValueError:
-        numbers = [float(_EXPONENT.sub("e", item) or 0) for item in row[:count]]
-    return numbers + [0.0] * (count - len(numbers))
-
-
 def list_item(text: str) -> str:
     """An item of a list. Blanks stay between digits, so that "1 2" is not read as 12."""
     return text if text[:1].isdigit() else label(text)
@@ -103,7 +92,7 @@ def read_cards(path: Path) -> tuple[list[Card], list[str]]:
     def read(file: Path) -> None:
         within = f" of {file.name}" if opened else ""
         opened.append(file)
-        text = read_text(file, min(MAX_BYTES, file.stat().st_size) if file.exists() else 0)
+        text = text_of(file)
         for number, line in _lines(text):
             if not line.startswith("*"):
                 if cards:

@@ -8,24 +8,47 @@ import numpy as np
 from permeation_fe.arrays import Floats, Ints
 from permeation_fe.errors import CaseError
 
-DIMENSIONS = {"vertex": 0, "line": 1, "triangle": 2, "quad": 2, "tetra": 3, "hexahedron": 3}
-# Each shape's corners in tensor-product order. Every format lists the corners first, going round
-# a quadrilateral. A triangle repeats one, to share a table with quadrilaterals.
+DIMENSIONS = {"vertex": 0, "line": 1, "triangle": 2, "quad": 2}
+DIMENSIONS |= dict.fromkeys(("tetra", "pyramid", "wedge", "hexahedron"), 3)
+# Each shape's corners in tensor-product order, from the usual one: the corners first, going round
+# the base and then the top. Shapes repeat corners, to share a table with quadrilaterals or
+# hexahedra. The sense in which they go round does not matter.
 CORNERS = {
     "vertex": [0],
     "line": [0, 1],
     "triangle": [0, 1, 2, 2],
     "quad": [0, 1, 3, 2],
-    "tetra": [0, 1, 2, 3],
+    "tetra": [0, 1, 2, 2, 3, 3, 3, 3],
+    "pyramid": [0, 1, 3, 2, 4, 4, 4, 4],
+    "wedge": [0, 1, 2, 2, 3, 4, 5, 5],
     "hexahedron": [0, 1, 3, 2, 4, 5, 7, 6],
+}
+# The shapes of the first and second order, by their dimension and their number of nodes.
+SHAPES = {
+    (DIMENSIONS[shape], count): shape
+    for shape, counts in {
+        "vertex": (1,),
+        "line": (2, 3),
+        "triangle": (3, 6, 7),
+        "quad": (4, 8, 9),
+        "tetra": (4, 10),
+        "pyramid": (5, 13, 14),
+        "wedge": (6, 15, 18),
+        "hexahedron": (8, 20, 27),
+    }.items()
+    for count in counts
 }
 
 
 def unsupported(what: str) -> CaseError:
     return CaseError(
-        f"unsupported cells: {what}. Mesh it with triangles or quadrilaterals, or in 3D with only "
-        "tetrahedra or only hexahedra."
+        f"unsupported cells: {what}. Mesh it with triangles or quadrilaterals, or in 3D with "
+        "tetrahedra, hexahedra, wedges or pyramids."
     )
+
+
+def last_step_note(steps: int) -> tuple[str, ...]:
+    return (f"The stress is that of the last of the file's {steps} steps.",) if steps > 1 else ()
 
 
 @dataclass(frozen=True)
@@ -38,6 +61,11 @@ class CellBlock:
     @property
     def dimension(self) -> int:
         return DIMENSIONS[self.shape]
+
+    def side(self, corners: str) -> "CellBlock":
+        """One facet of each cell, from its corners as manuals count them, such as "1562"."""
+        shape = SHAPES[self.dimension - 1, len(corners)]
+        return CellBlock(shape, self.nodes[:, [int(corner) - 1 for corner in corners]])
 
 
 @dataclass(frozen=True)
@@ -53,10 +81,26 @@ class Group:
 
 
 @dataclass(frozen=True)
+class Field:
+    """A row of values for each cell, counted on through all the blocks, or else for each node.
+
+    Rows that the file lacks are NaN. `components` names the columns, where the file does. `notes`
+    are for a user who takes it as the stress.
+    """
+
+    name: str
+    values: Floats
+    of_nodes: bool
+    components: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class Contents:
-    """A file's points, cells and groups. `axisymmetric` is whether it says so of its cells.
+    """A file's points, cells, groups and fields. `axisymmetric` is whether it says so of its cells.
 
     It is `open_ended` if nothing follows its cells, so that a missing group may have been cut off.
+    If it `borrows_points`, its own are placeholders for those of another file.
     """
 
     points: Floats
@@ -65,6 +109,8 @@ class Contents:
     notes: list[str] = field(default_factory=list)
     axisymmetric: bool = False
     open_ended: bool = False
+    fields: list[Field] = field(default_factory=list)
+    borrows_points: bool = False
 
     def __post_init__(self) -> None:
         points = self.points
@@ -85,14 +131,20 @@ class Contents:
     @cached_property
     def dimensions(self) -> Ints:
         """The dimension of each cell, counted on through all the blocks."""
-        return np.repeat([b.dimension for b in self.blocks], [len(b.nodes) for b in self.blocks])
+        dimensions = np.array([block.dimension for block in self.blocks], dtype=np.int64)
+        return dimensions.repeat([len(block.nodes) for block in self.blocks])
 
     def blocks_of(self, dimension: int) -> list[CellBlock]:
         return [block for block in self.blocks if block.dimension == dimension and len(block.nodes)]
 
     def corners(self, dimension: int) -> Ints:
-        """The corners of all the cells of one dimension, which there must be."""
+        """The corners of all the cells of one dimension, which there must be.
+
+        They are in the order of `CORNERS`, but tetrahedra with no other shape repeat none.
+        """
         blocks = self.blocks_of(dimension)
+        if all(block.shape == "tetra" for block in blocks):
+            return np.vstack([block.nodes[:, :4] for block in blocks])
         return np.vstack([self._ends_first(block)[:, CORNERS[block.shape]] for block in blocks])
 
     def _ends_first(self, block: CellBlock) -> Ints:

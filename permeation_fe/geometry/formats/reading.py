@@ -2,59 +2,50 @@
 
 import os
 import pickle
+import re
 import subprocess
 import sys
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
 
 from permeation_fe.errors import CaseError
-from permeation_fe.geometry.formats.abaqus import read_abaqus
+from permeation_fe.geometry.formats.catalogue import format_of
 from permeation_fe.geometry.formats.contents import Contents
-from permeation_fe.geometry.formats.through_meshio import read_gmsh, read_med, read_vtu, read_xdmf
-
-
-class Format(NamedTuple):
-    name: str
-    read: Callable[[Path], Contents]
-
-
-FORMATS = {
-    ".msh": Format("Gmsh", read_gmsh),
-    ".inp": Format("Abaqus", read_abaqus),
-    ".xdmf": Format("XDMF", read_xdmf),
-    ".xmf": Format("XDMF", read_xdmf),
-    ".med": Format("MED", read_med),
-    ".vtu": Format("VTU", read_vtu),
-}
 
 
 def read_contents(path: Path) -> Contents:
     """The contents of a mesh file, whose ending tells its format."""
-    if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
-        raise CaseError("no such file. Check specimen.file, which is relative to the case file.")
-    kind = FORMATS.get(path.suffix.lower())
-    if kind is None:
-        raise CaseError(f"unknown mesh format. Its name must end in one of {', '.join(FORMATS)}.")
-    return read_here(path) if kind.name == "Abaqus" else _read_apart(path)
+    return read_here(path) if format_of(path).is_safe else _read_apart(path)
 
 
 def read_here(path: Path) -> Contents:
     """As `read_contents`, with no guard against a reader that crashes or runs for ever."""
+    kind = format_of(path)
     try:
-        return FORMATS[path.suffix.lower()].read(path)
+        contents = kind.read(path)
     except CaseError:
         raise
     except (FileNotFoundError, PermissionError) as error:
         raise CaseError(f"it, or a file that it needs, cannot be opened ({error}).") from None
     except Exception as error:  # On a bad file, meshio raises whatever its last line happened to.
         raise _damaged(path, " ".join(str(error).split())[:120]) from None
+    if kind.may_break_off and _ends_within_line(path):
+        contents.notes.append(
+            f"The last line of {path.name} has no line end. Check that it is whole."
+        )
+    return contents
+
+
+def _ends_within_line(path: Path) -> bool:
+    """Whether a file of text ends in a number, which may have lost digits."""
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - 16))
+        return bool(re.fullmatch(rb"[\s -~]*[\d.]", file.read()))
 
 
 def _damaged(path: Path, detail: str) -> CaseError:
     return CaseError(
-        f"cannot be read as {FORMATS[path.suffix.lower()].name}{f' ({detail})' if detail else ''}. "
+        f"cannot be read as {format_of(path).name}{f' ({detail})' if detail else ''}. "
         "It may be truncated or damaged: export it again."
     )
 
@@ -65,7 +56,8 @@ def _read_apart(path: Path) -> Contents:
     meshio and HDF5 trust a file's counts and offsets. One wrong byte can make them loop, crash or
     fill the memory, and only a process can be stopped.
     """
-    size = sum(file.stat().st_size for file in {path, path.with_suffix(".h5")} if file.exists())
+    files = {path, *map(path.with_suffix, (".h5", ".node", ".ele"))}
+    size = sum(file.stat().st_size for file in files if file.exists())
     try:
         reader = subprocess.run(
             [sys.executable, "-P", "-m", __name__, str(path)],
@@ -99,7 +91,7 @@ def _limit_memory(more: int) -> None:
 def _serve(path: Path) -> None:
     """The other end of `_read_apart`."""
     pipe, sys.stdout = sys.stdout.buffer, sys.stderr
-    if path.suffix.lower() == ".msh":  # The others are compressed: size tells nothing.
+    if not format_of(path).may_be_packed:
         _limit_memory(2 * 10**9 + 100 * path.stat().st_size)
     try:
         pickle.dump(read_here(path), pipe)

@@ -1,0 +1,54 @@
+"""From a value in each cell to one at each node, by a plane that is fitted to the cells near it."""
+
+from typing import Any
+
+import numpy as np
+
+from permeation_fe.arrays import Floats, Ints
+
+# Where the cells' middles spread along some direction by less than this share of their largest
+# variance, each measured by the cells' own size, they are one layer and show no slope across it.
+ONE_LAYER = 1e-3
+
+
+def at_nodes(points: Floats, cells: Ints, owners: Ints, values: Floats, surface: Ints) -> Floats:
+    """The value at each node of the `cells`, which is exact if the values are linear in space.
+
+    Each of `values` is that at the middle of all the cells whose number in `owners` is its place.
+    A node on the `surface` has cells on one side only, so it takes in their neighbours too.
+    """
+    from scipy.sparse import csr_array, diags_array
+
+    nodes, corners = np.unique(cells, return_inverse=True)
+    pairs = corners.ravel(), owners.repeat(cells.shape[1])
+    touching = csr_array((np.ones(cells.size), pairs), shape=(len(nodes), len(values))).sign()
+    points = points[nodes]
+    middles = _rows_as_means(touching.T) @ points
+    outer = diags_array(np.isin(nodes, surface).astype(float)) @ touching
+    patches = _rows_as_means(touching + outer @ touching.T @ touching)
+
+    centres, means = patches @ middles, patches @ values
+    # In these coordinates the cells are about as long as they are wide.
+    sizes = patches @ _covariance(_rows_as_means(touching.T), points, points).reshape(
+        len(values), -1
+    )
+    squeeze = np.linalg.inv(np.linalg.cholesky(sizes.reshape(len(nodes), points.shape[1], -1)))
+    spread = squeeze @ _covariance(patches, middles, middles) @ squeeze.mT
+    trend = squeeze @ _covariance(patches, middles, values[:, None])
+    slopes = squeeze.mT @ np.linalg.pinv(spread, rcond=ONE_LAYER, hermitian=True) @ trend
+    return np.asarray(means + np.einsum("nx,nx->n", points - centres, slopes[..., 0]))
+
+
+def _rows_as_means(weights: Any) -> Any:
+    from scipy.sparse import diags_array
+
+    return (diags_array(1 / weights.sum(axis=1).clip(min=1)) @ weights).tocsr()
+
+
+def _covariance(weights: Any, first: Floats, second: Floats) -> Floats:
+    """That of two tables' columns, under each row of sparse weights that sum to one."""
+    count = weights.shape[0]
+    rows = np.arange(count).repeat(np.diff(weights.indptr))
+    left, right = ((each[weights.indices] - (weights @ each)[rows]).T for each in (first, second))
+    sums = [[np.bincount(rows, weights.data * a * b, count) for b in right] for a in left]
+    return np.moveaxis(np.array(sums), -1, 0)

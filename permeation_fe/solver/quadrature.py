@@ -86,21 +86,24 @@ class MeshIntegrals:
         points, weights = basix.make_quadrature(kind, degree, basix.QuadratureType.gauss_jacobi)
         table = basix.create_element(basix.ElementFamily.P, kind, 1).tabulate(1, points)[..., 0]
         shapes, size = table[0].T, max(_POINTS_AT_ONCE // len(weights), 1)
+        slopes = table[1:, :1] if len(shapes) == len(table) else table[1:]  # a simplex has one
         for start in range(0, len(cells), size):
             batch = cells[start : start + size]
             corners = piece.points[piece.cells[batch]]
-            volumes = weights * abs(
-                _determinant(np.einsum("jqn,cni->ijcq", table[1:], corners, optimize=True))
-            )
+            jacobians = np.einsum("jqn,cni->jicq", slopes, corners, optimize=True)
+            volumes = weights * abs(cofactors(jacobians)[1])
             if piece.axisymmetric:
                 volumes *= 2 * math.pi * (corners[..., 0] @ shapes)
             yield batch, shapes, volumes
 
 
-def _determinant(a: Floats) -> Floats:
-    """Of the 2 by 2 or 3 by 3 matrices in the first two axes. numpy's own is slow for so many."""
+def cofactors(a: Floats) -> tuple[Floats, Floats]:
+    """Those of the 2 by 2 or 3 by 3 matrices in the first two axes, and their determinants.
+
+    numpy's own inverses and determinants are slow for so many small matrices.
+    """
     if len(a) == 2:
-        return np.asarray(a[0, 0] * a[1, 1] - a[0, 1] * a[1, 0])
-    return np.asarray(
-        sum(a[0, j] * (a[1, j - 2] * a[2, j - 1] - a[1, j - 1] * a[2, j - 2]) for j in range(3))
-    )
+        rows = np.array([[a[1, 1], -a[1, 0]], [-a[0, 1], a[0, 0]]])
+    else:
+        rows = np.array([np.cross(a[i - 2], a[i - 1], axis=0) for i in range(3)])
+    return rows, (rows[0] * a[0]).sum(axis=0)

@@ -6,6 +6,7 @@ import numpy as np
 from permeation_fe.arrays import Floats, Ints
 from permeation_fe.geometry.mesh import girth_at
 from permeation_fe.solver.problem import Problem
+from permeation_fe.solver.quadrature import cofactors
 
 _CELLS_AT_ONCE = 20_000  # which bounds the memory
 
@@ -27,7 +28,7 @@ class GradientRecovery:
         self._batches = np.split(piece.cells, cuts)
         self._places = piece.cells + len(piece.points) * piece.regions[:, None]
 
-        sizes = [abs(np.linalg.det(self._jacobians(cells))).mean(axis=1) for cells in self._batches]
+        sizes = [abs(self._duals(cells)[1]).mean(axis=1) for cells in self._batches]
         self._sizes = np.concatenate(sizes)
         radii = piece.points[piece.cells, 0].mean(axis=1)
         permeability = (model.diffusivity * model.solubility)[piece.regions]
@@ -39,20 +40,23 @@ class GradientRecovery:
     def error(self, u: Floats) -> Floats:
         """For each cell, the integral of D S times the square of the gradient's error."""
         u, places = self._engine.on_piece(u), self._places
-        gradients = np.concatenate([self._gradients(cells, u) for cells in self._batches])
+        gradients = np.concatenate([self._gradients(cells, u) for cells in self._batches], axis=1)
         weights = self._sizes.repeat(places.shape[1])
         around = np.bincount(places.ravel(), weights) + 1e-300
         squares = np.zeros(len(places))
-        for component in gradients.transpose(2, 0, 1):
+        for component in gradients:
             own = np.broadcast_to(component, places.shape)
             gap = (np.bincount(places.ravel(), weights * own.ravel()) / around)[places] - own
             squares += ((gap @ self._mass) * gap).sum(axis=1)
         return np.asarray(squares * self._weights)
 
-    def _jacobians(self, cells: Ints) -> Floats:
-        return np.asarray(self._slopes @ self._engine.piece.points[cells][:, None])
+    def _duals(self, cells: Ints) -> tuple[Floats, Floats]:
+        """At the corners of each cell, the cofactors of its Jacobian, and the determinant."""
+        corners = self._engine.piece.points[cells]
+        return cofactors(np.einsum("qjn,cni->jicq", self._slopes, corners, optimize=True))
 
     def _gradients(self, cells: Ints, u: Floats) -> Floats:
-        """At the corners of each cell."""
-        along_edges = self._slopes @ u[cells][:, None, :, None]
-        return np.asarray(np.linalg.solve(self._jacobians(cells), along_edges)[..., 0])
+        """Each component, at the corners of each cell."""
+        duals, determinants = self._duals(cells)
+        along_edges = np.einsum("qjn,cn->jcq", self._slopes, u[cells], optimize=True)
+        return np.asarray((duals * along_edges[:, None]).sum(axis=0) / determinants)

@@ -10,9 +10,9 @@ from permeation_fe.errors import CaseError
 BYTES_PER_NODE = 2500
 
 
-def require_memory(nodes: int, what: str, remedy: str) -> None:
-    """Raise `CaseError` if a solve on this many nodes would not fit."""
-    limit = memory_limit()
+def require_memory(nodes: int, what: str, remedy: str, machines: int = 1) -> None:
+    """Raise `CaseError` if a solve on this many nodes would not fit on machines like this one."""
+    limit = machines * memory_limit()
     if nodes > limit / BYTES_PER_NODE:
         raise CaseError(
             f"{what} would have {nodes:,} nodes and need {nodes * BYTES_PER_NODE // 10**9:,} GB of "

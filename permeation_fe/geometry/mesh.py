@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,14 @@ CellType = Literal["interval", "triangle", "quadrilateral", "tetrahedron", "hexa
 
 ENTRY = "entry"
 EXIT = "exit"
+
+
+class Numbers(NamedTuple):
+    """The number, in the whole mesh, of each node, cell and facet of a share. They increase."""
+
+    nodes: Ints
+    cells: Ints
+    faces: Mapping[str, Ints]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -26,6 +34,9 @@ class Mesh:
     In an `axisymmetric` or a `spherical` mesh the first coordinate is the radius. `notes` tell the
     user what was done to their mesh. `stress` is any hydrostatic stress that came with it, in Pa at
     each node.
+
+    A mesh with `numbers` is one share of a larger one. Its faces may then also list a facet of
+    another share's cell, if it has all the corners.
     """
 
     cell_type: CellType
@@ -38,6 +49,7 @@ class Mesh:
     spherical: bool = False
     notes: tuple[str, ...] = ()
     stress: Floats | None = None
+    numbers: Numbers | None = None
 
     @property
     def turns(self) -> int:

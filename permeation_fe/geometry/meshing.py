@@ -1,19 +1,15 @@
-"""From a built-in shape of two or three dimensions to its mesh.
-
-Each is a plan of one face, extruded through the thickness.
-"""
+"""From a built-in shape of two or three dimensions to the plan and the depths of its mesh."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
 from permeation_fe.case.model import Block, Disc
+from permeation_fe.geometry.extrusion import Extrusion
 from permeation_fe.geometry.memory import require_memory
-from permeation_fe.geometry.mesh import ENTRY, EXIT, Mesh
 
 # Measured against the masked disc's flux and lags, and against finer discs. To keep the tolerance
 # itself would take four times as long in two dimensions, so a note gives the accuracy instead.
@@ -34,49 +30,58 @@ Across = Callable[[float, int | None], Floats]
 """The nodes across a width whose ends are open, in any given number of cells."""
 
 
-def solid_mesh(
+def extrusion_of(
     specimen: Disc | Block,
     materials: tuple[str, ...],
     depths: Floats,
     layers: Ints,
     tolerance: float,
     across: Across | None = None,
-) -> Mesh:
+    machines: int = 1,
+) -> Extrusion:
     """The specimen's mesh in the case's units, with its regions numbered as `materials`.
 
     `depths` are the nodes through the thickness, from the entry and in the case's units, and
     `layers` gives the layer of each cell between them. `across` is there if the sides are ever
-    open.
+    open. It must fit in the memory of so many `machines`.
     """
     if isinstance(specimen, Disc):
-        return _disc_mesh(specimen, materials, depths, layers, tolerance, across)
-    return _block_mesh(specimen, materials, depths, across)
+        return _disc(specimen, materials, depths, layers, tolerance, across, machines)
+    return _block(specimen, materials, depths, across, machines)
 
 
-def _block_mesh(
-    block: Block, materials: tuple[str, ...], depths: Floats, across: Across | None
-) -> Mesh:
+def _block(
+    block: Block, materials: tuple[str, ...], depths: Floats, across: Across | None, machines: int
+) -> Extrusion:
     """Hexahedra in (depth, across, along). With sealed sides, few cells serve sideways."""
     sizes = list(zip((block.width, block.length), (block.cells or (None,) * 3)[1:], strict=True))
     lines = [across(size, n) if across else np.linspace(0, size, (n or 2) + 1) for size, n in sizes]
     nodes = len(depths) * len(lines[0]) * len(lines[1])
     remedy = "Use fewer cells." if block.cells else "Loosen the tolerance, or give the cells."
-    require_memory(nodes, "specimen.cells: the block", remedy)
+    require_memory(nodes, "specimen.cells: the block", remedy, machines)
     plan, tiles = _grid(*lines)
-    mesh = _extrude(plan, tiles, depths, entry=tiles, exit=tiles)
-    regions = np.full(len(mesh.cells), materials.index(""))
-    points = np.roll(mesh.points, 1, axis=1)
-    return replace(mesh, points=points, regions=regions, materials=materials)
+    every = np.ones(len(tiles), bool)
+    return Extrusion(
+        plan=plan,
+        tiles=tiles,
+        depths=depths,
+        regions=np.full(len(depths) - 1, materials.index("")),
+        materials=materials,
+        entry=every,
+        exit=every,
+        depth_first=True,
+    )
 
 
-def _disc_mesh(
+def _disc(
     disc: Disc,
     materials: tuple[str, ...],
     depths: Floats,
     layers: Ints,
     tolerance: float,
     across: Across | None,
-) -> Mesh:
+    machines: int,
+) -> Extrusion:
     """Quadrilaterals in (r, depth) or hexahedra in (x, y, depth), graded to the windows' rims."""
     solid = disc.dimension == 3
     fineness = FINENESS_3D / tolerance ** (1 / 3) if solid else FINENESS_2D / math.sqrt(tolerance)
@@ -88,25 +93,30 @@ def _disc_mesh(
 
     sectors = 8 * max(2, round(0.65 * fineness)) if solid else 1
     nodes = len(levels) * (len(radii) * sectors + sectors**2 // 6)
-    require_memory(
-        nodes, "specimen: the disc", "Loosen the tolerance" + ", or set dimension = 2." * solid
-    )
+    remedy = "Loosen the tolerance" + ", or set dimension = 2." * solid
+    require_memory(nodes, "specimen: the disc", remedy, machines)
     if solid:
         plan, tiles, reach = _round_plan(radii, sectors)
     else:
         plan, reach = radii[:, None], radii[1:]
         tiles = np.arange(len(reach))[:, None] + np.array([0, 1])
-    entry, exit = (tiles[reach <= window] for window in _windows(disc, thickness))
-    mesh = _extrude(plan, tiles, levels, entry=entry, exit=exit)
+    entry, exit = (reach <= window for window in _windows(disc, thickness))
 
     names = [layer.material for layer in disc.layers] or [""]
     layer = layers[np.searchsorted(depths, (levels[:-1] + levels[1:]) / 2) - 1]
-    regions = np.tile(np.array([materials.index(name) for name in names])[layer], len(tiles))
     error = ERROR_3D / fineness**2 if solid else ERROR_2D * tolerance
     note = f"A disc is meshed for an error of about {100 * error:.2g} %, above the tolerance. "
     note += "With dimension = 2 it is closer, and quicker." if solid else "The two fall together."
-    notes = (note,) if error > tolerance else ()
-    return replace(mesh, regions=regions, materials=materials, axisymmetric=not solid, notes=notes)
+    return Extrusion(
+        plan=plan,
+        tiles=tiles,
+        depths=levels,
+        regions=np.array([materials.index(name) for name in names])[layer],
+        materials=materials,
+        entry=entry,
+        exit=exit,
+        notes=(note,) if error > tolerance else (),
+    )
 
 
 def _windows(disc: Disc, thickness: float) -> tuple[float, float]:
@@ -215,18 +225,3 @@ def _tiles(nodes: Ints) -> Ints:
     """The quadrilaterals between the rows and columns of a table of nodes."""
     corners = [nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, :-1], nodes[1:, 1:]]
     return np.stack(corners, axis=-1).reshape(-1, 4)
-
-
-def _extrude(plan: Floats, tiles: Ints, depths: Floats, *, entry: Ints, exit: Ints) -> Mesh:
-    """A mesh of one material. Depth is its last coordinate, and runs fastest in its numbering."""
-    count = len(depths)
-    first_layer = np.hstack([tiles * count, tiles * count + 1])
-    cells = (first_layer[:, None] + np.arange(count - 1)[:, None]).reshape(-1, 2 * tiles.shape[1])
-    return Mesh(
-        cell_type="quadrilateral" if plan.shape[1] == 1 else "hexahedron",
-        points=np.column_stack([np.repeat(plan, count, axis=0), np.tile(depths, len(plan))]),
-        cells=cells,
-        regions=np.zeros(len(cells), dtype=np.int64),
-        materials=("",),
-        faces={ENTRY: entry * count, EXIT: exit * count + count - 1},
-    )

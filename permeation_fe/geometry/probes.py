@@ -6,21 +6,33 @@ import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
 from permeation_fe.geometry.mesh import Mesh
+from permeation_fe.geometry.shares import Gather, alone, numbers_of
 
 _SLACK = 0.05  # of a cell: a point on a curved face lies this little outside the flat facets
 _ITERATIONS = 8  # of Newton's method, for a point's place in a twisted cell
 
 
 class Location(NamedTuple):
-    """The corners of the cell that holds a point, their weights there, and the cell's region."""
+    """The corners of the cell that holds a point, their weights there, and the cell's region.
+
+    Nodes and cells have their numbers in the whole mesh. The `margin` is how far within the cell
+    the point lies, as a share of its size.
+    """
 
     nodes: Ints
     weights: Floats
     region: int
+    cell: int
+    margin: float
 
 
-def locate(mesh: Mesh, point: Floats) -> Location | None:
-    """None if the point is outside the mesh."""
+def locate(mesh: Mesh, point: Floats, gather: Gather = alone) -> Location | None:
+    """None if the point is outside the mesh. Between cells that hold it alike, the first has it."""
+    found = filter(None, gather(_locate_in_share(mesh, point)))
+    return max(found, key=lambda each: (each.margin, -each.cell), default=None)
+
+
+def _locate_in_share(mesh: Mesh, point: Floats) -> Location | None:
     near = np.arange(len(mesh.cells))
     for axis, coordinate in enumerate(point):
         corners = mesh.points[mesh.cells[near], axis]
@@ -28,10 +40,11 @@ def locate(mesh: Mesh, point: Floats) -> Location | None:
         near = near[abs(coordinate - (low + high) / 2) <= (0.5 + _SLACK) * (high - low)]
     found = [(_weights(mesh.points[mesh.cells[cell]], point), cell) for cell in near]
     weights, cell = max(found, key=lambda each: each[0].min(), default=(-np.ones(1), 0))
-    if not weights.min() >= -_SLACK:
+    if not (margin := float(weights.min())) >= -_SLACK:
         return None
-    weights = weights.clip(0.0)
-    return Location(mesh.cells[cell], weights / weights.sum(), int(mesh.regions[cell]))
+    weights, numbers = weights.clip(0.0), numbers_of(mesh)
+    nodes, region = numbers.nodes[mesh.cells[cell]], int(mesh.regions[cell])
+    return Location(nodes, weights / weights.sum(), region, int(numbers.cells[cell]), margin)
 
 
 def _weights(corners: Floats, point: Floats) -> Floats:

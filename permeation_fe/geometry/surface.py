@@ -1,14 +1,16 @@
 """A mesh as it is seen from outside: its boundary by face, and the triangles that show."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
-from permeation_fe.geometry.cells import among, as_simplices, facets_of, identify
+from permeation_fe.geometry.cells import FACETS, among, as_simplices, facets_of, identify
 from permeation_fe.geometry.mesh import Mesh
+from permeation_fe.geometry.shares import Gather, alone, joined, numbers_of, part_of
 
 SEALED = -1  # the face of a facet that is in none
+_CELLS_AT_ONCE = 20_000  # which bounds the memory
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -27,11 +29,19 @@ class Exterior:
     faces: Ints
 
 
-def exterior_of(mesh: Mesh) -> Exterior:
-    """That of a mesh of two or three dimensions."""
-    is_solid = mesh.points.shape[1] == 3
-    mesh = mesh if is_solid else as_simplices(mesh)
-    facets, owners = _boundary(mesh)
+def exterior_of(mesh: Mesh, gather: Gather = alone) -> Exterior:
+    """That of a mesh of two or three dimensions. In three, only its outer cells are gathered."""
+    if is_solid := mesh.points.shape[1] == 3:
+        sides, facets = boundary(mesh, gather)
+        owners = sides // len(FACETS[mesh.cell_type])
+        outer = np.flatnonzero(np.isin(numbers_of(mesh).cells, owners))
+        mesh = joined(gather(part_of(mesh, outer)))
+        numbers = numbers_of(mesh)
+        facets, owners = numbers.nodes.searchsorted(facets), numbers.cells.searchsorted(owners)
+    else:
+        mesh = replace(as_simplices(joined(gather(mesh))), numbers=None)
+        sides, facets = boundary(mesh)
+        owners = sides // len(FACETS[mesh.cell_type])
     faces = np.full(len(facets), SEALED)
     for number, own in enumerate(mesh.faces.values()):
         faces[among(facets, own)] = number
@@ -49,7 +59,7 @@ def exterior_of(mesh: Mesh) -> Exterior:
     regions, nodes = np.divmod(keys, count)
     return Exterior(
         points=mesh.points[nodes],
-        nodes=nodes,
+        nodes=numbers_of(mesh).nodes[nodes],
         regions=regions,
         triangles=np.searchsorted(keys, triangles),
         facets=np.searchsorted(keys, facets),
@@ -57,12 +67,28 @@ def exterior_of(mesh: Mesh) -> Exterior:
     )
 
 
-def _boundary(mesh: Mesh) -> tuple[Ints, Ints]:
-    """The facets that belong to one cell alone, and that cell."""
-    facets = facets_of(mesh.cell_type, mesh.cells)
-    numbers = identify(facets)
-    alone = np.flatnonzero(np.bincount(numbers)[numbers] == 1)
-    return facets[alone], alone // (len(facets) // len(mesh.cells))
+def boundary(mesh: Mesh, gather: Gather = alone) -> tuple[Ints, Ints]:
+    """The whole mesh's facets that belong to one cell alone: their numbers and their corners.
+
+    Facets are numbered cell after cell, and the corners have their numbers in the whole.
+    """
+    numbers, sides, batches = numbers_of(mesh), len(FACETS[mesh.cell_type]), []
+    for first in range(0, max(len(mesh.cells), 1), _CELLS_AT_ONCE):
+        batch = slice(first, first + _CELLS_AT_ONCE)
+        facets = facets_of(mesh.cell_type, numbers.nodes[mesh.cells[batch]])
+        labels = (numbers.cells[batch, None] * sides + np.arange(sides)).ravel()
+        batches.append(_unpaired([(labels, facets)]))
+    labels, facets = _unpaired(gather(_unpaired(batches)))
+    order = labels.argsort()
+    return labels[order], facets[order]
+
+
+def _unpaired(lists: list[tuple[Ints, Ints]]) -> tuple[Ints, Ints]:
+    """Of lists of facets with their numbers, those that stand only once."""
+    labels, facets = map(np.concatenate, zip(*lists, strict=True))
+    kinds = identify(facets)
+    once = np.bincount(kinds)[kinds] == 1
+    return labels[once], facets[once]
 
 
 def _outwards(points: Floats, triangles: Ints, inside: Floats) -> Ints:

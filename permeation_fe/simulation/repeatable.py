@@ -75,7 +75,7 @@ def solve(case: Case, tolerance: float, grid: Grid | None = None) -> Solution:
         run = once.solve(case, Method("compiled", tolerance), [_Impatience()])
         return Solution(run, _grid_of(run))
 
-    def same_mesh(case: Case, model: Model, slab: Slab | None, tolerance: float) -> Mesh:
+    def same_mesh(case: Case, model: Model, slab: Slab | None, *_: object) -> Mesh:
         assert slab is not None
         return slab_mesh(slab, np.interp(grid.places, *_layer_edges(slab)), grid.layers)
 

@@ -13,8 +13,10 @@ from permeation_fe.geometry.mesh import Mesh
 from permeation_fe.physics.model import Model
 from permeation_fe.physics.slab import Slab
 from permeation_fe.solver.meshes import build_mesh
+from permeation_fe.solver.parallel import Comm
 from permeation_fe.solver.problem import Method, discretise
 from permeation_fe.solver.run import Run
+from permeation_fe.solver.sharing import shared_out
 
 _MESH_SHARE = 0.75  # of the tolerance; the steps get the rest
 _MARKED_SHARE = 0.5  # of the error, which the cells that are halved in a round must hold
@@ -22,11 +24,19 @@ _MOST_ROUNDS = 30  # by when a cell at a singular corner has shrunk to the round
 _LEAST_GROWTH = 0.02  # of the nodes: less room than this under the limit is not worth a round
 
 
-def mesh_of(case: Case, model: Model, slab: Slab | None, tolerance: float) -> Mesh:
-    """The specimen's mesh, refined until it keeps the tolerance if the case asks for that."""
-    mesh, specimen = build_mesh(case, model, slab, tolerance), case.specimen
-    if not (isinstance(specimen, MeshFile) and specimen.refine == "auto"):
-        return mesh
+def mesh_of(
+    case: Case, model: Model, slab: Slab | None, tolerance: float, comm: Comm | None = None
+) -> Mesh:
+    """This rank's share of the specimen's mesh. Rank 0 alone refines one that asks for that."""
+    specimen = case.specimen
+    if isinstance(specimen, MeshFile) and specimen.refine == "auto":
+        return shared_out(comm, lambda: _refined(case, specimen, model, tolerance))
+    return build_mesh(case, model, slab, tolerance, comm)
+
+
+def _refined(case: Case, specimen: MeshFile, model: Model, tolerance: float) -> Mesh:
+    """The whole mesh, refined until it keeps the tolerance."""
+    mesh = build_mesh(case, model, None, tolerance)
     given = len(mesh.points)
     for _ in range(_MOST_ROUNDS):
         room = specimen.max_nodes - len(mesh.points)

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,47 +14,69 @@ from permeation_fe.geometry.mesh import Mesh, line_mesh
 from permeation_fe.physics.model import Model
 from permeation_fe.physics.slab import Slab
 from permeation_fe.solver import grading
+from permeation_fe.solver.parallel import Comm, machines, on_root, place_in
+from permeation_fe.solver.sharing import require_cells, shared_out
+
+if TYPE_CHECKING:
+    from permeation_fe.geometry.extrusion import Extrusion
 
 # A solid that is graded in all three directions is meshed for so many times the tolerance, since
 # the tolerance itself would take millions of nodes. Its error is then about so many times that.
 _OPEN_SOLID, _OPEN_ERROR = 25.0, 5.0
 
-Mesher = Callable[[Case, Model, Slab | None, float], Mesh]
+Mesher = Callable[[Case, Model, Slab | None, float, Comm | None], Mesh]
 
 
-def build_mesh(case: Case, model: Model, slab: Slab | None, tolerance: float) -> Mesh:
-    """The specimen's mesh in scaled lengths, with its regions numbered as the model's materials."""
+def build_mesh(
+    case: Case, model: Model, slab: Slab | None, tolerance: float, comm: Comm | None = None
+) -> Mesh:
+    """This rank's share of the specimen's mesh, in scaled lengths. One rank's is the whole.
+
+    The regions are numbered as the model's materials.
+    """
     specimen = case.specimen
-    if not isinstance(specimen, Line):
-        if isinstance(specimen, MeshFile):
-            mesh = _users_mesh(case, specimen, model)
-        else:
-            assert slab is not None
-            mesh = _solid_mesh(case, specimen, slab, tolerance)
-        mesh = _with_other_faces(mesh, model.faces)
-        return dataclasses.replace(mesh, points=mesh.points / model.scales.length)
-    assert slab is not None
+    if isinstance(specimen, MeshFile):
+        mesh = shared_out(comm, lambda: _users_mesh(case, specimen, model))
+    elif isinstance(specimen, Line):
+        assert slab is not None
+        return shared_out(comm, lambda: _line_mesh(case, specimen, slab, tolerance))
+    else:
+        assert slab is not None
+        count = machines(comm)
+        extrusion = on_root(comm, lambda: _extrusion(case, specimen, slab, tolerance, count))
+        mesh = extrusion.mesh(*place_in(comm))
+        require_cells(comm, len(mesh.cells))
+    return dataclasses.replace(mesh, points=mesh.points / model.scales.length)
+
+
+def _line_mesh(case: Case, specimen: Line, slab: Slab, tolerance: float) -> Mesh:
     depths, layers = grading.line_nodes(case, slab, tolerance, specimen.cells)
     if isinstance(specimen, Round):
-        mesh = line_mesh(depths, layers, model.materials, 0.0, isinstance(specimen, Sphere))
+        mesh = line_mesh(depths, layers, slab.model.materials, 0.0, isinstance(specimen, Sphere))
     else:
         mesh = slab_mesh(slab, depths, layers)
-    return _with_note(mesh, case, slab, tolerance, specimen.cells)
+    notes = _too_few_cells(case, slab, tolerance, specimen.cells)
+    return dataclasses.replace(mesh, notes=notes) if notes else mesh
 
 
 def _users_mesh(case: Case, specimen: MeshFile, model: Model) -> Mesh:
+    from permeation_fe.geometry.cells import with_sides
     from permeation_fe.geometry.imported import import_mesh
 
     stress = case.load and case.load.hydrostatic_stress
     field = stress if isinstance(stress, StressField) else None
     mesh = import_mesh(specimen, model.materials, named_faces(case), field)
+    if model.faces[-1] not in mesh.faces:
+        mesh = with_sides(mesh, model.faces[-1])
     if model.stress is None or mesh.stress is None:
         return mesh
     return dataclasses.replace(mesh, notes=(*mesh.notes, *model.stress.notes_on(mesh.stress)))
 
 
-def _solid_mesh(case: Case, specimen: Block | Disc, slab: Slab, tolerance: float) -> Mesh:
-    from permeation_fe.geometry.meshing import solid_mesh
+def _extrusion(
+    case: Case, specimen: Block | Disc, slab: Slab, tolerance: float, machines: int
+) -> "Extrusion":
+    from permeation_fe.geometry.meshing import extrusion_of
 
     model = slab.model
     length, open_sides = model.scales.length, len(model.faces) > 2
@@ -68,42 +91,33 @@ def _solid_mesh(case: Case, specimen: Block | Disc, slab: Slab, tolerance: float
     through = loose if isinstance(specimen, Block) else 2 * tolerance
     depths, layers = grading.line_nodes(case, slab, through, cells)
     sides = across if open_sides else None
-    mesh = solid_mesh(specimen, model.materials, depths * length, layers, tolerance, sides)
-    if open_sides and is_3d and not cells:
-        note = (
-            "With open sides the mesh is made for an error of about "
-            f"{100 * _OPEN_ERROR * tolerance:.2g} %, which falls with the tolerance."
-        )
-        mesh = dataclasses.replace(mesh, notes=(*mesh.notes, note))
-    return _with_note(mesh, case, slab, tolerance, cells)
-
-
-def _with_other_faces(mesh: Mesh, names: tuple[str, ...]) -> Mesh:
-    """The mesh with the faces that it still lacks: a disc's rim, and the rest of the surface."""
-    from permeation_fe.geometry.cells import with_sides
-
-    if not (lacking := [name for name in names if name not in mesh.faces]):
-        return mesh
-    mesh = with_sides(mesh, lacking[-1])
-    if RIM not in lacking:
-        return mesh
-    rest = mesh.faces[lacking[-1]]
-    upright = np.ptp(mesh.points[rest, -1], axis=1) > 0
-    faces = {**mesh.faces, lacking[-1]: rest[~upright]} | {RIM: rest[upright]}
-    return dataclasses.replace(mesh, faces={name: faces[name] for name in names})
-
-
-def _with_note(mesh: Mesh, case: Case, slab: Slab, tolerance: float, cells: int | None) -> Mesh:
-    """Say so if the user's cells are too few, where no exact lag will tell their error."""
-    if not cells or grading.is_plain(case, slab.model):
-        return mesh
-    if (wanted := len(grading.line_nodes(case, slab, tolerance)[1])) <= cells:
-        return mesh
-    note = (
-        f"These {cells} cells through the specimen may miss the tolerance, which asks for "
-        f"{wanted}. Raise specimen.cells, or leave it out."
+    extrusion = extrusion_of(
+        specimen, model.materials, depths * length, layers, tolerance, sides, machines
     )
-    return dataclasses.replace(mesh, notes=(*mesh.notes, note))
+    notes = extrusion.notes
+    if open_sides and is_3d and not cells:
+        notes += (
+            "With open sides the mesh is made for an error of about "
+            f"{100 * _OPEN_ERROR * tolerance:.2g} %, which falls with the tolerance.",
+        )
+    return dataclasses.replace(
+        extrusion,
+        edge=model.faces[2] if open_sides else None,
+        mask=model.faces[-1] if open_sides and model.faces[-1] != RIM else None,
+        notes=notes + _too_few_cells(case, slab, tolerance, cells),
+    )
+
+
+def _too_few_cells(case: Case, slab: Slab, tolerance: float, cells: int | None) -> tuple[str, ...]:
+    """A note if the user's cells are too few, where no exact lag will tell their error."""
+    if not cells or grading.is_plain(case, slab.model):
+        return ()
+    if (wanted := len(grading.line_nodes(case, slab, tolerance)[1])) <= cells:
+        return ()
+    return (
+        f"These {cells} cells through the specimen may miss the tolerance, which asks for "
+        f"{wanted}. Raise specimen.cells, or leave it out.",
+    )
 
 
 def slab_mesh(slab: Slab, depths: Floats, layers: Ints) -> Mesh:

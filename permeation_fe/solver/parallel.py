@@ -1,8 +1,9 @@
 """The little that is asked of MPI outside the solver. A communicator of None is one process."""
 
 import os
+import platform
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 from permeation_fe.errors import CaseError
 
@@ -45,6 +46,21 @@ def launch_comm() -> Comm | None:
     return MPI.COMM_WORLD if MPI.COMM_WORLD.size > 1 else None
 
 
+class Place(NamedTuple):
+    rank: int
+    ranks: int
+
+
+def place_in(comm: Comm | None) -> Place:
+    """Which rank this is, of how many."""
+    return Place(0, 1) if comm is None else Place(comm.rank, comm.size)
+
+
+def machines(comm: Comm | None) -> int:
+    """How many the ranks run on."""
+    return len(set(from_all(comm, platform.node())))
+
+
 def is_root(comm: Comm | None) -> bool:
     """Whether this is the rank that reads, writes and prints."""
     return comm is None or bool(comm.rank == 0)
@@ -76,23 +92,22 @@ def from_all(comm: Comm | None, value: T) -> list[T]:
     return [value] if comm is None or comm.size == 1 else cast(list[T], comm.allgather(value))
 
 
-def on_all(comm: Comm | None, action: Callable[[], None]) -> None:
+def on_all(comm: Comm | None, action: Callable[[], T]) -> T:
     """Act on every rank, with no communication. If any of them fails, all raise its error."""
-    error = None
+    value, error = None, None
     try:
-        action()
+        value = action()
     except Exception as caught:
         error = caught
     for told in from_all(comm, error):
         if told is not None:
             raise error or told
+    return cast(T, value)
 
 
 def only_on_root(comm: Comm | None, action: Callable[[], T]) -> T | None:
     """Act on rank 0, which alone gets the value. Every rank raises its error."""
-    values: list[T] = []
-    on_all(comm, lambda: values.append(action()) if is_root(comm) else None)
-    return values.pop() if values else None
+    return on_all(comm, lambda: action() if is_root(comm) else None)
 
 
 def totals(comm: Comm | None, values: Sequence[float]) -> Sequence[float]:

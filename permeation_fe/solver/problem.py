@@ -11,6 +11,7 @@ import numpy as np
 from permeation_fe.arrays import Floats, Ints
 from permeation_fe.case.model import Block, Case, Disc, MeshFile, Plate, Tube
 from permeation_fe.geometry.mesh import Mesh
+from permeation_fe.geometry.shares import Gather, joined
 from permeation_fe.physics.faces import ENTRY, EXIT
 from permeation_fe.physics.model import Model
 from permeation_fe.physics.protocol import Beam
@@ -19,7 +20,7 @@ from permeation_fe.solver.compiled.engine import CompiledEngine
 from permeation_fe.solver.depths import Depths
 from permeation_fe.solver.engine import Engine
 from permeation_fe.solver.meshes import Mesher, build_mesh
-from permeation_fe.solver.parallel import Comm, on_root, only_on_root, total
+from permeation_fe.solver.parallel import Comm, from_all, total
 from permeation_fe.solver.probes import probe_shares
 
 if TYPE_CHECKING:
@@ -125,21 +126,21 @@ class Problem:
 
 
 def discretise(case: Case, model: Model, method: Method, mesher: Mesher = build_mesh) -> Problem:
-    """Mesh the specimen on rank 0, and assemble it in the engine. Close the engine after use."""
+    """Mesh the specimen, and assemble it in the engine. Close the engine after use."""
     comm, specimen = method.comm, case.specimen
     slab = None if isinstance(specimen, MeshFile) else Slab(case, model)
-    mesh = only_on_root(comm, lambda: mesher(case, model, slab, method.working_tolerance))
-    probes = on_root(comm, lambda: probe_shares(case, model, mesh))
+    mesh = mesher(case, model, slab, method.working_tolerance, comm)
+    gather = functools.partial(from_all, comm)
+    probes = probe_shares(case, model, mesh, gather)
+    view, sampled = _view(mesh, model, gather)
+    exterior, notes = _exterior(mesh, gather), mesh.notes
     engine: Engine
     if method.engine == "compiled":
-        assert mesh is not None
         engine = CompiledEngine(mesh, model)
     else:
         from permeation_fe.solver.petsc.engine import PetscEngine
 
         engine = PetscEngine(mesh, model, comm, method.petsc_options or {})
-    view, sampled, notes = on_root(comm, lambda: _view(mesh, model))
-    exterior = on_root(comm, lambda: _exterior(mesh))
     patches = engine.assembly.patches
     areas = total(engine.comm, np.bincount(patches["face"], patches["area"], len(model.faces)))
     volume = total(engine.comm, float(engine.assembly.volumes.sum()))
@@ -148,23 +149,23 @@ def discretise(case: Case, model: Model, method: Method, mesher: Mesher = build_
     )
 
 
-def _exterior(mesh: Mesh | None) -> "Exterior | None":
-    if mesh is None or mesh.cell_type == "interval":
+def _exterior(mesh: Mesh, gather: Gather) -> "Exterior | None":
+    if mesh.cell_type == "interval":
         return None
 
     from permeation_fe.geometry.surface import exterior_of
 
-    return exterior_of(mesh)
+    return exterior_of(mesh, gather)
 
 
-def _view(mesh: Mesh | None, model: Model) -> tuple["Mesh | CrossSection", Ints, tuple[str, ...]]:
-    assert mesh is not None
+def _view(mesh: Mesh, model: Model, gather: Gather) -> tuple["Mesh | CrossSection", Ints]:
     if mesh.cell_type == "interval":
-        return mesh, np.arange(len(mesh.points)), mesh.notes
+        line = joined(gather(mesh))
+        return line, np.arange(len(line.points))
 
     from permeation_fe.geometry.section import cross_section
 
-    cut = cross_section(mesh)
+    cut = cross_section(mesh, gather)
     sampled = np.unique(cut.interpolation.indices).astype(np.int64)
     points, interpolation = cut.points * model.scales.length, cut.interpolation[:, sampled]
-    return dataclasses.replace(cut, points=points, interpolation=interpolation), sampled, mesh.notes
+    return dataclasses.replace(cut, points=points, interpolation=interpolation), sampled

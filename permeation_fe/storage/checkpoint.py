@@ -1,6 +1,7 @@
 """Checkpoints: all that a run needs to go on, on any number of ranks.
 
-    case.json, mesh.npz    what is being solved; written once
+    case.json              what is being solved; written once
+    mesh.npz, mesh_N.npz   its mesh, in shares; written once
     stage_N.npz            the record of a finished stage; written once
     state_SAVE_RANK.npz    a rank's nodes, under their numbers in the mesh, and the stage's log
     checkpoint.json        names the state files of the last save, once they are all on disk
@@ -27,29 +28,29 @@ from permeation_fe.case.stages import with_logs
 from permeation_fe.case.varying import Log
 from permeation_fe.errors import CaseError
 from permeation_fe.geometry.mesh import Mesh
-from permeation_fe.physics.faces import EXIT
+from permeation_fe.geometry.shares import joined
 from permeation_fe.physics.model import Model
 from permeation_fe.physics.slab import Slab
 from permeation_fe.solver.adaptive import mesh_of
 from permeation_fe.solver.opening import StageStart
-from permeation_fe.solver.parallel import from_all, on_all, on_root
+from permeation_fe.solver.parallel import Comm, from_all, on_all, on_root, place_in
 from permeation_fe.solver.problem import Method
 from permeation_fe.solver.run import Observer, Run, StageRecord
+from permeation_fe.solver.sharing import dealt
 from permeation_fe.solver.stepping.schedule import gather_extremes
-from permeation_fe.storage import checkpoint_1
+from permeation_fe.storage import checkpoint_1, checkpoint_mesh
 from permeation_fe.storage.atomic import replace_file, writing
 from permeation_fe.storage.formats import json_text, read_json, reading
 from permeation_fe.storage.input_copies import mesh_files
 
 VERSION = 2
-INDEX, _CASE, _MESH = "checkpoint.json", "case.json", "mesh.npz"
+INDEX, _CASE = "checkpoint.json", "case.json"
 
 _SAVE_EVERY = 10.0  # seconds at the least, within a stage
 _SAVING_SHARE = 0.05  # of the time, at the most
 _REMEDY = "The checkpoint is missing or damaged in this part. Start afresh without --resume."
 _INCLUDES = "the files that the mesh includes"
 
-_MESH_FIELDS = ("points", "cells", "regions", "cell_type", "axisymmetric", "spherical")
 _RECORDS = ("step", "scales", "steady_test")
 _AT_NODES = ("u", "content", "occupancy", "u_extremes")
 _ON_PATCHES = ("start_value", "value", "inflow")
@@ -85,30 +86,39 @@ class Checkpoint(Observer):
             )
         return index
 
-    def mesh(self, case: Case, model: Model, slab: Slab | None, tolerance: float) -> Mesh:
+    def mesh(
+        self, case: Case, model: Model, slab: Slab | None, tolerance: float, comm: Comm | None
+    ) -> Mesh:
         """The mesh that the run started on, or else a new one, with which it starts afresh."""
         if self._index:
-            with self._loaded(_MESH) as file:
-                kind, axisymmetric = file["cell_type"].item(), file["axisymmetric"].item()
-                return Mesh(
-                    **{name: file[name] for name in ("points", "cells", "regions")},
-                    cell_type=kind,
-                    axisymmetric=axisymmetric,
-                    spherical="spherical" in file and file["spherical"].item(),
-                    materials=model.materials,
-                    faces={name: file[key] for name, key in _face_keys(model).items()},
-                    notes=tuple(file["notes"].tolist()),
-                    stress=file.get("stress"),
-                )
-        mesh = mesh_of(case, model, slab, tolerance)
+            return dealt(comm, on_all(comm, lambda: self._load_mesh(model)))
+        mesh = mesh_of(case, model, slab, tolerance, comm)
+        on_root(comm, self._clear)
+        counts = from_all(comm, checkpoint_mesh.count_files(mesh))
+        on_all(comm, lambda: self._store_mesh(mesh, model, counts))
+        return mesh
+
+    def _clear(self) -> None:
         with writing(self._folder):
             self._folder.mkdir(parents=True, exist_ok=True)
-            (self._folder / INDEX).unlink(missing_ok=True)
-        arrays = {name: getattr(mesh, name) for name in _MESH_FIELDS}
-        arrays |= {key: mesh.faces[name] for name, key in _face_keys(model).items()}
-        arrays |= {} if mesh.stress is None else {"stress": mesh.stress}
-        self._store(_MESH, {**arrays, "notes": np.array(mesh.notes, dtype=str)})
-        return mesh
+            for file in self._folder / INDEX, *self._folder.glob("mesh_[0-9]*.npz"):
+                file.unlink(missing_ok=True)
+
+    def _store_mesh(self, mesh: Mesh, model: Model, counts: list[int]) -> None:
+        """`counts` has the number of files that each rank writes."""
+        first = sum(counts[: place_in(self._comm).rank])
+        for number, arrays in enumerate(checkpoint_mesh.to_files(mesh, model), first):
+            self._store(checkpoint_mesh.file_name(number), {**arrays, "files": sum(counts)})
+
+    def _load_mesh(self, model: Model) -> Mesh | None:
+        """What an even part of the files holds, if that leaves this rank any."""
+        with self._loaded(checkpoint_mesh.file_name(0)) as file:
+            count = int(file.get("files", 1))
+        (rank, ranks), shares = place_in(self._comm), []
+        for number in np.array_split(np.arange(count), ranks)[rank].tolist():
+            with self._loaded(checkpoint_mesh.file_name(number)) as file:
+                shares.append(checkpoint_mesh.from_file(file, model))
+        return joined(shares) if shares else None
 
     def before_run(self, run: Run) -> None:
         if index := self._index:
@@ -234,11 +244,6 @@ def _take_extremes(run: Run, lowest: Floats, highest: Floats, nodes: Ints | None
         if highest[m] > own["highest"]:
             here = np.flatnonzero(run.engine.assembly.nodes == (-1 if nodes is None else nodes[m]))
             own["highest"], own["highest_node"] = highest[m], here[0] if len(here) else -1
-
-
-def _face_keys(model: Model) -> dict[str, str]:
-    """Each face's name in the mesh's file. A user's own could clash with another array's."""
-    return {name: f"face_{n}" if n > EXIT else name for n, name in enumerate(model.faces)}
 
 
 def _start(table: dict[str, Any]) -> StageStart:

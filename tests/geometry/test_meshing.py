@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -6,11 +7,17 @@ from steady_state import flow_and_lag, volume
 
 from permeation_fe.case.model import Block, Disc, Layer
 from permeation_fe.errors import CaseError
-from permeation_fe.geometry.meshing import solid_mesh
+from permeation_fe.geometry.cells import among
+from permeation_fe.geometry.meshing import extrusion_of
+from permeation_fe.geometry.shares import joined
 
 REFERENCE = np.loadtxt(
     Path(__file__).parents[1] / "reference" / "masked_disc.csv", delimiter=",", skiprows=1
 )
+
+
+def solid_mesh(*arguments):
+    return extrusion_of(*arguments).mesh()
 
 
 def disc(entry, exit, radius, tolerance=1e-3, dimension=2):
@@ -100,6 +107,36 @@ def test_a_block_is_a_plate_with_depth_running_fastest(surface):
     assert np.array_equal(mesh.points[:41, 0], depths)
     assert np.array_equal(mesh.points.max(axis=0), [1, 2, 3])
     assert flow_and_lag(mesh) == pytest.approx((6, 1 / 6), rel=1e-3)
+
+
+@pytest.mark.parametrize("ranks", [2, 3, 4])
+@pytest.mark.parametrize(
+    "shape",
+    [
+        Block(thickness=1, width=2, length=3, cells=(12, 6, 7)),
+        Block(thickness=1, width=2, length=3, cells=(12, 1, 1)),
+        Disc(radius=4, entry_radius=1, exit_radius=2),
+        Disc(radius=4, entry_radius=1, exit_radius=2, dimension=3),
+    ],
+    ids=["block", "column", "disc", "disc in 3D"],
+)
+def test_the_ranks_make_even_shares_of_one_mesh(shape, ranks, surface):
+    plain = extrusion_of(shape, ("",), np.linspace(0, 1, 13), np.zeros(12, dtype=int), 2e-2)
+    extrusion = replace(plain, edge="rim", mask="rest")
+    whole, shares = extrusion.mesh(), [extrusion.mesh(rank, ranks) for rank in range(ranks)]
+    sizes, again = [len(share.cells) for share in shares], joined(shares)
+    assert sum(sizes) == len(whole.cells)
+    assert max(sizes) <= 1.13 * min(sizes)
+    assert np.array_equal(again.points, whole.points)
+    assert np.array_equal(again.cells, whole.cells)
+    assert all(np.array_equal(again.faces[name], face) for name, face in whole.faces.items())
+
+    outside, named = surface(whole), np.vstack(list(whole.faces.values()))
+    if whole.axisymmetric:
+        outside = outside[whole.points[outside, 0].any(axis=1)]
+    assert len(named) == len(outside) and among(outside, named).all()
+    depth = whole.points[whole.faces["rim"], 0 if isinstance(shape, Block) else -1]
+    assert np.ptp(depth, axis=1).min() > 0
 
 
 def test_shapes_too_large_for_the_memory_are_refused_unmade():

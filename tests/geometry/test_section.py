@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from permeation_fe.case.model import Disc
 from permeation_fe.geometry.cells import corner_jacobians
-from permeation_fe.geometry.meshing import solid_mesh
+from permeation_fe.geometry.meshing import extrusion_of
 from permeation_fe.geometry.section import cross_section
 
 
@@ -30,7 +30,7 @@ def test_a_section_covers_each_region_and_keeps_a_linear_field(shape, n, tmp_pat
 def test_a_disc_is_cut_through_its_axis():
     disc = Disc(radius=5, entry_radius=1, exit_radius=2, dimension=3)
     section = cross_section(
-        solid_mesh(disc, ("",), np.linspace(0, 1, 5), np.zeros(4, dtype=int), 1e-2)
+        extrusion_of(disc, ("",), np.linspace(0, 1, 5), np.zeros(4, dtype=int), 1e-2).mesh()
     )
     assert section.axes[1] == "z"
     assert areas(section).sum() == pytest.approx(10, rel=0.02)

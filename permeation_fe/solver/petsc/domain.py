@@ -1,6 +1,5 @@
-"""A mesh partitioned by DOLFINx, and the forms assembled on it."""
+"""The ranks' shares of a mesh in DOLFINx, and the forms assembled on it."""
 
-import dataclasses
 from typing import Any
 
 import basix
@@ -11,37 +10,30 @@ from dolfinx import fem, la
 from petsc4py import PETSc
 
 from permeation_fe.arrays import Floats, Ints
-from permeation_fe.errors import CaseError
 from permeation_fe.geometry.mesh import Mesh
+from permeation_fe.geometry.shares import numbers_of
 from permeation_fe.physics.faces import EXIT
 from permeation_fe.physics.model import Model
 from permeation_fe.solver.engine import Piece
-from permeation_fe.solver.parallel import Comm, is_root
+from permeation_fe.solver.parallel import Comm
 from permeation_fe.solver.petsc.forms import FACE, forms_for
 from permeation_fe.solver.stepping.faces import PATCH
 
-_CELLS_PER_RANK = 2
+_ROWS_AT_ONCE = 50_000  # which bounds the memory
 _NEGLIGIBLE = 1e-13  # of the diagonal: what rounding leaves between the far corners of a box
 
 
 class Domain:
-    """Only rank 0 is given the mesh. `nodes` has the mesh's number of each owned or ghost node."""
+    """Each rank gives its share. `nodes` has the mesh's number of each owned or ghost node."""
 
-    def __init__(self, comm: Comm, mesh: Mesh | None, model: Model) -> None:
-        outline, cell_count, at_corners = comm.bcast(
-            _outline(mesh) if is_root(comm) and mesh else None
-        )
-        if cell_count < _CELLS_PER_RANK * comm.size and comm.size > 1:
-            raise CaseError(
-                f"The mesh has {cell_count} cells, which is too few for {comm.size} ranks. Use at "
-                f"most {max(cell_count // _CELLS_PER_RANK, 1)}, or a finer mesh."
-            )
-        self.comm, own, dimension = comm, mesh or outline, outline.points.shape[1]
-        self.cell_type, self.axisymmetric = outline.cell_type, outline.axisymmetric
-        element = basix.ufl.element("Lagrange", self.cell_type, 1, shape=(dimension,))
-        self._mesh = dolfinx.mesh.create_mesh(comm, own.cells, element, own.points)
+    def __init__(self, comm: Comm, mesh: Mesh, model: Model) -> None:
+        self.comm, dimension, numbers = comm, mesh.points.shape[1], numbers_of(mesh).nodes
+        self.cell_type, self.axisymmetric = mesh.cell_type, mesh.axisymmetric
+        at_corners = _are_prisms(mesh) if mesh.cell_type == "hexahedron" else not mesh.spherical
+        at_corners = all(comm.allgather(at_corners))
+        self._forms = forms = forms_for(comm, self.cell_type, dimension, mesh.turns, at_corners)
+        self._mesh = _create_mesh(comm, mesh, numbers)
         self._space = fem.functionspace(self._mesh, ("Lagrange", 1))
-        self._forms = forms = forms_for(comm, self.cell_type, dimension, outline.turns, at_corners)
 
         index_map, geometry = self._space.dofmap.index_map, self._mesh.geometry
         self.owned, self.size = index_map.size_local, index_map.size_global
@@ -51,18 +43,15 @@ class Domain:
         place = np.empty(self.owned + index_map.num_ghosts, np.int64)
         place[cells] = corners
         self.nodes: Ints = np.asarray(geometry.input_global_indices)[place]
-        regions = outline.regions[self._mesh.topology.original_cell_index].astype(np.int64)
-        self.piece = Piece(
-            self.cell_type, self.axisymmetric, geometry.x[place, :dimension], cells, regions
-        )
+        in_share = np.searchsorted(numbers, self.nodes)
+        first_cell = comm.scan(len(cells)) - len(cells)
+        regions = mesh.regions[self._mesh.topology.original_cell_index - first_cell]
+        self.piece = Piece(self.cell_type, self.axisymmetric, mesh.points[in_share], cells, regions)
 
-        stress = outline.stress
-        self.stress = model.stress_at(
-            self.piece.points, None if stress is None else stress[self.nodes]
-        )
-        self._model = model
+        stress = None if mesh.stress is None else mesh.stress[in_share]
+        self.stress, self._model = model.stress_at(self.piece.points, stress), model
 
-        self._facets = [self._find(outline.faces[name]) for name in model.faces]
+        self._facets = [self._find(numbers[mesh.faces[name]]) for name in model.faces]
         cellwise = fem.functionspace(self._mesh, ("DG", 0))
         self._cell_dofs = cellwise.dofmap.list[:, 0]
         self._functions = {
@@ -132,18 +121,14 @@ class Domain:
         self._set_permeability(np.asarray(permeability), temperature)
         matrix = fem.assemble_matrix(self._form(self._forms.stiffness, [self._space] * 2))
         matrix.scatter_reverse()
-        starts = matrix.indptr[: self.owned + 1]
-        values, columns = matrix.data[: starts[-1]], matrix.indices[: starts[-1]]
-        rows = np.arange(self.owned, dtype=np.int32).repeat(np.diff(starts))
-        diagonal = values[rows == columns]
-        kept = np.flatnonzero((abs(values) > _NEGLIGIBLE * diagonal[rows]) | (rows == columns))
-        values, rows, columns = values[kept], rows[kept], columns[kept]
-        own = rows == columns
+        rows, columns, values = _significant_entries(matrix, self.owned)
+        columns = matrix.index_map(1).local_to_global(columns)
+        del matrix
+        own = rows + self._space.dofmap.index_map.local_range[0] == columns
+        diagonal = values[own]
         values[own] = 0.0
         values[own] = -np.bincount(rows, values, self.owned)  # so that a uniform u has no flow
         positive = ~own & (values > 1e3 * _NEGLIGIBLE * diagonal[rows])
-        columns = matrix.index_map(1).local_to_global(columns)
-        del matrix
         if not any(self.comm.allgather(bool(positive.any()))):
             return self._matrix(rows, columns, values), None
         return self._matrix(rows, columns, values), self._matrix(
@@ -177,14 +162,35 @@ class Domain:
         return float(self.comm.allreduce(fem.assemble_scalar(self._gradient_flow)))
 
 
-def _outline(mesh: Mesh) -> tuple[Mesh, int, bool]:
-    """What every rank needs to know: the mesh without nodes or cells, and facts about those."""
-    regions = mesh.regions.astype(np.min_scalar_type(len(mesh.materials)))
-    outline = dataclasses.replace(
-        mesh, points=mesh.points[:0], cells=mesh.cells[:0], regions=regions
-    )
-    at_corners = _are_prisms(mesh) if mesh.cell_type == "hexahedron" else not mesh.spherical
-    return outline, len(mesh.cells), at_corners
+def _create_mesh(comm: Comm, share: Mesh, numbers: Ints) -> Any:
+    """DOLFINx's mesh, in which each rank keeps the cells of its share."""
+
+    def stay(*_: Any) -> Any:
+        return dolfinx.cpp.graph.AdjacencyList_int32(np.full(len(share.cells), comm.rank, np.int32))
+
+    count, dimension = 1 + max(comm.allgather(numbers.max(initial=0))), share.points.shape[1]
+    element = basix.ufl.element("Lagrange", share.cell_type, 1, shape=(dimension,))
+    # DOLFINx would fetch the points from blocks of consecutive numbers. The share has them at hand.
+    blank = np.zeros(((count + comm.rank) // comm.size, dimension))
+    partitioner = stay if comm.size > 1 else None
+    mesh = dolfinx.mesh.create_mesh(comm, numbers[share.cells], element, blank, partitioner)
+    in_share = np.searchsorted(numbers, mesh.geometry.input_global_indices)
+    mesh.geometry.x[:, :dimension] = share.points[in_share]
+    return mesh
+
+
+def _significant_entries(matrix: Any, owned: int) -> tuple[Any, ...]:
+    """The row, the column and the value of each entry of the owned rows that is not rounding."""
+    batches = []
+    for first in range(0, max(owned, 1), _ROWS_AT_ONCE):
+        starts = matrix.indptr[first : min(first + _ROWS_AT_ONCE, owned) + 1]
+        span, counts = slice(starts[0], starts[-1]), np.diff(starts)
+        values, columns = matrix.data[span], matrix.indices[span]
+        rows = np.arange(first, first + len(counts), dtype=np.int32).repeat(counts)
+        own = rows == columns
+        kept = own | (abs(values) > _NEGLIGIBLE * values[own].repeat(counts))
+        batches.append((rows[kept], columns[kept], values[kept]))
+    return tuple(map(np.concatenate, zip(*batches, strict=True)))
 
 
 def _are_prisms(mesh: Mesh) -> bool:

@@ -54,7 +54,7 @@ class PetscEngine:
     warnings: tuple[str, ...] = ()
 
     def __init__(
-        self, mesh: Mesh | None, model: Model, comm: Comm | None, options: Mapping[str, str]
+        self, mesh: Mesh, model: Model, comm: Comm | None, options: Mapping[str, str]
     ) -> None:
         self.comm = comm = comm or MPI.COMM_SELF
         if comm.size > 1 and "OMP_NUM_THREADS" not in os.environ:

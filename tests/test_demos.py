@@ -169,4 +169,16 @@ def test_the_vessel_on_two_ranks_is_a_hollow_sphere(tmp_path):
     (leak,) = re.findall(r"loses (\S+) mol/s", done.stdout)  # printed by one rank alone
     assert (float(leak), result.stages[0].integral_lag) == close((0.5 / resistance, lag), 3e-3)
     assert result.ranks == 2
-    assert not [warning for warning in result.warnings if "not that of your mesh" not in warning]
+    assert not [
+        warning for warning in result.warnings if "error of your mesh is estimated" not in warning
+    ]
+
+
+def test_hydrogen_gathers_at_the_notch_as_its_stress_says(run, tmp_path):
+    text = run("notched_bar")
+    result = pf.load_result(tmp_path)
+    stress, level = result.surface.stress, result.surface.concentration
+    assert level == close(0.5 * np.exp(2e-6 * stress / RT))
+    assert numbers(text, "shank")[0] == close(0.5 * math.exp(2e-6 * 250e6 / 3 / RT), 2e-3)
+    assert result.max_concentration_at == pytest.approx((2.8e-3, 0), abs=2e-4)
+    assert (tmp_path / "fields" / "fields.pvd").exists()

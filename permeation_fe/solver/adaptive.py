@@ -9,6 +9,7 @@ from permeation_fe.arrays import Floats, Ints
 from permeation_fe.case.model import Case, MeshFile
 from permeation_fe.geometry.bisection import edges_to_halve, halve_edges
 from permeation_fe.geometry.cells import as_simplices
+from permeation_fe.geometry.memory import require_memory
 from permeation_fe.geometry.mesh import Mesh
 from permeation_fe.physics.model import Model
 from permeation_fe.physics.slab import Slab
@@ -51,6 +52,8 @@ def _refined(case: Case, specimen: MeshFile, model: Model, tolerance: float) -> 
         excess = 1 - _MESH_SHARE * tolerance / error
         if not len(edges := _worst_edges(mesh, cells, by_cell, excess, room)):
             break
+        nodes = len(mesh.points) + len(edges)
+        require_memory(nodes, "specimen.max_nodes: the refined mesh", "Lower that limit.")
         mesh = halve_edges(mesh, edges)
     note = f"The mesh was refined from {given:,} to {len(mesh.points):,} nodes."
     return dataclasses.replace(mesh, notes=(*mesh.notes, *[note] * (len(mesh.points) > given)))

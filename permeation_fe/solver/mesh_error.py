@@ -19,9 +19,9 @@ from permeation_fe.arrays import Floats
 from permeation_fe.physics.faces import ENTRY, EXIT, Conditions, FaceLaw
 from permeation_fe.physics.sites import Sites
 from permeation_fe.solver.exact_lag import ExactLag
+from permeation_fe.solver.field_error import GradientRecovery
 from permeation_fe.solver.parallel import total
 from permeation_fe.solver.problem import Problem
-from permeation_fe.solver.recovery import GradientRecovery
 from permeation_fe.solver.steady import SteadyStates
 
 _LEAST_FLOW = 1e-6  # of the largest through any face: a smaller one through the exit is no figure

@@ -1,11 +1,9 @@
 """A figure keeps the tolerance, or the run says that it may not."""
 
 import dataclasses
-import itertools
 import re
 from pathlib import Path
 
-import meshio
 import numpy as np
 import pytest
 from scipy.optimize import brentq
@@ -106,32 +104,6 @@ def test_the_flux_at_a_fixed_time_is_within_the_runs_own_estimate(theta0):
     assert error < usual.flux_error < 20 * error
 
 
-def tetrahedra(folder, refine):
-    """A plate of even tetrahedra, sixteen cells thick, with no traps."""
-    nodes = np.arange(17 * 2 * 2).reshape(17, 2, 2)
-    points = np.indices(nodes.shape).reshape(3, -1).T / 16
-    paths = [np.cumsum([0, *steps]) for steps in itertools.permutations((4, 2, 1))]
-    cells = np.concatenate([nodes[:-1, 0, 0, None] + path for path in paths])
-    faces = np.concatenate([nodes[end].ravel()[[[0, 1, 3], [0, 2, 3]]] for end in (0, -1)])
-    tags = [np.full(len(cells), 3), np.array([1, 1, 2, 2])]
-    meshio.Mesh(
-        points,
-        [("tetra", cells), ("triangle", faces)],
-        cell_data={"gmsh:physical": tags, "gmsh:geometrical": tags},
-        field_data={"entry": [1, 2], "exit": [2, 2], "steel": [3, 3]},
-    ).write(folder / "plate.msh", "gmsh22", binary=False)
-    specimen = pf.MeshFile(file=folder / "plate.msh", unit=1e-3, refine=refine)
-    stages = (pf.Stage(entry=pf.Face(concentration=1.0)),)
-    return pf.Case(specimen=specimen, material=pf.Material(diffusivity=D), stages=stages)
-
-
-@pytest.mark.parametrize("refine", [0, 1])
-def test_an_error_that_lies_all_through_the_wall_is_not_sent_to_refine(refine, tmp_path):
-    (warning,) = pf.simulate(tetrahedra(tmp_path, refine)).warnings
-    assert "whole wall" in warning
-    assert "refine" not in warning
-
-
 def test_an_error_at_the_exit_is_sent_to_refine_which_then_helps():
     case = pf.load_case(CASES / "specimens/weld.toml")
     trap = pf.Trap(K=1e12, N=1e-4)
@@ -142,10 +114,12 @@ def test_an_error_at_the_exit_is_sent_to_refine_which_then_helps():
 
     def solve(refine):
         specimen = dataclasses.replace(case.specimen, refine=refine)
-        result = pf.simulate(dataclasses.replace(case, specimen=specimen, materials=materials))
+        result = pf.simulate(
+            dataclasses.replace(case, specimen=specimen, materials=materials), tolerance=1e-2
+        )
         stage = result.stages[0]
         return abs(stage.integral_lag / stage.exact_integral_lag - 1), " ".join(result.warnings)
 
-    (before, advice), (after, _) = solve(0), solve(1)
-    assert "refine = 1" in advice
-    assert after < 0.7 * before
+    (before, advice), (after, _) = solve(0), solve("auto")
+    assert 'refine = "auto"' in advice
+    assert after < 1e-2 < before

@@ -10,13 +10,13 @@ import permeation_fe as pf
 
 CASES = Path(__file__).parents[1] / "cases"
 EXPECTATION = re.compile(r"^# expect (\S+) (=|<=|>=) (\S+)(?: within (\S+))?", re.M)
-SOLIDS = ("specimens", "heating_3d")
+SOLIDS = ("specimens", "heating_3d", "parts")
 RUNS = [
     pytest.param(file, engine, id=f"{file.stem}-{engine}")
-    for folder in ("plate", "physics", "heating", "rigs", *SOLIDS)
+    for folder in ("plate", "physics", "heating", "rigs", "loaded", *SOLIDS)
     for file in sorted((CASES / folder).glob("*.toml"))
     for engine in (("petsc",) if folder in SOLIDS else ("petsc", "compiled"))
-    if not file.stem.startswith("refuse")
+    if not file.stem.startswith("refuse") and file.stem != "coarse_3d"  # see test_adaptive.py
 ]
 
 

@@ -180,21 +180,24 @@ class _Model:
                 self._name("NSET", name, scope, self._labels(card, "NSET", listed, scope))
             elif kind == "ELEMENT" and "COMBINE" not in card.options:
                 elements = self._elements(self._labels(card, "ELSET", listed, scope))
-                for facets in [each for block in elements for each in self._sides(block, side)]:
+                for facets in self._sides(list(elements), side):
                     self.blocks.append(facets)
                     # These elements are our own, and negative labels cannot clash with the file's.
                     labels = -STRIDE * len(self.blocks) + np.arange(len(facets.nodes))
                     self.element_labels.append(labels)
                     self._name("SURFACE", name, scope, labels)
 
-    def _sides(self, elements: CellBlock, side: str) -> list[CellBlock]:
+    def _sides(self, elements: list[CellBlock], side: str) -> list[CellBlock]:
         """One side of each element. With none named, all their sides on the model's surface."""
-        if elements.shape not in SIDES or not re.fullmatch(r"(S\d)?", side):  # of a shell or a beam
-            return [elements]
+        if not re.fullmatch(r"(S\d)?", side):  # a side of a shell or a beam
+            return elements
+        solids = [block for block in elements if block.shape in SIDES]
+        others = [block for block in elements if block.shape not in SIDES]
         if side:
-            return [elements.side(SIDES[elements.shape][int(side[1]) - 1])]
+            return others + [block.side(SIDES[block.shape][int(side[1]) - 1]) for block in solids]
         labels = np.concatenate(self.element_labels)
-        return _free_sides(elements, list(self._elements(labels[labels > 0])))
+        model = list(self._elements(labels[labels > 0]))
+        return others + [_free_sides(solids, model, d) for d in {b.dimension for b in solids}]
 
     def _elements(self, labels: Ints) -> Iterator[CellBlock]:
         """The elements with these labels, block by block."""
@@ -258,15 +261,18 @@ def _element_type(name: str, first_row: list[str]) -> tuple[str, int]:
     raise unsupported(f"elements of type {name[:40]}")
 
 
-def _free_sides(chosen: CellBlock, model: list[CellBlock]) -> list[CellBlock]:
-    """The sides of the chosen elements that no two of the model's share."""
-    peers = [block for block in model if block.dimension == chosen.dimension]
-    sides = [block.side(corners).nodes for block in peers for corners in SIDES[block.shape]]
-    facets = np.vstack([np.pad(side, [(0, 0), (0, 4 - side.shape[1])], "edge") for side in sides])
-    numbers = identify(facets)
-    free = facets[np.bincount(numbers)[numbers] == 1]
-    own = map(chosen.side, SIDES[chosen.shape])
-    return [CellBlock(side.shape, side.nodes[among(side.nodes, free)]) for side in own]
+def _free_sides(chosen: list[CellBlock], model: list[CellBlock], dimension: int) -> CellBlock:
+    """The sides of the chosen elements of one dimension that no two of the model's share."""
+    shape, width = ("line", 2) if dimension == 2 else ("quad", 4)
+
+    def sides(blocks: list[CellBlock]) -> Ints:
+        peers = (block for block in blocks if block.dimension == dimension)
+        rings = (b.side(ring.ljust(width, ring[-1])) for b in peers for ring in SIDES[b.shape])
+        return np.vstack([ring.nodes for ring in rings])
+
+    own, every = sides(chosen), sides(model)
+    numbers = identify(every)
+    return CellBlock(shape, own[among(own, every[np.bincount(numbers)[numbers] == 1])])
 
 
 def _in_ranges(labels: Ints, rows: list[list[str]]) -> Ints:

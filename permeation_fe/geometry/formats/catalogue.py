@@ -18,7 +18,9 @@ from permeation_fe.geometry.formats.gmsh import read_gmsh
 from permeation_fe.geometry.formats.med import read_med
 from permeation_fe.geometry.formats.nastran import read_nastran
 from permeation_fe.geometry.formats.plain_lists import read_kratos, read_permas, read_su2
+from permeation_fe.geometry.formats.through_meshio import read_as
 from permeation_fe.geometry.formats.unv import read_unv
+from permeation_fe.geometry.formats.vtk import read_vtk, read_vtu
 from permeation_fe.geometry.formats.xdmf import read_xdmf
 
 HEAD = 2**16  # bytes in which a file shows its format
@@ -40,8 +42,8 @@ FORMATS = (
     Format("Abaqus", ".inp", read_abaqus, is_safe=True),
     Format("XDMF", ".xdmf .xmf", read_xdmf, may_be_packed=True),
     Format("MED", ".med .rmed .mmed", read_med, may_be_packed=True),
-    Format("VTU", ".vtu", other.read_vtu, may_be_packed=True),
-    Format("VTK", ".vtk", other.read_vtk, may_be_packed=True, may_break_off=True),
+    Format("VTU", ".vtu", read_vtu, may_be_packed=True),
+    Format("VTK", ".vtk", read_vtk, may_be_packed=True, may_break_off=True),
     Format("Exodus", ".e .exo .ex2 .exii .g .gen", read_exodus, may_be_packed=True),
     Format("Tecplot", ".dat", other.read_tecplot, sign=r"^\s*VARIABLES\s*=", may_break_off=True),
     Format("Tecplot", ".tec", other.read_tecplot, may_break_off=True),
@@ -57,11 +59,11 @@ FORMATS = (
     Format("SU2", ".su2", read_su2, may_break_off=True),
     Format("Kratos", ".mdpa", read_kratos, is_safe=True),
     Format("FLAC3D", ".f3grid", other.read_flac3d, may_break_off=True),
-    Format("AVS UCD", ".avs", partial(other.read_as, "avsucd"), may_break_off=True),
-    Format("UGRID", ".ugrid", partial(other.read_as, "ugrid"), may_break_off=True),
+    Format("AVS UCD", ".avs", partial(read_as, "avsucd"), may_break_off=True),
+    Format("UGRID", ".ugrid", partial(read_as, "ugrid"), may_break_off=True),
     Format("DOLFIN XML", ".xml", other.read_dolfin, may_be_packed=True),
-    Format("MOAB", ".h5m", partial(other.read_as, "h5m"), may_be_packed=True),
-    Format("HMF", ".hmf", partial(other.read_as, "hmf"), may_be_packed=True),
+    Format("MOAB", ".h5m", partial(read_as, "h5m"), may_be_packed=True),
+    Format("HMF", ".hmf", partial(read_as, "hmf"), may_be_packed=True),
 )
 
 _BY_PARAVIEW = "Open it in ParaView, apply Merge Blocks or Clean to Grid, and save it as .vtu."

@@ -52,11 +52,14 @@ class _Database:
             from scipy.io import netcdf_file
 
             self.file = netcdf_file(path, mmap=True)
-            self.variables = self.file.variables
         else:
             import h5py
 
-            self.file = self.variables = h5py.File(path, "r")
+            self.file = h5py.File(path, "r")
+
+    @property
+    def variables(self) -> Any:
+        return getattr(self.file, "variables", self.file)
 
     def __contains__(self, name: str) -> bool:
         return name in self.variables

@@ -16,7 +16,7 @@ from permeation_fe.errors import CaseError
 from permeation_fe.geometry.formats.contents import CellBlock, Contents, Group, unsupported
 from permeation_fe.geometry.formats.lines import truncated
 from permeation_fe.geometry.formats.streams import split_stream
-from permeation_fe.geometry.formats.through_meshio import contents_of
+from permeation_fe.geometry.formats.through_meshio import read_as
 
 NODES, CELLS, FACETS = b"10", b"12", b"13"
 _SECTION = re.compile(rb"\(\s*(|20|30)(1[023])\s*\(([\s\da-fA-F]+)\)\s*(\(?)")
@@ -42,15 +42,12 @@ def read_fluent(path: Path) -> Contents:
         for kind in (NODES, CELLS, FACETS)
     )
     if not facets and any(len(section.numbers) > section.last for section in cells):
-        from meshio import ansys
-
-        return contents_of(ansys.read(path))  # meshio writes the cells' own nodes instead.
+        return read_as("ansys", path)  # meshio writes the cells' own nodes instead.
     for kind, listed in (NODES, nodes), (CELLS, cells), (FACETS, facets):
-        declared = max((s.last for s in sections if s.kind == kind), default=1)
-        if sum(s.last - s.first + 1 for s in listed) < declared:
+        if sum(map(_count, listed)) < max((s.last for s in sections if s.kind == kind), default=1):
             raise truncated("all the nodes, facets and cells that it declares")
 
-    points = np.vstack([s.numbers.reshape(s.last - s.first + 1, -1) for s in nodes]).astype(float)
+    points = np.vstack([s.numbers.reshape(_count(s), -1) for s in nodes]).astype(float)
     tables = [_facet_table(section) for section in facets]
     blocks = [_cells(np.vstack(tables), points.shape[1])]
     zones = {section.zone: np.arange(section.first - 1, section.last) for section in cells}
@@ -62,6 +59,10 @@ def read_fluent(path: Path) -> Contents:
     names = {int(zone): name.decode(errors="replace") for zone, name in _NAME.findall(data)}
     groups = [Group((names.get(k, str(k)), str(k)), members) for k, members in zones.items()]
     return Contents(points, blocks, groups, open_ended=not names)
+
+
+def _count(section: Section) -> int:
+    return section.last - section.first + 1
 
 
 def _sections(data: bytes) -> Iterator[Section]:
@@ -80,8 +81,8 @@ def _sections(data: bytes) -> Iterator[Section]:
 
 def _numbers(body: bytes, kind: bytes, binary: bytes) -> Any:
     if binary:
-        number = "<i4" if kind != NODES else "<f4" if binary == b"20" else "<f8"
-        return np.frombuffer(body[: body.rindex(b")")], dtype=number)
+        number = np.dtype("<i4" if kind != NODES else "<f4" if binary == b"20" else "<f8")
+        return np.frombuffer(body, number, count=body.rindex(b")") // number.itemsize)
     if kind == NODES:
         return np.array(body.split(), dtype=float)
     return np.array([int(word, 16) for word in body.split()], dtype=np.int64)
@@ -89,17 +90,16 @@ def _numbers(body: bytes, kind: bytes, binary: bytes) -> Any:
 
 def _facet_table(section: Section) -> Ints:
     """For each facet: four corners, with the last repeated to fill up, and two cells or -1."""
-    numbers, count = section.numbers.astype(np.int64), section.last - section.first + 1
+    numbers = section.numbers.astype(np.int64)
     if section.form in (2, 3, 4):
-        parts = [(section.form, np.arange(count), numbers.reshape(count, section.form + 2))]
+        rows = numbers.reshape(-1, section.form + 2)
+        parts = [(section.form, np.arange(len(rows)), rows)]
     else:
         try:
             parts = list(split_stream(numbers, {corners: corners + 2 for corners in (2, 3, 4)}))
         except CaseError:
             raise unsupported("polyhedra") from None
-    if sum(len(rows) for _, _, rows in parts) != count:
-        raise ValueError(f"zone {section.zone} does not hold the facets that it declares")
-    table = np.empty((count, 6), dtype=np.int64)
+    table = np.empty((sum(len(rows) for _, _, rows in parts), 6), dtype=np.int64)
     for corners, places, rows in parts:
         table[places] = rows[:, [*np.minimum(range(4), corners - 1), -2, -1]] - 1
     return table

@@ -2,7 +2,6 @@
 
 import glob
 import re
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -11,51 +10,19 @@ from xml.etree import ElementTree
 import numpy as np
 
 from permeation_fe.errors import CaseError
-from permeation_fe.geometry.formats.contents import Contents, Group, unsupported
+from permeation_fe.geometry.formats.contents import Contents, Group
 from permeation_fe.geometry.formats.lines import Lines, truncated
-from permeation_fe.geometry.formats.through_meshio import blocks_of, contents_of, curing_meshio
+from permeation_fe.geometry.formats.through_meshio import (
+    blocks_of,
+    contents_of,
+    curing_meshio,
+    mesh_as,
+    read_as,
+)
 
-
-def read_as(name: str, path: Path) -> Contents:
-    """Read a format by meshio's name for it."""
-    return contents_of(_mesh(name, path))
-
-
-def _mesh(name: str, path: Path) -> Any:
-    from meshio._helpers import reader_map
-
-    with curing_meshio():
-        return reader_map[name](str(path))
-
-
-def read_vtu(path: Path) -> Contents:
-    data = path.read_bytes()
-    declared = re.findall(rb"NumberOfCells\s*=\s*.\s*(\d+)", data)
-    if len(declared) > 1:
-        raise CaseError("it is in several pieces. Merge them, as by ParaView's Clean to Grid.")
-    contents = read_as("vtu", path)
-    if skipped := int(declared[0]) - len(contents.dimensions):
-        raise unsupported(f"{abs(skipped)} of a type that cannot be read")
-    components = {}
-    for tag in re.findall(rb"<DataArray[^<>]*ComponentName[^<>]*>", data):
-        keys = dict(re.findall(r"""(\w+)\s*=\s*["']([^"']*)""", tag.decode(errors="replace")))
-        count = int(keys.get("NumberOfComponents", 1))
-        components[keys["Name"]] = tuple(keys.get(f"ComponentName{k}", "") for k in range(count))
-    fields = [replace(each, components=components.get(each.name, ())) for each in contents.fields]
-    return replace(contents, fields=fields)
-
-
-def read_vtk(path: Path) -> Contents:
-    data = path.read_bytes()
-    if re.search(rb"(?i)DATASET\s+POLYDATA", data[:1000]):
-        raise CaseError(
-            "it is PolyData. Make it an unstructured grid, as by ParaView's Clean to Grid."
-        )
-    contents = read_as("vtk", path)
-    declared = re.search(rb"(?im)^CELL_TYPES\s+(\d+)", data)
-    if declared and int(declared[1]) != len(contents.dimensions):
-        raise CaseError("some of its cells are missing, or cannot be read. It may be truncated.")
-    return contents
+NETGEN_SECTIONS = re.compile(
+    r"mesh3d|dimension|points\b|(surface|volume)el|edgeseg|materials|bcnames"
+)
 
 
 def read_medit(path: Path) -> Contents:
@@ -81,12 +48,19 @@ def read_netgen(path: Path) -> Contents:
     text, closed, _ = data.decode(errors="replace").replace("\r", "").partition("\nendmesh")
     if not closed:
         raise truncated('"endmesh"')
-    known = re.compile(
-        r"mesh3d|dimension|points\b|(surface|volume)elements|edgesegments|materials|bcn"
-    )
-    sections = re.split(r"(?m)^(?=[a-z]\w+ *$)", text)
+    sections = filter(NETGEN_SECTIONS.match, re.split(r"(?m)^(?=[a-z]\w+ *$)", text))
+    text = "".join(map(_as_older_netgen, sections))
     with curing_meshio():
-        return contents_of(netgen.read_buffer(StringIO("".join(filter(known.match, sections)))))
+        return contents_of(netgen.read_buffer(StringIO(text)))
+
+
+def _as_older_netgen(section: str) -> str:
+    """In the newest list of edges, a row starts with the ends, and ends in the index from 0."""
+    if not section.startswith("edgesegmentsgi3"):
+        return section
+    _, count, *rows = (line.split() for line in section.splitlines())
+    edges = (f"{int(row[-1]) + 1} 0 {row[0]} {row[1]}" for row in rows[: int(count[0])])
+    return "\n".join(["edgesegments", count[0], *edges, ""])
 
 
 def read_tecplot(path: Path) -> Contents:
@@ -106,7 +80,7 @@ def read_tecplot(path: Path) -> Contents:
 
 def read_flac3d(path: Path) -> Contents:
     """meshio calls a group "zone:NAME:SLOT", and counts its cells on through all the blocks."""
-    mesh = _mesh("flac3d", path)
+    mesh = mesh_as("flac3d", path)
     groups = [
         Group((title.partition(":")[2].rpartition(":")[0], title), np.concatenate(parts))
         for title, parts in mesh.cell_sets.items()
@@ -121,7 +95,7 @@ def read_tetgen(path: Path) -> Contents:
     for file in map(path.with_suffix, (".node", ".ele")):
         if not next(Lines(file, comment="#"), ""):  # meshio would wait for ever.
             raise CaseError(f"{file.name} is empty. Export it again.")
-    mesh = _mesh("tetgen", path)
+    mesh = mesh_as("tetgen", path)
     if (file := path.with_suffix(".face")).is_file():
         count, is_marked = map(int, next(lines := Lines(file, comment="#")).split()[:2])
         if count and is_marked:

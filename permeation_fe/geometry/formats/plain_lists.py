@@ -118,7 +118,7 @@ def read_permas(path: Path) -> Contents:
             if line.startswith("&") and rows:
                 rows[-1] += line[1:].split()
                 continue
-            if rows and not line.startswith("&"):
+            if rows:
                 _add_permas(mesh, keyword, options, rows.pop())
             if line[0] not in "$&":
                 rows.append(line.split())
@@ -128,7 +128,9 @@ def read_permas(path: Path) -> Contents:
             options |= {key.upper(): v for key, v in re.findall(r"(\w+)\s*=\s*(\S+)", line)}
             if keyword == "COOR" and re.search(r"(?i)\b(CYL|SPH|RSYS)", line):
                 raise CaseError(f"line {lines.number}: only Cartesian coordinates are supported.")
-    if keyword not in ("FIN", "EXIT", "END"):
+        for row in rows:
+            _add_permas(mesh, keyword, options, row)
+    if keyword not in ("FIN", "EXIT", "END", "COOR"):  # Nodes that were cut off will be missed.
         raise truncated("$FIN")
     return mesh.contents()
 

@@ -6,6 +6,7 @@ process that reads a file imports meshio.
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
+from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
@@ -31,6 +32,18 @@ def curing_meshio() -> AbstractContextManager[Any]:
     from meshio._mesh import topological_dimension
 
     return patch.dict(topological_dimension, wedge15=3, pyramid13=3, triangle7=2)
+
+
+def mesh_as(name: str, path: Path) -> Any:
+    """A file in meshio's terms, by its name for the format."""
+    from meshio._helpers import reader_map
+
+    with curing_meshio():
+        return reader_map[name](str(path))
+
+
+def read_as(name: str, path: Path) -> Contents:
+    return contents_of(mesh_as(name, path))
 
 
 def contents_of(mesh: Any) -> Contents:

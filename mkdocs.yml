@@ -30,6 +30,7 @@ nav:
       - heating.md
       - rigs.md
       - meshes.md
+      - parts.md
       - sweeps.md
       - clusters.md
       - paper.md

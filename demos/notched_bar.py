@@ -96,7 +96,7 @@ traps = [{ name = "dislocations", binding_energy = "30 kJ/mol", density = "2e24 
 hydrostatic_stress = { field = "stress", unit = "MPa" }
 
 [probes]
-root = ["2.8 mm", "0 mm"]
+notch = ["2.7 mm", "0 mm"]
 centre = ["0 mm", "0 mm"]
 shank = ["2 mm", "8 mm"]
 

@@ -24,6 +24,7 @@ from permeation_fe.solver.resolution import EDGES, nodes_at, permeation_sizes, s
 _BULK_SIZE = 0.55
 _GRADING = 1.6  # the growth of size with the distance from a face or a spot
 _AT_FRONTS = 0.4  # times both, if a spectrum's traps are filled only as far as a front has come
+_UNDER_STRESS = 0.6  # on the tolerance, as the steady states that size the cells are not exact
 
 _WIDEST_REACH = 0.25  # beyond which a layer empties as a whole
 _LEAST_REACH = 1e-7
@@ -55,6 +56,7 @@ def line_nodes(
     model, is_round = slab.model, isinstance(case.specimen, Round)
     if is_plain(case, model):
         return slab_nodes(slab, tolerance, cells)
+    tolerance *= _UNDER_STRESS if model.stress else 1.0
     ceilings = [permeation_sizes(each, tolerance) for each in _permeating(case, model)]
     spots = [Spot(1 - s.depth, s.scale) if is_round else s for s in _spots(case, model)]
     fineness = _AT_FRONTS if _leaves_front(model) else 1.0

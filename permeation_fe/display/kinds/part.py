@@ -15,6 +15,7 @@ _FACE_COLOURS = (charts.RED, charts.BLUE, charts.GREEN, charts.PINK, charts.ORAN
 _SEALED = "#BBBBBB"
 _MOST_NAMED = 12
 _WIDTH = 2.9
+_EVEN = 0.98  # of the highest concentration: above this all over, its scale starts from zero
 # Towards the eye, from two opposite corners. No two sides of a box then get the same light.
 _VIEWS = np.array([[-0.55, -0.7, 0.45], [0.55, 0.7, -0.45]])
 _AMBIENT = 0.55  # of the light, which even a facet that is seen edge on gets
@@ -26,10 +27,11 @@ def part_chart(result: Result) -> Chart:
         return Chart(caption="Only a 2D or 3D specimen has this picture.", worth_saving=False)
     scale, unit = prefixed_unit(result.case, "length", float(abs(surface.points).max()))
     surface = replace(surface, points=surface.points / scale)
-    most = float(surface.concentration.max())
+    least, most = float(surface.concentration.min()), float(surface.concentration.max())
+    least *= least < _EVEN * most
     size, name = prefixed_unit(result.case, "concentration", most)
     heading = f"Lattice hydrogen,\nend of stage {surface.stage}"
-    fields = [(heading, surface.concentration / size, Axis(name, (0.0, most / size or 1.0)))]
+    fields = [(heading, surface.concentration / size, Axis(name, (least / size, most / size or 1.0)))]
     if surface.stress is not None:
         stress = surface.stress / 1e6
         limits = charts.padded(float(stress.min()), float(stress.max()))

@@ -207,7 +207,8 @@ def _unfinished(result: Result) -> str:
 def _highest(result: Result) -> list[str]:
     if (place := result.max_concentration_at) is None:
         return []
-    scale, unit = prefixed_unit(result.case, "length", max(map(abs, place)))
+    points = result.sections[0].points if result.sections else result.profiles[0].position
+    scale, unit = prefixed_unit(result.case, "length", float(abs(points).max()))
     point = ", ".join(shown(round(each / scale, 9), 4) for each in place)
     where = f"a depth of {point}" if len(place) == 1 else f"({point})"
     most = with_unit(result.max_concentration, units(result.case)["concentration"])

@@ -184,9 +184,13 @@ def _mesh_warning(run: Run) -> str | None:
     specimen, error = run.problem.case.specimen, run.mesh_error
     if isinstance(specimen, MeshFile):
         remedy = f" {_finer_mesh(run)}" if error > run.problem.method.tolerance else ""
+        plain = all(stage.is_plain and stage.permeates for stage in run.model.stages)
+        traps = "traps in a stage that is heated, desorbs or varies, "
+        traps *= bool(run.model.traps.labels) and not plain
         return (
-            f"The error of your mesh is estimated at {100 * error:.2g} %.{remedy} That leaves out "
-            "flat facets on a curved face, and times so early that hydrogen is only in a thin skin."
+            f"The error of your mesh is estimated at {100 * error:.2g} %.{remedy} The estimate "
+            f"leaves out {traps}flat facets on a curved face, and times so early that hydrogen is "
+            "only in a thin skin."
         )
     if (
         run.problem.notes

@@ -1,6 +1,7 @@
 """A mesh as it is seen from outside: its boundary by face, and the triangles that show."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,19 +30,21 @@ class Exterior:
     faces: Ints
 
 
+class Skin(NamedTuple):
+    """A mesh's outer cells, the facets of its surface on their nodes, and each facet's cell."""
+
+    mesh: Mesh
+    facets: Ints
+    owners: Ints
+
+
 def exterior_of(mesh: Mesh, gather: Gather = alone) -> Exterior:
     """That of a mesh of two or three dimensions. In three, only its outer cells are gathered."""
     if is_solid := mesh.points.shape[1] == 3:
-        sides, facets = boundary(mesh, gather)
-        owners = sides // len(FACETS[mesh.cell_type])
-        outer = np.flatnonzero(np.isin(numbers_of(mesh).cells, owners))
-        mesh = joined(gather(part_of(mesh, outer)))
-        numbers = numbers_of(mesh)
-        facets, owners = numbers.nodes.searchsorted(facets), numbers.cells.searchsorted(owners)
+        mesh, facets, owners = skin_of(mesh, gather)
     else:
         mesh = replace(as_simplices(joined(gather(mesh))), numbers=None)
-        sides, facets = boundary(mesh)
-        owners = sides // len(FACETS[mesh.cell_type])
+        facets, owners = _boundary(mesh, alone)
     faces = np.full(len(facets), SEALED)
     for number, own in enumerate(mesh.faces.values()):
         faces[among(facets, own)] = number
@@ -67,11 +70,17 @@ def exterior_of(mesh: Mesh, gather: Gather = alone) -> Exterior:
     )
 
 
-def boundary(mesh: Mesh, gather: Gather = alone) -> tuple[Ints, Ints]:
-    """The whole mesh's facets that belong to one cell alone: their numbers and their corners.
+def skin_of(share: Mesh, gather: Gather) -> Skin:
+    """That of the whole mesh."""
+    facets, owners = _boundary(share, gather)
+    outer = np.flatnonzero(np.isin(numbers_of(share).cells, owners))
+    mesh = joined(gather(part_of(share, outer)))
+    numbers = numbers_of(mesh)
+    return Skin(mesh, numbers.nodes.searchsorted(facets), numbers.cells.searchsorted(owners))
 
-    Facets are numbered cell after cell, and the corners have their numbers in the whole.
-    """
+
+def _boundary(mesh: Mesh, gather: Gather) -> tuple[Ints, Ints]:
+    """The facets that belong to one cell alone, and that cell, by their numbers in the whole."""
     numbers, sides, batches = numbers_of(mesh), len(FACETS[mesh.cell_type]), []
     for first in range(0, max(len(mesh.cells), 1), _CELLS_AT_ONCE):
         batch = slice(first, first + _CELLS_AT_ONCE)
@@ -80,11 +89,11 @@ def boundary(mesh: Mesh, gather: Gather = alone) -> tuple[Ints, Ints]:
         batches.append(_unpaired([(labels, facets)]))
     labels, facets = _unpaired(gather(_unpaired(batches)))
     order = labels.argsort()
-    return labels[order], facets[order]
+    return facets[order], labels[order] // sides
 
 
 def _unpaired(lists: list[tuple[Ints, Ints]]) -> tuple[Ints, Ints]:
-    """Of lists of facets with their numbers, those that stand only once."""
+    """Of lists of facets with their labels, those that stand only once."""
     labels, facets = map(np.concatenate, zip(*lists, strict=True))
     kinds = identify(facets)
     once = np.bincount(kinds)[kinds] == 1

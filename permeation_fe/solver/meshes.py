@@ -36,7 +36,8 @@ def build_mesh(
     """
     specimen = case.specimen
     if isinstance(specimen, MeshFile):
-        mesh = shared_out(comm, lambda: _users_mesh(case, specimen, model))
+        share = _read_in_slices(case, specimen, model, comm)
+        mesh = share or shared_out(comm, lambda: _users_mesh(case, specimen, model))
     elif isinstance(specimen, Line):
         assert slab is not None
         return shared_out(comm, lambda: _line_mesh(case, specimen, slab, tolerance))
@@ -57,6 +58,19 @@ def _line_mesh(case: Case, specimen: Line, slab: Slab, tolerance: float) -> Mesh
         mesh = slab_mesh(slab, depths, layers)
     notes = _too_few_cells(case, slab, tolerance, specimen.cells)
     return dataclasses.replace(mesh, notes=notes) if notes else mesh
+
+
+def _read_in_slices(case: Case, specimen: MeshFile, model: Model, comm: Comm | None) -> Mesh | None:
+    """None where there is one rank, or where the case needs the whole mesh at hand."""
+    has_field = case.load and isinstance(case.load.hydrostatic_stress, StressField)
+    if place_in(comm).ranks == 1 or specimen.refine or specimen.axisymmetric or has_field:
+        return None
+
+    from permeation_fe.solver.sliced_import import import_share
+
+    named = named_faces(case)
+    rest = model.faces[-1] if len(model.faces) > 2 + len(named) else None
+    return import_share(comm, specimen, model.materials, named, rest)
 
 
 def _users_mesh(case: Case, specimen: MeshFile, model: Model) -> Mesh:

@@ -57,14 +57,19 @@ numba.core.event.register("numba:compile", _CompilationNotice())
 def _cached(function: F, **options: Any) -> F:
     function.__qualname__ += f"_{_DIGEST}"  # the cache's files are named after this
     try:
-        return cast(F, numba.njit(cache=True, **options, **_OPTIONS)(function))
+        return cast(F, numba.njit(cache=True, **_OPTIONS | options)(function))
     except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        return cast(F, numba.njit(**options, **_OPTIONS)(function))
+        return cast(F, numba.njit(**_OPTIONS | options)(function))
 
 
 def kernel(function: F) -> F:
     """Compile a function that makes no arrays, and so need not count references to them."""
     return _cached(function, _nrt=False)
+
+
+def sparse_kernel(function: F) -> F:
+    """A kernel that adds in the order written. Vectors would slow a sum as short as a row's."""
+    return _cached(function, _nrt=False, forceinline=True, fastmath={"contract"})
 
 
 def inlined(function: F) -> F:

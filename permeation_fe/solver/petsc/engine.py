@@ -9,7 +9,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 from threadpoolctl import threadpool_limits
 
-from permeation_fe.arrays import Floats
+from permeation_fe.arrays import Floats, Ints
 from permeation_fe.errors import SolveError
 from permeation_fe.geometry.mesh import Mesh
 from permeation_fe.physics.faces import ENTRY, EXIT
@@ -23,7 +23,7 @@ from permeation_fe.solver.parallel import Comm
 from permeation_fe.solver.petsc import linear
 from permeation_fe.solver.petsc.domain import Domain
 from permeation_fe.solver.petsc.limiter import Limiter
-from permeation_fe.solver.petsc.modified_cholesky import ModifiedCholesky
+from permeation_fe.solver.petsc.modified_cholesky import FusedCG, ModifiedCholesky
 from permeation_fe.solver.petsc.stiffness import Stiffness
 from permeation_fe.solver.stepping import newton, steadiness, step
 from permeation_fe.solver.stepping import schedule as scheduling
@@ -76,29 +76,45 @@ class PetscEngine:
         )
         self._parts = Stiffness(domain, model)
         self.monotone = self._parts.positive is None
-        self._take_stiffness()
 
-        self._iterate = self._stiffness.createVecRight()
+        self._iterate = self._parts.matrix.createVecRight()
         snes.setTolerances(max_it=1000)  # `check_convergence` gives up sooner
         snes.setConvergenceTest(self._check_convergence)
         dimension = domain.piece.points.shape[1]
-        defaults = linear.default_options(dimension, self.dofs, comm.size, self.monotone)
+        defaults = linear.default_options(dimension, self.dofs, comm.size)
         self._options = linear.Options(snes, defaults, options)
-        self._cholesky, pc = None, snes.getKSP().getPC()
-        if pc.getType() == "python" and pc.getPythonContext() is None:
-            self._cholesky = ModifiedCholesky()
-            pc.setPythonContext(self._cholesky)
+        self._cholesky: ModifiedCholesky | None = None
+        self._limiter: Limiter | None = None
+        self._fused = self._residual_has_product = False
+        self._attach_own_solver(snes.getKSP())
+        self._take_stiffness()
         snes.setLineSearchPreCheck(self._update)
         self._bound: Floats | None = None
+
+    def _attach_own_solver(self, ksp: Any) -> None:
+        """Put our preconditioner and our CG wherever the options have left room for them."""
+        pc = ksp.getPC()
+        if pc.getType() != "python" or pc.getPythonContext() is not None:
+            return
+        piece = self.on_piece(np.arange(*self._iterate.getOwnershipRange(), dtype=float))
+        self._cholesky = ModifiedCholesky(self.comm, self._domain.owned, piece.astype(np.int64))
+        pc.setPythonContext(self._cholesky)
+        self._fused = ksp.getType() == "python" and ksp.getPythonContext() is None
+        if self._fused:
+            ksp.setPythonContext(FusedCG(self._cholesky))
 
     def _take_stiffness(self) -> None:
         """Let the Jacobian and the limiter follow K, which has new values or is a new matrix."""
         parts, known = self._parts, getattr(self, "_stiffness", None)
         if parts.matrix is not known:
-            self._stiffness, self._jacobian = parts.matrix, parts.matrix.copy()
-            self._jacobian.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
+            self._stiffness = self._jacobian = parts.matrix
+            if not self._fused:  # which never reads PETSc's matrix
+                self._jacobian = parts.matrix.copy()
+                self._jacobian.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
             self._snes.setJacobian(self._set_jacobian, self._jacobian)
-            self._limiter = None if parts.positive is None else Limiter(parts.positive)
+        if self._limiter:
+            self._limiter.close()
+        self._limiter = None if parts.positive is None else Limiter(self.comm, parts.positive)
         self.assembly.stiffness_diagonal[:] = parts.diagonal
         self._held = b""
 
@@ -146,6 +162,9 @@ class PetscEngine:
         )
         for item in (self._snes, self._jacobian, self._parts):
             item.destroy()
+        for part in (self._cholesky, self._limiter):
+            if part:
+                part.close()
         self._options.remove()
 
     def _prepare(self, system: System) -> None:
@@ -159,14 +178,19 @@ class PetscEngine:
             )
             self._snes.setFunction(self._set_residual, self._residual)
         if (held := laws["held"].tobytes()) != self._held:
-            self._held, jacobian = held, self._jacobian
-            rows = patches["node"][laws["held"][patches["face"]]] + jacobian.getOwnershipRange()[0]
-            self._stiffness.copy(jacobian, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-            jacobian.zeroRowsColumns(rows.astype(PETSc.IntType))
-            if self._cholesky:
-                self._cholesky.couple(jacobian)
+            self._held = held
+            self._hold(patches["node"][laws["held"][patches["face"]]])
+        self._residual_has_product = False
         if self._limiter:
             self._limiter.open_step(system)
+
+    def _hold(self, nodes: Ints) -> None:
+        if self._cholesky:
+            self._cholesky.couple(self._stiffness, nodes)
+        if not self._fused:
+            rows = nodes + self._jacobian.getOwnershipRange()[0]
+            self._stiffness.copy(self._jacobian, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+            self._jacobian.zeroRowsColumns(rows.astype(PETSc.IntType))
 
     def _measure(self, system: System, row: int) -> None:
         measure(system, row)
@@ -176,9 +200,11 @@ class PetscEngine:
     # SNES calls the rest, in this order, in each iteration.
 
     def _set_residual(self, snes: Any, iterate: Any, residual: Any) -> None:
-        self._stiffness.mult(self._u, residual)
+        if not self._residual_has_product:
+            self._stiffness.mult(self._u, residual)
+        self._residual_has_product = False
         if self._limiter:
-            self._limiter.correct(self._system, self._u)
+            self._limiter.correct(self._system)
         self._sums = linearise(self._system)
 
     def _check_convergence(self, snes: Any, iteration: int, norms: Any) -> int:
@@ -190,7 +216,10 @@ class PetscEngine:
         return _REASONS[newton.check_convergence(state, iteration, norm, net, rounding)]
 
     def _set_jacobian(self, snes: Any, iterate: Any, jacobian: Any, preconditioner: Any) -> None:
-        jacobian.setDiagonal(self._diagonal)
+        if self._cholesky:
+            self._cholesky.factor(self._system.newton.diagonal)
+        if not self._fused:
+            jacobian.setDiagonal(self._diagonal)
 
     def _update(self, iterate: Any, correction: Any) -> bool:
         """Replace Newton's step by the one that `newton.update` takes."""
@@ -198,7 +227,8 @@ class PetscEngine:
         update(system, correction.array)
         if self._limiter:
             self._stiffness.mult(self._u, self._residual)
-            system.newton.u[self._limiter.deficit(system, self._u) > 0] = 0.0
-            fill_traps(system.sites, system.newton.u, system.step.rate or EQUILIBRIUM_RATE)
+            self._residual_has_product = not self._limiter.empty(system)
+            if not (self._residual_has_product and system.step.rate):
+                fill_traps(system.sites, system.newton.u, system.step.rate or EQUILIBRIUM_RATE)
         correction.waxpy(-1.0, self._u, iterate)
         return True

@@ -7,19 +7,28 @@ a node would give more than it has, those flows are cut back in proportion, at b
 from typing import Any
 
 import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
 
 from permeation_fe.arrays import Floats
+from permeation_fe.physics.jit import inlined, sparse_kernel
 from permeation_fe.physics.sites import fill_traps
-from permeation_fe.solver.stepping.system import System
+from permeation_fe.solver.parallel import Comm
+from permeation_fe.solver.petsc.exchange import Exchange, Rows, number_locally
+from permeation_fe.solver.petsc.sweeps import row_times
+from permeation_fe.solver.stepping.system import Newton, System
 
 
 class Limiter:
     """`positive` is that part of K. The methods take the system with K u in its residual."""
 
-    def __init__(self, positive: Any) -> None:
-        self._positive = positive
-        self._drawn, self._cut = positive.createVecs()
-        self._returned = self._cut.duplicate()
+    def __init__(self, comm: Comm, positive: Any) -> None:
+        starts, columns, values = positive.getValuesCSR()
+        nodes = np.arange(*positive.getOwnershipRange(), dtype=PETSc.IntType)
+        columns, ghosts = number_locally(columns, nodes)
+        self._positive = Rows(starts, columns, values).unsigned()
+        self._comm, self._halo = comm, Exchange(comm, len(nodes), ghosts)
+        self._u, self._returned = np.zeros((2, len(nodes) + len(ghosts)))
 
     def open_step(self, system: System) -> None:
         """Find each node's residual at u = 0, but for the flow to its neighbours."""
@@ -34,17 +43,52 @@ class Limiter:
         supply = np.where(laws["held"][patches["face"]], np.inf, patches["area"] * patches["value"])
         np.subtract.at(self._at_zero, patches["node"], supply)
 
-    def deficit(self, system: System, u: Any) -> Floats:
-        """The flow that each node cannot supply, even at u = 0."""
+    def empty(self, system: System) -> bool:
+        """Set u to 0 at the nodes that cannot supply their flows. Gives whether any u changed."""
         newton = system.newton
-        self._positive.mult(u, self._drawn)
-        short = newton.residual - newton.stiffness_diagonal * newton.u + self._at_zero
-        deficit: Floats = np.clip(short, 0.0, self._drawn.array_r)
-        return deficit
+        changed = _empty(self._positive, newton, self._at_zero, self._with_ghosts(newton.u))
+        return bool(self._comm.allreduce(changed))
 
-    def correct(self, system: System, u: Any) -> None:
+    def correct(self, system: System) -> None:
         """Cut back the flows in the residual."""
-        deficit = self.deficit(system, u)
-        self._cut.array_w[:] = deficit / (self._drawn.array_r + 1e-300)
-        self._positive.mult(self._cut, self._returned)
-        system.newton.residual[:] += system.newton.u * self._returned.array_r - deficit
+        newton, returned, owned = system.newton, self._returned, len(system.newton.u)
+        returned[:] = 0.0
+        _cut_back(self._positive, newton, self._at_zero, self._with_ghosts(newton.u), returned)
+        self._halo.send(returned[owned:], returned[:owned], MPI.SUM)
+        newton.residual[:] += returned[:owned]
+
+    def close(self) -> None:
+        self._halo.destroy()
+
+    def _with_ghosts(self, u: Floats) -> Floats:
+        self._u[: len(u)] = u
+        self._halo.fetch(u, self._u[len(u) :])
+        return self._u
+
+
+@inlined
+def _lack(newton: Newton, at_zero: Floats, i: int) -> float:
+    """The flow that node i cannot supply, even at u = 0."""
+    return float(newton.residual[i] - newton.stiffness_diagonal[i] * newton.u[i] + at_zero[i])
+
+
+@sparse_kernel
+def _empty(positive: Rows, newton: Newton, at_zero: Floats, u: Floats) -> bool:
+    changed = False
+    for i in range(at_zero.size):
+        if _lack(newton, at_zero, i) > 0 and u[i] > 0 and row_times(positive, i, u) > 0:
+            newton.u[i], changed = 0.0, True
+    return changed
+
+
+@sparse_kernel
+def _cut_back(positive: Rows, newton: Newton, at_zero: Floats, u: Floats, returned: Floats) -> None:
+    for i in range(at_zero.size):
+        lack = _lack(newton, at_zero, i)
+        drawn = row_times(positive, i, u) if lack > 0 else 0.0
+        if drawn > 0:
+            share = min(lack / drawn, 1.0)
+            returned[i] -= share * drawn
+            for entry in range(positive.starts[i], positive.starts[i + 1]):
+                j = positive.columns[entry]
+                returned[j] += share * positive.values[entry] * u[j]

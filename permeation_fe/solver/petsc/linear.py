@@ -11,6 +11,9 @@ from permeation_fe.errors import CaseError
 _prefixes = (f"permeation{number}_" for number in itertools.count())
 _OF_SNES = ("snes_", "ksp_", "pc_", "sub_", "mg_")
 _LOOSE_CG = {"ksp_type": "cg", "ksp_rtol": "1e-2"}
+# The engine makes these a FusedCG and a ModifiedCholesky. That norm scales with the permeability.
+_OWN_CG = _LOOSE_CG | {"ksp_type": "python", "pc_type": "python", "ksp_atol": "0"}
+_OF_PETSCS_CG = ("ksp_cg_", "ksp_norm_type", "pc_python_")
 _MOST_DIRECT = {1: float("inf"), 2: 3_000, 3: 500}  # unknowns, beyond which CG was quicker
 # SNES only drives our own Newton step. These would replace that step, and give a wrong answer.
 _OWN = {"snes_type": ("newtonls",), "snes_linesearch_type": ("basic", "none")}
@@ -23,7 +26,7 @@ _ALWAYS = {
 }
 
 
-def default_options(dimension: int, dofs: int, ranks: int, monotone: bool) -> dict[str, str]:
+def default_options(dimension: int, dofs: int, ranks: int) -> dict[str, str]:
     """A direct solver while the factors stay small, and else loosely converged CG."""
     if dimension == 1 and ranks > 1:
         # With each rank's block solved exactly, CG ends after two iterations for each cut.
@@ -38,9 +41,7 @@ def default_options(dimension: int, dofs: int, ranks: int, monotone: bool) -> di
         if ranks > 1:
             return options | {"pc_factor_mat_solver_type": "mumps"}
         return options | {"pc_factor_mat_ordering_type": "nd" if dimension > 1 else "natural"}
-    if monotone:
-        return _LOOSE_CG | {"pc_type": "python"}  # which the engine makes a ModifiedCholesky
-    return _LOOSE_CG | {"pc_type": "bjacobi", "sub_pc_type": "icc"}
+    return _OWN_CG
 
 
 class Options:
@@ -63,6 +64,8 @@ class Options:
         if "pc_type" in users:  # the defaults suit another preconditioner
             direct = users["pc_type"] in ("lu", "cholesky")
             defaults = {"ksp_type": "preonly"} if direct else _LOOSE_CG
+        elif defaults == _OWN_CG and any(name.startswith(_OF_PETSCS_CG) for name in users):
+            defaults = _OWN_CG | _LOOSE_CG
         self._options = {**_ALWAYS, **defaults, **users}
         for name, value in self._options.items():
             database.setValue(self._prefix + name, value or None)

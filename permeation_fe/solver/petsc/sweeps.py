@@ -1,0 +1,113 @@
+"""The kernels of modified incomplete Cholesky and its CG. Each takes the nodes from start to stop.
+
+The matrix is A = L + diagonal + U, and the preconditioner is M = (D + L) D^-1 (D + U), where D
+holds the pivots. As both have the same L and U, CG on (D + L)^-1 A (D + U)^-1 needs no product with
+A (Eisenstat's trick). Its product with p is t + s, where
+
+    (D + U) t = p        (D + L) s = p + (diagonal - 2 D) t
+"""
+
+from typing import NamedTuple
+
+from numba import uint64
+
+from permeation_fe.arrays import Floats
+from permeation_fe.physics.jit import sparse_kernel
+from permeation_fe.solver.petsc.exchange import Rows
+
+
+class Work(NamedTuple):
+    """A value for each node in its order. `t` and `s` go on with the ghosts."""
+
+    diagonal: Floats
+    pivots: Floats
+    least_pivots: Floats
+    upper_sums: Floats  # of each row of U
+    x: Floats  # the solution, but for the latest step along t
+    r: Floats  # (D + L)^-1 times the residual
+    p: Floats
+    t: Floats
+    s: Floats
+
+
+@sparse_kernel
+def _span(start: int, stop: int) -> range:
+    """Unsigned, since numba tests any other index for being negative at each use."""
+    return range(uint64(start), uint64(stop))
+
+
+@sparse_kernel
+def row_times(rows: Rows, i: int, vector: Floats) -> float:
+    """Row i of a matrix, times a vector."""
+    total = 0.0
+    for entry in _span(rows.starts[i], rows.starts[i + uint64(1)]):
+        total += rows.values[entry] * vector[rows.columns[entry]]
+    return total
+
+
+@sparse_kernel
+def factor(start: int, stop: int, lower: Rows, work: Work, dominance: float) -> None:
+    """Find the pivots. Node j takes v (v t_j + s_j) from that of a later node, if v links them.
+
+    Its fill goes to the pivots too, which keeps the row sums, as long as its row of U sums to less
+    than `dominance` times its own pivot. Beyond that a part is dropped, as in Notay's DRIC.
+    """
+    t, s = work.t, work.s
+    for i in _span(start, stop):
+        pivot = work.diagonal[i]
+        for entry in _span(lower.starts[i], lower.starts[i + uint64(1)]):
+            j, value = lower.columns[entry], lower.values[entry]
+            pivot -= value * (value * t[j] + s[j])
+        work.pivots[i] = pivot = max(pivot, work.least_pivots[i])
+        inverse = 1 / pivot
+        onward = -work.upper_sums[i] * inverse
+        kept = 2 * dominance / onward - 1 if onward > dominance else 1.0
+        t[i], s[i] = (1 - kept) * inverse, -kept * onward
+
+
+@sparse_kernel
+def begin(start: int, stop: int, lower: Rows, work: Work) -> float:
+    """Start from x = 0, with the right side in r. Gives r D r, the residual's norm squared."""
+    square = 0.0
+    for i in _span(start, stop):
+        r = (work.r[i] - row_times(lower, i, work.s)) / work.pivots[i]
+        work.r[i] = work.s[i] = r
+        work.x[i] = work.p[i] = work.t[i] = 0.0
+        square += r * work.pivots[i] * r
+    return square
+
+
+@sparse_kernel
+def backward(start: int, stop: int, upper: Rows, work: Work, alpha: float, beta: float) -> None:
+    """Take CG's step alpha and find its next direction. Solve for t, and leave s its right side."""
+    x, r, p, t, s = work.x, work.r, work.p, work.t, work.s
+    for done in range(stop - start):
+        i = uint64(stop - 1 - done)
+        pivot = work.pivots[i]
+        x[i] += alpha * t[i]
+        r[i] -= alpha * (t[i] + s[i])
+        p[i] = direction = pivot * r[i] + beta * p[i]
+        t[i] = solved = (direction - row_times(upper, i, t)) / pivot
+        s[i] = direction + (work.diagonal[i] - 2 * pivot) * solved
+
+
+@sparse_kernel
+def forward(start: int, stop: int, lower: Rows, work: Work) -> tuple[float, float, float, float]:
+    """Solve for s. With q = t + s, gives p q, r D r, r D q and q D q."""
+    pq = rr = rq = qq = 0.0
+    for i in _span(start, stop):
+        pivot, r = work.pivots[i], work.r[i]
+        work.s[i] = solved = (work.s[i] - row_times(lower, i, work.s)) / pivot
+        q = work.t[i] + solved
+        pq += work.p[i] * q
+        rr += r * pivot * r
+        rq += r * pivot * q
+        qq += q * pivot * q
+    return pq, rr, rq, qq
+
+
+@sparse_kernel
+def add_product(start: int, stop: int, rows: Rows, vector: Floats, total: Floats) -> None:
+    """Add a matrix times a vector to a total."""
+    for i in _span(start, stop):
+        total[i] += row_times(rows, i, vector)

@@ -58,7 +58,8 @@ def state(file: Any, run: Run, patch_numbers: Ints) -> dict[str, Any]:
         **file,
         "log": _log(file["log"]),
         "patches": patch_numbers[covered],
-        "extremes": (np.inf, 0.0),  # since the nodes have those of the whole run
+        # None for any material, since the nodes have those of the whole run.
+        "extremes": np.outer([np.inf, 0.0], [1] * len(run.model.materials)),
         "start_value": np.where(
             held, old * np.where(by_gas, 1.0, patches["solubility"]), old / area
         ),

@@ -106,7 +106,7 @@ def two_ranks(mesh: str) -> bool:
 
 def growth() -> bool:
     small, large = run(SMALL), run(LARGE)
-    quick = meets("The time of ten times the unknowns", large["seconds"] / small["seconds"], most=13)
+    quick = meets("Ten times the unknowns, in time", large["seconds"] / small["seconds"], most=13)
     return meets("Their memory in GB", large["GB"][0], most=1.7) and quick
 
 

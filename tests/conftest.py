@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from permeation_fe.case.model import Case, Face, Material, Plate, Stage, Trap
+from permeation_fe.case.model import Case, Face, Material, Stage, Trap
+from permeation_fe.case.specimens import Plate
 from permeation_fe.physics.fick import fick_flux, fick_time
 from permeation_fe.results.result import Profile, Result, Section, StageResult
 

@@ -1,6 +1,6 @@
 """What is simulated: the dataclasses, their units, and the case file.
 
-Each key is declared once, on its field in `model`, and `keys` adds those that only a file has.
+Each key is declared once, on its field in `model` or `specimens`. `keys` adds those of a file.
 Its `Spec` takes a value from the file's tables to a `tree` in SI, where it can be edited, and on to
 the dataclass. `checking` has the rules that tie keys together.
 """

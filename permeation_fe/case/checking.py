@@ -10,8 +10,9 @@ from permeation_fe.case.dimensionless import check_dimensionless
 from permeation_fe.case.faults import STAND_IN, Faults, suggestion
 from permeation_fe.case.keys import CASE
 from permeation_fe.case.material_rules import check_heated, check_material
-from permeation_fe.case.model import Block, Case, Disc, Initial, Load, MeshFile, Plane, Round
+from permeation_fe.case.model import Case, Initial, Load
 from permeation_fe.case.names import layers_of, materials_at, materials_by_key
+from permeation_fe.case.specimens import Block, Disc, MeshFile, Plane, Round
 from permeation_fe.case.stage_rules import (
     NO_DEPTH,
     check_initial,

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 from permeation_fe.case.faults import Faults, suggestion
 from permeation_fe.case.forms import OrTable
 from permeation_fe.case.keys import CASE, HOMES
-from permeation_fe.case.model import SPECIMEN
 from permeation_fe.case.protocols import contract, expand
 from permeation_fe.case.spec import Spec
+from permeation_fe.case.specimens import SPECIMEN
 from permeation_fe.case.tables import Items, Named, Table, known_key, unknown_key
 from permeation_fe.case.tree import Tree, name_among
 from permeation_fe.errors import CaseError

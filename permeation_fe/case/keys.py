@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-from permeation_fe.case import limits, model, units
+from permeation_fe.case import limits, model, specimens, units
 from permeation_fe.case.protocols import THREE_STAGE
 from permeation_fe.case.reader_options import ReaderOptions
 from permeation_fe.case.syntax import FORMAT_VERSION
@@ -41,7 +41,7 @@ CASE = Table(
 # Where to send a key that is in the wrong table.
 HOMES = {
     "at the top of the file, above every [table]": CASE.keys,
-    "under [specimen]": model.SPECIMEN.keys,
+    "under [specimen]": specimens.SPECIMEN.keys,
     "under [material]": model.MATERIAL.keys,
     "under [[material.traps]]": model.TRAP.keys,
     "under [three_stage]": THREE_STAGE.keys,

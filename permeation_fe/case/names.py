@@ -1,6 +1,7 @@
 """The parts of a case, by name: its layers, materials and traps."""
 
-from permeation_fe.case.model import Case, Layer, Line, Material, MeshFile, Round, Trap
+from permeation_fe.case.model import Case, Material, Trap
+from permeation_fe.case.specimens import Layer, Line, MeshFile, Round
 
 
 def layers_of(case: Case) -> tuple[Layer, ...]:

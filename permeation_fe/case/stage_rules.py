@@ -5,22 +5,9 @@ from typing import Any
 
 from permeation_fe.case.faults import Faults, suggestion
 from permeation_fe.case.material_rules import evaluated
-from permeation_fe.case.model import (
-    FLOWING,
-    HELD,
-    STAGE,
-    Block,
-    Case,
-    Disc,
-    Face,
-    Initial,
-    Line,
-    MeshFile,
-    Round,
-    Source,
-    Stage,
-)
+from permeation_fe.case.model import FLOWING, HELD, STAGE, Case, Face, Initial, Source, Stage
 from permeation_fe.case.names import depth_of, materials_at, traps_by_name
+from permeation_fe.case.specimens import Block, Disc, Line, MeshFile, Round
 from permeation_fe.case.stages import (
     RIM,
     SIDES,

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from permeation_fe.case.model import Block, Case, Face, Line, Round, Stage
+from permeation_fe.case.model import Case, Face, Stage
+from permeation_fe.case.specimens import Block, Line, Round
 from permeation_fe.case.varying import History, Log, Ramp, given_values
 
 SIDES, RIM = "sides", "rim"  # a block's and a disc's

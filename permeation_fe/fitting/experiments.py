@@ -14,7 +14,8 @@ import numpy as np
 from permeation_fe.arrays import Floats
 from permeation_fe.case.checking import NO_HYDROGEN, has_hydrogen
 from permeation_fe.case.constants import FARADAY
-from permeation_fe.case.model import Case, Plate, Tube
+from permeation_fe.case.model import Case
+from permeation_fe.case.specimens import Plate, Tube
 from permeation_fe.case.stages import follows_programme
 from permeation_fe.errors import CaseError, SolveError
 from permeation_fe.fitting.noise import Noise, scatter_noise

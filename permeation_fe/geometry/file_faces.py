@@ -3,7 +3,7 @@
 import numpy as np
 
 from permeation_fe.arrays import Bools, Floats
-from permeation_fe.case.model import MeshFile, Plane
+from permeation_fe.case.specimens import MeshFile, Plane
 from permeation_fe.errors import CaseError
 from permeation_fe.geometry.body import Body, position
 from permeation_fe.geometry.cells import among, split_facets

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from permeation_fe.arrays import Bools, Ints
-from permeation_fe.case.model import MeshFile
+from permeation_fe.case.specimens import MeshFile
 from permeation_fe.case.varying import StressField
 from permeation_fe.errors import CaseError
 from permeation_fe.geometry.body import Body, body_of

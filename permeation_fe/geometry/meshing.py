@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
-from permeation_fe.case.model import Block, Disc
+from permeation_fe.case.specimens import Block, Disc
 from permeation_fe.geometry.extrusion import Extrusion
 from permeation_fe.geometry.memory import require_memory
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from permeation_fe.arrays import Ints
-from permeation_fe.case.model import MeshFile
+from permeation_fe.case.specimens import MeshFile
 from permeation_fe.geometry.body import Body
 from permeation_fe.geometry.cells import among
 from permeation_fe.geometry.cracks import notes_on_cracks

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from permeation_fe.case.model import Case, Plate
+from permeation_fe.case.model import Case
+from permeation_fe.case.specimens import Plate
 from permeation_fe.errors import CaseError
 
 if TYPE_CHECKING:  # the closed forms are used without numba, which takes long to import

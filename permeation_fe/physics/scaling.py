@@ -8,8 +8,9 @@ import numpy as np
 
 from permeation_fe.arrays import Floats
 from permeation_fe.case import materials_of, trap_labels
-from permeation_fe.case.model import Block, Case, Face, Initial, MeshFile, Round, Tube
+from permeation_fe.case.model import Case, Face, Initial
 from permeation_fe.case.names import depth_of, traps_by_name
+from permeation_fe.case.specimens import Block, MeshFile, Round, Tube
 from permeation_fe.case.stages import other_faces, start_temperature
 from permeation_fe.case.varying import DepthProfile, given_values
 from permeation_fe.errors import CaseError

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from permeation_fe.arrays import Floats
-from permeation_fe.case.model import Case, Tube
+from permeation_fe.case.model import Case
 from permeation_fe.case.names import layers_of
+from permeation_fe.case.specimens import Tube
 from permeation_fe.physics.faces import ENTRY, EXIT, Conditions, FaceLaw, escape, held_concentration
 from permeation_fe.physics.model import Model
 from permeation_fe.physics.sites import Sites, apply_profiles, empty_sites, equilibrium_content

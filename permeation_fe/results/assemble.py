@@ -3,7 +3,8 @@
 import math
 from typing import NamedTuple
 
-from permeation_fe.case.model import Case, Disc, MeshFile
+from permeation_fe.case.model import Case
+from permeation_fe.case.specimens import Disc, MeshFile
 from permeation_fe.geometry.mesh import Mesh
 from permeation_fe.physics.regimes import regime_of
 from permeation_fe.results import checks, views

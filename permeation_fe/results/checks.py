@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from permeation_fe.arrays import Floats
-from permeation_fe.case.model import Disc, MeshFile
+from permeation_fe.case.specimens import Disc, MeshFile
 from permeation_fe.results.doubts import Doubt, expected_flow
 from permeation_fe.results.result import StageResult
 from permeation_fe.solver.parallel import from_all

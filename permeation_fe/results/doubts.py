@@ -5,6 +5,7 @@ Some figures magnify those two errors. The factors here are about the worst seen
 solves of a thousand random cases.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -29,6 +30,7 @@ _LEAST_PEAK = 0.3  # of the rate that would move all of it: they keep a peak tha
 _FLAT_PEAK_ERROR = 8.0  # tolerances, in the temperature of a peak that is as wide as that is high
 _SHARPEST_PEAK = 0.01  # width over temperature: a narrower one is a front that reaches a face
 _MARGIN = 0.8  # of the tolerance, at which a second solve aims
+_RUNG = 1.05  # between refinements, so that rounding does not give each engine another mesh
 _FINEST = 0.015  # refinement, at which a solve takes some twenty times as long
 
 # The share of each crossing's level that comes from the flux at the stage's start.
@@ -112,7 +114,8 @@ def expected_flow(run: Run, index: int) -> float:
 def refinement_for(doubts: Sequence[Doubt], tolerance: float) -> float:
     """The factor on the tolerance with which a second solve would remove the doubts that it can."""
     factors = [_MARGIN * tolerance / doubt.error for doubt in doubts if doubt.falls_with_tolerance]
-    return max(min(factors, default=1.0), _FINEST)
+    factor = max(min(factors, default=1.0), _FINEST)
+    return max(float(_RUNG ** math.floor(math.log(factor, _RUNG))), _FINEST)
 
 
 def flux_error(run: Run) -> float:

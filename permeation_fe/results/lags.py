@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from permeation_fe.case.model import Round
 from permeation_fe.case.names import depth_of
+from permeation_fe.case.specimens import Round
 from permeation_fe.physics.faces import EXIT
 from permeation_fe.physics.fick import BREAKTHROUGH_FRACTION, LAG_FRACTION, fick_time
 from permeation_fe.physics.protocol import ScaledStage

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
-from permeation_fe.case.model import Round
+from permeation_fe.case.specimens import Round
 from permeation_fe.geometry.mesh import Mesh
 from permeation_fe.physics.model import Model
 from permeation_fe.results.result import Profile, Section, Surface

@@ -6,7 +6,8 @@ from contextlib import closing
 import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
-from permeation_fe.case.model import Case, MeshFile
+from permeation_fe.case.model import Case
+from permeation_fe.case.specimens import MeshFile
 from permeation_fe.geometry.bisection import edges_to_halve, halve_edges
 from permeation_fe.geometry.cells import as_simplices
 from permeation_fe.geometry.memory import require_memory

@@ -2,7 +2,8 @@
 
 import logging
 
-from permeation_fe.case.model import Case, Line
+from permeation_fe.case.model import Case
+from permeation_fe.case.specimens import Line
 from permeation_fe.errors import CaseError
 from permeation_fe.solver.installed import NOT_INSTALLED, dolfinx_fault
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from permeation_fe.arrays import Floats
-from permeation_fe.case.model import Rod, Specimen, Sphere
+from permeation_fe.case.specimens import Rod, Specimen, Sphere
 from permeation_fe.physics.slab import Slab
 from permeation_fe.solver.parallel import Comm, from_all
 

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
 from permeation_fe.arrays import Floats
-from permeation_fe.case.model import Round
+from permeation_fe.case.specimens import Round
 from permeation_fe.physics.faces import EXIT, Conditions
 from permeation_fe.physics.protocol import ScaledStage
 from permeation_fe.physics.sites import Sites, equilibrium_content

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
-from permeation_fe.case.model import Case, Round
+from permeation_fe.case.model import Case
+from permeation_fe.case.specimens import Round
 from permeation_fe.physics.faces import ENTRY, EXIT, Conditions, FaceLaw
 from permeation_fe.physics.model import Model
 from permeation_fe.physics.protocol import ScaledStage

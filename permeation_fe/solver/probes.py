@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from permeation_fe.arrays import Floats
-from permeation_fe.case.model import Block, Case, Disc, Round
+from permeation_fe.case.model import Case
+from permeation_fe.case.specimens import Block, Disc, Round
 from permeation_fe.errors import CaseError
 from permeation_fe.geometry.mesh import Mesh
 from permeation_fe.geometry.probes import locate

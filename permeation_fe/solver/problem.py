@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
-from permeation_fe.case.model import Block, Case, Disc, MeshFile, Plate, Tube
+from permeation_fe.case.model import Case
+from permeation_fe.case.specimens import Block, Disc, MeshFile, Plate, Tube
 from permeation_fe.geometry.mesh import Mesh
 from permeation_fe.geometry.shares import Gather, joined
 from permeation_fe.physics.faces import ENTRY, EXIT

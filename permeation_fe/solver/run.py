@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from permeation_fe.arrays import Floats
-from permeation_fe.case.model import MeshFile, Round
+from permeation_fe.case.specimens import MeshFile, Round
 from permeation_fe.errors import Interrupted, SolveError
 from permeation_fe.physics.model import Model
 from permeation_fe.physics.protocol import ScaledStage

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
-from permeation_fe.case.model import MeshFile
+from permeation_fe.case.specimens import MeshFile
 from permeation_fe.errors import CaseError
 from permeation_fe.geometry.body import Body, body_of
 from permeation_fe.geometry.cells import facets_of, identify

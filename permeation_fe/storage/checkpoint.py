@@ -23,7 +23,8 @@ import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
 from permeation_fe.case import to_table
-from permeation_fe.case.model import Case, MeshFile
+from permeation_fe.case.model import Case
+from permeation_fe.case.specimens import MeshFile
 from permeation_fe.case.stages import with_logs
 from permeation_fe.case.varying import Log
 from permeation_fe.errors import CaseError

@@ -7,7 +7,8 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from permeation_fe.case.model import Case, MeshFile
+from permeation_fe.case.model import Case
+from permeation_fe.case.specimens import MeshFile
 from permeation_fe.case.stages import logs_of, with_logs
 from permeation_fe.case.varying import Log
 from permeation_fe.storage.folder import AS_GIVEN

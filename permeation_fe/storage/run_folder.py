@@ -6,7 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from permeation_fe.case import to_table
-from permeation_fe.case.model import Case, Line
+from permeation_fe.case.model import Case
+from permeation_fe.case.specimens import Line
 from permeation_fe.errors import CaseError, Interrupted, SolveError
 from permeation_fe.results.result import Result
 from permeation_fe.solver.parallel import Comm, is_root, on_root

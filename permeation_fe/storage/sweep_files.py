@@ -12,7 +12,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from permeation_fe.case.model import MeshFile
+from permeation_fe.case.specimens import MeshFile
 from permeation_fe.case.stages import logs_of
 from permeation_fe.errors import CaseError, SolveError
 from permeation_fe.solver.parallel import Comm, on_root

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from permeation_fe.case import CaseFile
-from permeation_fe.case.model import Case, Line
+from permeation_fe.case.model import Case
 from permeation_fe.case.names import trap_labels
+from permeation_fe.case.specimens import Line
 from permeation_fe.case.stages import stages_of
 from permeation_fe.case.varying import History, Log, Ramp
 from permeation_fe.errors import CaseError, SolveError

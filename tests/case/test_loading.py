@@ -9,7 +9,8 @@ import tomli_w
 
 from permeation_fe import examples
 from permeation_fe.case import CaseFile, from_table, limits, load_case, to_table
-from permeation_fe.case.model import Arrhenius, Face, Material, MeshFile, Plate, Stage, Trap
+from permeation_fe.case.model import Arrhenius, Face, Material, Stage, Trap
+from permeation_fe.case.specimens import MeshFile, Plate
 from permeation_fe.errors import CaseError
 
 CASES = Path(__file__).parents[1] / "cases"

@@ -5,19 +5,8 @@ import numpy as np
 import pytest
 
 from permeation_fe.case import check, limits, materials_of, three_stage, trap_labels
-from permeation_fe.case.model import (
-    Arrhenius,
-    Block,
-    Case,
-    Disc,
-    Face,
-    Initial,
-    Layer,
-    Material,
-    Plate,
-    Stage,
-    Trap,
-)
+from permeation_fe.case.model import Arrhenius, Case, Face, Initial, Material, Stage, Trap
+from permeation_fe.case.specimens import Block, Disc, Layer, Plate
 from permeation_fe.errors import CaseError
 
 IRON = Material(diffusivity=1e-8, lattice_density=8.46e28)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from permeation_fe.case.model import MeshFile
+from permeation_fe.case.specimens import MeshFile
 from permeation_fe.geometry.cells import corner_jacobians, facets_of, identify
 from permeation_fe.geometry.formats.reading import read_here
 from permeation_fe.geometry.imported import build_mesh, read_specimen

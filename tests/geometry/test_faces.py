@@ -10,7 +10,7 @@ from sample_meshes import box, write
 from steady_state import flow_and_lag
 
 import permeation_fe as pf
-from permeation_fe.case.model import MeshFile, Plane
+from permeation_fe.case.specimens import MeshFile, Plane
 from permeation_fe.errors import CaseError
 from permeation_fe.storage.input_copies import as_stored, mesh_copies
 

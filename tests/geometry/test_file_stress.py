@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from sample_meshes import box, write
 
-from permeation_fe.case.model import Plane
+from permeation_fe.case.specimens import Plane
 from permeation_fe.case.varying import StressField
 from permeation_fe.errors import CaseError
 

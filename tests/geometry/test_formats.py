@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from steady_state import flow_and_lag, volume
 
-from permeation_fe.case.model import MeshFile, Plane
+from permeation_fe.case.specimens import MeshFile, Plane
 from permeation_fe.errors import CaseError
 from permeation_fe.geometry.formats.through_meshio import curing_meshio
 from permeation_fe.geometry.imported import import_mesh

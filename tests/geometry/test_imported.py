@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from sample_meshes import FACET, box, write
 from steady_state import flow_and_lag, volume
 
-from permeation_fe.case.model import MeshFile
+from permeation_fe.case.specimens import MeshFile
 from permeation_fe.errors import CaseError
 from permeation_fe.geometry.imported import import_mesh
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from steady_state import flow_and_lag, volume
 
-from permeation_fe.case.model import Block, Disc, Layer
+from permeation_fe.case.specimens import Block, Disc, Layer
 from permeation_fe.errors import CaseError
 from permeation_fe.geometry.cells import among
 from permeation_fe.geometry.meshing import extrusion_of

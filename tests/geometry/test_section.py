@@ -5,7 +5,7 @@ import pytest
 from sample_meshes import FACET, box, write
 from scipy.spatial.transform import Rotation
 
-from permeation_fe.case.model import Disc
+from permeation_fe.case.specimens import Disc
 from permeation_fe.geometry.cells import corner_jacobians
 from permeation_fe.geometry.meshing import extrusion_of
 from permeation_fe.geometry.section import cross_section

@@ -1,6 +1,7 @@
 """Checks of the shares of a mesh, in one launch. `test_parallel.py` starts it with a folder."""
 
 import sys
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from permeation_fe.geometry.shares import joined
 from permeation_fe.geometry.surface import exterior_of
 from permeation_fe.solver import sliced_import
 from permeation_fe.solver.parallel import on_root
+from permeation_fe.solver.petsc.modified_cholesky import ModifiedCholesky
 from permeation_fe.storage import checkpoint_mesh
 
 WORLD, FOLDER = MPI.COMM_WORLD, Path(sys.argv[1])
@@ -156,5 +158,23 @@ def check_resuming():
     assert ours == pytest.approx(WORLD.bcast(ours), rel=1e-4, abs=1e-9)
 
 
+def check_iterations():
+    """The cuts cost CG little. A factorisation on each rank alone needs half as many again."""
+    case = pf.three_stage(K=1e6, N=1e-3, theta0=1e-4, eta=0.1)
+    block = pf.Block(thickness=1.0, width=1.0, length=1.0, cells=(15, 15, 15))
+    case = replace(case, specimen=block, stages=(replace(case.stages[0], duration=1e-3),))
+    counts, products = Counter(), ModifiedCholesky.products
+
+    def counted(cholesky):
+        counts[cholesky.comm.size] += 1
+        return products(cholesky)
+
+    ModifiedCholesky.products = counted
+    pf.simulate(case, tolerance=0.1)
+    on_root(WORLD, lambda: pf.simulate(case, tolerance=0.1, comm=MPI.COMM_SELF).dofs)
+    assert 0 < counts[3] <= 1.2 * WORLD.bcast(counts[1])
+
+
 check_files()
 check_resuming()
+check_iterations()

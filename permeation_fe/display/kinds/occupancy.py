@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from permeation_fe.arrays import Floats
-from permeation_fe.case.model import Round
 from permeation_fe.case.names import layers_of
+from permeation_fe.case.specimens import Round
 from permeation_fe.display import charts
 from permeation_fe.display.charts import Axis, Chart, Layer, Legend, Line, Look, Panel, shortened
 from permeation_fe.display.kinds.framing import title_of

@@ -31,7 +31,8 @@ def part_chart(result: Result) -> Chart:
     least *= least < _EVEN * most
     size, name = prefixed_unit(result.case, "concentration", most)
     heading = f"Lattice hydrogen,\nend of stage {surface.stage}"
-    fields = [(heading, surface.concentration / size, Axis(name, (least / size, most / size or 1.0)))]
+    colours = Axis(name, (least / size, most / size or 1.0))
+    fields = [(heading, surface.concentration / size, colours)]
     if surface.stress is not None:
         stress = surface.stress / 1e6
         limits = charts.padded(float(stress.min()), float(stress.max()))

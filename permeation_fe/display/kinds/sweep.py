@@ -8,7 +8,7 @@ import numpy as np
 
 from permeation_fe.arrays import Floats
 from permeation_fe.case.faults import suggestion
-from permeation_fe.case.model import MeshFile
+from permeation_fe.case.specimens import MeshFile
 from permeation_fe.display import charts
 from permeation_fe.display.charts import Axis, Chart, Layer, Legend, Line, Look, Panel, shortened
 from permeation_fe.display.description import Cell, Details, Presentation, Summary, Table, shown

@@ -77,7 +77,7 @@ class PetscEngine:
         self._parts = Stiffness(domain, model)
         self.monotone = self._parts.positive is None
 
-        self._iterate = self._parts.matrix.createVecRight()
+        self._iterate, self._diagonal = self._parts.matrix.createVecs()
         snes.setTolerances(max_it=1000)  # `check_convergence` gives up sooner
         snes.setConvergenceTest(self._check_convergence)
         dimension = domain.piece.points.shape[1]
@@ -172,9 +172,9 @@ class PetscEngine:
         self._system, arrays, (laws, patches) = system, system.newton, system.faces
         if arrays.u is not self._bound:
             self._bound, size = arrays.u, (len(arrays.u), self.dofs)
-            self._u, self._residual, self._diagonal = (
+            self._u, self._residual = (
                 PETSc.Vec().createWithArray(array, size, comm=self.comm)
-                for array in (arrays.u, arrays.residual, arrays.diagonal)
+                for array in (arrays.u, arrays.residual)
             )
             self._snes.setFunction(self._set_residual, self._residual)
         if (held := laws["held"].tobytes()) != self._held:
@@ -216,9 +216,13 @@ class PetscEngine:
         return _REASONS[newton.check_convergence(state, iteration, norm, net, rounding)]
 
     def _set_jacobian(self, snes: Any, iterate: Any, jacobian: Any, preconditioner: Any) -> None:
+        diagonal = self._system.newton.diagonal
+        if self._limiter:
+            diagonal = self._limiter.pinned(diagonal)
         if self._cholesky:
-            self._cholesky.factor(self._system.newton.diagonal)
+            self._cholesky.factor(diagonal)
         if not self._fused:
+            self._diagonal.array_w[:] = diagonal
             jacobian.setDiagonal(self._diagonal)
 
     def _update(self, iterate: Any, correction: Any) -> bool:

@@ -18,6 +18,8 @@ from permeation_fe.solver.petsc.exchange import Exchange, Rows, number_locally
 from permeation_fe.solver.petsc.sweeps import row_times
 from permeation_fe.solver.stepping.system import Newton, System
 
+_PINNED = 1e6  # times a node's diagonal: it then moves by too little to cost an iteration
+
 
 class Limiter:
     """`positive` is that part of K. The methods take the system with K u in its residual."""
@@ -29,6 +31,7 @@ class Limiter:
         self._positive = Rows(starts, columns, values).unsigned()
         self._comm, self._halo = comm, Exchange(comm, len(nodes), ghosts)
         self._u, self._returned = np.zeros((2, len(nodes) + len(ghosts)))
+        self._is_limited = np.zeros(len(nodes), dtype=bool)
 
     def open_step(self, system: System) -> None:
         """Find each node's residual at u = 0, but for the flow to its neighbours."""
@@ -53,9 +56,17 @@ class Limiter:
         """Cut back the flows in the residual."""
         newton, returned, owned = system.newton, self._returned, len(system.newton.u)
         returned[:] = 0.0
+        self._is_limited[:] = (newton.u == 0) & (newton.residual + self._at_zero > 0)
         _cut_back(self._positive, newton, self._at_zero, self._with_ghosts(newton.u), returned)
         self._halo.send(returned[owned:], returned[:owned], MPI.SUM)
         newton.residual[:] += returned[:owned]
+
+    def pinned(self, diagonal: Floats) -> Floats:
+        """A Jacobian's diagonal that keeps the empty nodes whose flows are cut back where they are.
+
+        If Newton's step moved them and `empty` put them back, thin twisted hexahedra would diverge.
+        """
+        return np.where(self._is_limited, _PINNED * diagonal, diagonal)
 
     def close(self) -> None:
         self._halo.destroy()

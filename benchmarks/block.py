@@ -6,6 +6,7 @@ The unstructured tetrahedra are made by Gmsh, which must be on the PATH.
 import argparse
 import dataclasses
 import json
+import logging
 import os
 import resource
 import subprocess
@@ -18,6 +19,7 @@ from unittest import mock
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 SMALL, LARGE = "46x45x45", "99x99x99"
+ROUNDS = 3  # of which the quickest counts, since a shared machine slows some by half
 CUBE = 'SetFactory("OpenCASCADE"); Box(1) = {0, 0, 0, 1, 1, 1}; MeshSize{:} = 0.02;\n'
 
 
@@ -42,6 +44,7 @@ def solve(mesh: str, brief: bool) -> None:
     import permeation_fe as pf
     from permeation_fe.solver.petsc.modified_cholesky import ModifiedCholesky
 
+    logging.disable()  # the meshes are coarse for this trap, as each run would say
     case = case_on(mesh)
     if brief:
         first = dataclasses.replace(case.stages[0], duration=1e-6)
@@ -97,15 +100,20 @@ def meets(name: str, value: float, least: float = 0, most: float = float("inf"))
     return least <= value <= most
 
 
+def quickest(runs) -> dict:
+    return min(runs, key=lambda figures: figures["seconds"])
+
+
 def two_ranks(mesh: str) -> bool:
-    one, two, both = run(mesh), run(mesh, ranks=2), run(mesh, copies=2)
+    rounds = [(run(mesh), run(mesh, ranks=2), run(mesh, copies=2)) for _ in range(ROUNDS)]
+    one, two, both = map(quickest, zip(*rounds, strict=True))
     print(f"The ceiling, by two runs at once: {2 * one['seconds'] / both['seconds']:.2f}")
     quick = meets("The gain of two ranks", one["seconds"] / two["seconds"], least=1.5)
     return meets("Their CG iterations", two["CG"] / one["CG"], most=1.2) and quick
 
 
 def growth() -> bool:
-    small, large = run(SMALL), run(LARGE)
+    small, large = quickest(run(SMALL) for _ in range(ROUNDS)), run(LARGE)
     quick = meets("Ten times the unknowns, in time", large["seconds"] / small["seconds"], most=13)
     return meets("Their memory in GB", large["GB"][0], most=1.7) and quick
 

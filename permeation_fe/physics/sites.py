@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from permeation_fe.arrays import Floats, Ints
+from permeation_fe.arrays import Bools, Floats, Ints
 from permeation_fe.physics.jit import inlined, kernel
 from permeation_fe.physics.model import Model
 from permeation_fe.physics.traps import EQUILIBRIUM_RATE, LARGEST_K, LAWS, Law
@@ -115,8 +115,8 @@ def fill_traps(sites: Sites, u: Floats, rate: float) -> None:
             curving[i] = (curving[i] if j else 0.0) + rise * own_bend[i] * factor[i]
 
 
-def equilibrium_content(sites: Sites, u: Floats, filled: bool) -> Floats:
-    """What each point holds at rest. Traps that never release are full if they were `filled`."""
+def equilibrium_content(sites: Sites, u: Floats, filled: bool | Bools) -> Floats:
+    """What each point holds at rest. Traps that never release are full where they were `filled`."""
     sites.past[:] = filled
     fill_traps(sites, u, EQUILIBRIUM_RATE)
     return sites.lattice * u + sites.trapped

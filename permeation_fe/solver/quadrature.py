@@ -16,6 +16,7 @@ from permeation_fe.solver.steady import SteadyStates
 _POINTS_AT_ONCE = 200_000  # which bounds the memory
 # The degree of the rule for a cell in which 1 + K u changes by less than each factor, and by more.
 _FACTORS, _DEGREES = (3, 12), (3, 7, 21)
+_ON_EXIT = 1 - 1e-12  # phi, which is 1 there but for rounding
 _KEPT = 3  # errors by cell: those before and after a stage, and the next
 
 _Key = tuple[Conditions, Conditions | None, bool]
@@ -28,6 +29,11 @@ class MeshIntegrals:
         self._problem, self._steady = problem, steady
         self._moments: dict[_Key, float] = {}
         self._errors: dict[_Key, Floats] = {}
+        # Lumping then leaves out the irreversible traps of the exit's nodes, which never fill.
+        exits = (stage.conditions[EXIT] for stage in problem.model.stages)
+        self._exit_stays_empty = not problem.model.precharged and all(
+            law.held and not law.feeds for law in exits
+        )
 
     def flux(self, conditions: Conditions) -> float:
         return self._steady.of(conditions).outflows[EXIT] / self._problem.exit_area
@@ -56,8 +62,10 @@ class MeshIntegrals:
             values = model.initial.u[regions] if u is None else (u[corners] @ shapes).ravel()
             at_points = None if stress is None else (stress[corners] @ shapes).ravel()
             sites = empty_sites(model, own * volumes.ravel(), at_points)
-            content = equilibrium_content(sites, values, filled).reshape(volumes.shape)
-            return np.asarray(((phi[corners] @ shapes) * content).sum(axis=1))
+            weights = phi[corners] @ shapes
+            reached = (weights.ravel() < _ON_EXIT) | (not self._exit_stays_empty)
+            content = equilibrium_content(sites, values, filled & reached)
+            return np.asarray((weights * content.reshape(volumes.shape)).sum(axis=1))
 
         exact, lumped = np.zeros((2, len(piece.cells)))
         steepness = np.searchsorted(_FACTORS, self._factors(u))

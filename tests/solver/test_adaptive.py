@@ -50,6 +50,13 @@ def test_the_estimate_sees_the_error_of_the_steady_field_and_refining_removes_it
     assert fine.dofs < coarse.dofs * (error / 5e-3) ** 2 / 5
 
 
+def test_refining_sees_the_irreversible_traps_that_the_exit_never_fills():
+    case = pf.load_case(PARTS / "coarse_2d.toml")
+    material = replace(case.material, traps=(pf.Trap(N=1e-3, trapping_rate=1e4, release_rate=0),))
+    result = pf.simulate(replace(case, material=material, stages=case.stages[:1]), tolerance=3e-3)
+    assert result.stages[0].integral_lag == pytest.approx(100 * (1 / 6 + 10 / 2), rel=3e-3)
+
+
 def test_refining_stops_at_its_limit_and_tells_the_error_that_is_left():
     case = with_specimen(pf.load_case(PARTS / "coarse_3d.toml"), max_nodes=2500)
     result = pf.simulate(case)

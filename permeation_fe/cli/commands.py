@@ -1,6 +1,8 @@
 """The commands. Each is a plain function, and imports its heavy parts when it is called."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -118,7 +120,7 @@ def run(
         folder.commit()  # The case is accepted, and the new files may need the old ones' space.
         bar.update((stage - 1 + part) / stages, f"stage {stage} of {stages}, t = {time:.4g}")
 
-    with folder, folder.keeping_unfinished(write), Progress() as bar:
+    with _naming(case_file), folder, folder.keeping_unfinished(write), Progress() as bar:
         result = simulate(
             case,
             engine=engine.value,
@@ -252,6 +254,16 @@ def fit(cases: options.Cases, out: options.Out = None, no_plots: options.NoPlots
         result = fit(cases, progress=bar.update)
         _write(result, folder, plots)
     present(result, folder.path, report=plots)
+
+
+@contextmanager
+def _naming(case_file: Path) -> Iterator[None]:
+    """Put the file before a key whose fault shows only once the case is scaled and meshed."""
+    try:
+        yield
+    except CaseError as error:
+        key = r"(?m)^(?=(specimen|materials?|stages|load|probes|initial)\.[^\s:]+: )"
+        raise CaseError(re.sub(key, lambda _: f"{case_file}: ", str(error))) from None
 
 
 def _changed(case_file: Path, changes: list[str] | None) -> "CaseFile":

@@ -14,6 +14,7 @@ COMMAND = [sys.executable, "-m", "permeation_fe"]
 MPIEXEC = [shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec", "-n", "2"]
 CASES = Path(__file__).parents[1] / "cases"
 STEEL, TEST_B = CASES / "plate" / "steel.toml", CASES / "plate" / "test_b.toml"
+BENT = CASES / "loaded" / "bent.toml"
 QUICK = ("--engine", "compiled", "--no-plots")
 
 
@@ -63,6 +64,7 @@ def test_set_and_tolerance_reach_the_solver(command, tmp_path):
         ([TEST_B, "--set", "theta0"], "KEY=VALUE"),
         ([TEST_B, "--tolerance", "nan"], "tolerance"),
         ([TEST_B, "--engine", "fast"], "compiled"),
+        ([BENT, "--set", "load.hydrostatic_stress=400 GPa"], "bent.toml: load.hydrostatic_stress"),
     ],
 )
 def test_bad_input_has_status_2_and_leaves_nothing_behind(command, tmp_path, words, cause):

@@ -12,6 +12,7 @@ from permeation_fe.case.dimensionless import needs_units
 from permeation_fe.case.editing import Place, locate
 from permeation_fe.case.faults import Faults
 from permeation_fe.case.fitting import Unknown, measurement_of, unknowns_of, without_unknowns
+from permeation_fe.case.forms import OrTable
 from permeation_fe.case.keys import CASE, HOMES, Measurement
 from permeation_fe.case.model import Case
 from permeation_fe.case.spec import Reader, Spec, Visit
@@ -227,6 +228,7 @@ def _as_typed(text: str, spec: Spec) -> Any:
     quoted = len(text) > 1 and text[0] in "\"'“‘" and text[-1] in "\"'”’"
     if quoted:
         return text[1:-1]
-    if text.startswith(("[", "{")) and not isinstance(spec, Text):
+    only_text = isinstance(spec, Text) and not isinstance(spec, OrTable)
+    if text.startswith(("[", "{")) and not only_text:
         return parse_toml(f"value = {text}", "")["value"]
     return text

@@ -51,7 +51,10 @@ def find_faces(
             found[face] &= ~found[other]
         if not found[face].any():
             owners = " or ".join(map(key_of, rivals))
-            faults.append(f"{key_of(face)}: all its facets belong to {owners}. Name another face.")
+            faults.append(
+                f"{key_of(face)}: all its facets belong to {owners}. Name another face, or call "
+                "this one the same in every stage."
+            )
     if faults:
         raise CaseError("\n".join(faults))
     return found

@@ -21,6 +21,7 @@ SUSPECT = {
     r"press|^p$": "a pressure, which has the opposite sign",
     r"princ|[xyz]{2}$|[0-3]{2}$": "one component alone",
 }
+REACH = 0.05  # of the largest stress: 50 MPa more changes iron's solubility by 4 %
 NO_STRESS = r"strain|^eps|^[lep]?e$|^u$|disp"
 
 
@@ -95,7 +96,13 @@ def _hydrostatic(
         )
     mean, notes = _third_of_trace(field, values, len(body.axes), axisymmetric)
     if owners is not None:
-        mean = at_nodes(body.points, cells, owners, mean, body.surface)
+        given, mean = mean, at_nodes(body.points, cells, owners, mean, body.surface)
+        if max(mean.max() - given.max(), given.min() - mean.min()) > REACH * abs(given).max():
+            notes.append(
+                f"The cells' hydrostatic stress is from {given.min():.4g} to {given.max():.4g}. "
+                f"Carried on to the surface it is from {mean.min():.4g} to {mean.max():.4g}, and "
+                "the highest concentration rests on that. To be sure, save the stress on points."
+            )
     return mean, notes
 
 

@@ -9,6 +9,8 @@ from permeation_fe.arrays import Floats, Ints
 # Where the cells' middles spread along some direction by less than this share of their largest
 # variance, each measured by the cells' own size, they are one layer and show no slope across it.
 ONE_LAYER = 1e-3
+# A plane that explains less of the values' variance lies over a jump, and must not go beyond them.
+SMOOTH = 0.9
 
 
 def at_nodes(points: Floats, cells: Ints, owners: Ints, values: Floats, surface: Ints) -> Floats:
@@ -36,7 +38,13 @@ def at_nodes(points: Floats, cells: Ints, owners: Ints, values: Floats, surface:
     spread = squeeze @ _covariance(patches, middles, middles) @ squeeze.mT
     trend = squeeze @ _covariance(patches, middles, values[:, None])
     slopes = squeeze.mT @ np.linalg.pinv(spread, rcond=ONE_LAYER, hermitian=True) @ trend
-    return np.asarray(means + np.einsum("nx,nx->n", points - centres, slopes[..., 0]))
+    fitted = means + np.einsum("nx,nx->n", points - centres, slopes[..., 0])
+
+    explained = (slopes * _covariance(patches, middles, values[:, None])).sum(axis=(1, 2))
+    variance = _covariance(patches, values[:, None], values[:, None]).ravel()
+    near, starts = values[patches.indices], patches.indptr[:-1]
+    bounded = fitted.clip(np.minimum.reduceat(near, starts), np.maximum.reduceat(near, starts))
+    return np.asarray(np.where(explained >= SMOOTH * variance, fitted, bounded))
 
 
 def _rows_as_means(weights: Any) -> Any:

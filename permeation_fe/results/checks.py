@@ -1,6 +1,7 @@
 """A run's checks on itself, and the warnings that come of them."""
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -8,9 +9,10 @@ import numpy as np
 
 from permeation_fe.arrays import Floats
 from permeation_fe.case.specimens import Disc, MeshFile
+from permeation_fe.physics.faces import held_concentration
 from permeation_fe.results.doubts import Doubt, expected_flow
 from permeation_fe.results.result import StageResult
-from permeation_fe.solver.parallel import from_all
+from permeation_fe.solver.parallel import from_all, highest
 from permeation_fe.solver.run import Run
 from permeation_fe.solver.stepping.log import INVENTORY, TIME, excess_column
 from permeation_fe.solver.stepping.schedule import gather_extremes
@@ -39,10 +41,10 @@ def extremes(run: Run) -> Extremes:
     """Those of the run so far, on all ranks."""
     history, materials = run.system.history, run.engine.properties.materials
     gather_extremes(run.system, run.engine.properties)
-    low, highest = min(materials["lowest"].tolist()), materials["highest"].tolist()
-    high = max(highest)
+    low, tops = min(materials["lowest"].tolist()), materials["highest"].tolist()
+    high = max(tops)
     theta = max(
-        own / full for own, full in zip(highest, run.model.lattice_sites.tolist(), strict=True)
+        own / full for own, full in zip(tops, run.model.lattice_sites.tolist(), strict=True)
     )
     on_ranks = from_all(run.engine.comm, (low, high, theta, *history.occupancy_extremes.tolist()))
     lows, highs, thetas, emptiest, fullest = zip(*on_ranks, strict=True)
@@ -79,9 +81,13 @@ def mass_balance_error(run: Run) -> float:
     return worst / most if most else 0.0
 
 
+def _is_coarse(run: Run) -> bool:
+    return run.mesh_error > max(_COARSE, run.problem.method.tolerance)
+
+
 def early_warnings(run: Run) -> Iterator[str]:
     """What is known before the first step, and worth stopping a long run for."""
-    if run.mesh_error > _COARSE:
+    if _is_coarse(run):
         yield (
             "The mesh is too coarse: its error is estimated at "
             f"{100 * run.mesh_error:.1f} %. {_finer_mesh(run)}"
@@ -92,7 +98,7 @@ def accuracy_warnings(
     run: Run, stages: Sequence[StageResult], doubts: Sequence[Doubt]
 ) -> Iterator[str]:
     """About every figure of a finished run that may be further off than the tolerance."""
-    if run.mesh_error > _COARSE:
+    if _is_coarse(run):
         return  # which has been said, and outweighs the rest
     if of_mesh := _lag_warning(run, stages) or _mesh_warning(run):
         yield of_mesh
@@ -116,6 +122,11 @@ def state_warnings(run: Run, balance: float, found: Extremes) -> Iterator[str]:
     slack = 1e-3 * run.problem.method.tolerance
     if found.min_concentration < -slack:
         yield "The lattice concentration went negative. Try a finer mesh or a smaller tolerance."
+    if (excess := found.max_concentration / _ceiling(run) - 1) > 2 * run.problem.method.tolerance:
+        yield (
+            f"The highest concentration is {100 * excess:.2g} % above any that the faces allow, so "
+            "do not quote it. Badly shaped cells cause that: mesh the part without slivers."
+        )
     low, high = found.min_occupancy or 0.0, found.max_occupancy or 0.0
     if low < -slack or high > 1 + slack:
         yield f"Trap occupancy ranged from {low:.6g} to {high:.6g}, beyond 0 to 1."
@@ -124,6 +135,22 @@ def state_warnings(run: Run, balance: float, found: Extremes) -> Iterator[str]:
             f"The lattice occupancy theta_L reaches {found.max_theta:.2g}. The model holds only "
             "for theta_L far below 1: check the charging level and the lattice density."
         )
+
+
+def _ceiling(run: Run) -> float:
+    """The most that the lattice can truly hold, where cells may overshoot it and it is known."""
+    model, laws = run.model, [law for stage in run.model.stages for law in stage.conditions]
+    if run.engine.monotone or model.precharged or model.is_heated:
+        return math.inf
+    if any(law.feeds and not law.held for law in laws) or not all(s.is_plain for s in model.stages):
+        return math.inf
+    u = max(
+        held_concentration(law, value, solubility) / solubility
+        for law in laws
+        for value, solubility in zip(law.value, model.solubility.tolist(), strict=True)
+    )
+    solubilities = model.solubility[:, None] * run.system.sites.stress_factor
+    return u * highest(run.engine.comm, solubilities.ravel()) or math.inf
 
 
 def _clashing_faces(run: Run) -> Iterator[str]:
@@ -185,12 +212,17 @@ def _mesh_warning(run: Run) -> str | None:
     if isinstance(specimen, MeshFile):
         remedy = f" {_finer_mesh(run)}" if error > run.problem.method.tolerance else ""
         plain = all(stage.is_plain and stage.permeates for stage in run.model.stages)
-        traps = "traps in a stage that is heated, desorbs or varies, "
-        traps *= bool(run.model.traps.labels) and not plain
+        unseen = {
+            "traps in a stage that is heated, desorbs or varies, ": run.model.traps.labels
+            and not plain,
+            "the stress between the nodes, ": run.model.stress,
+            "the flows through further faces, ": len(run.model.faces) > 2,
+        }
+        others = "".join(what for what, applies in unseen.items() if applies)
         return (
             f"The error of your mesh is estimated at {100 * error:.2g} %.{remedy} The estimate "
-            f"leaves out {traps}flat facets on a curved face, and times so early that hydrogen is "
-            "only in a thin skin."
+            f"leaves out {others}flat facets on a curved face, and times so early that hydrogen "
+            "is only in a thin skin."
         )
     if (
         run.problem.notes

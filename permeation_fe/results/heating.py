@@ -76,8 +76,11 @@ def _full_trap(run: Run, record: StageRecord) -> str | None:
     """Names a trap whose peak is still to come."""
     model, first, last = run.model, record.log[0], record.log[-1]
     columns = trap_column(len(model.faces), 0) + np.arange(len(model.traps.label))
+    can_release = model.traps.constants["p"] > 0
+    can_release[model.traps.kinetic :] = True
     for number, label in enumerate(model.traps.labels):
-        before, after = (row[columns[model.traps.label == number]].sum() for row in (first, last))
+        own = columns[(model.traps.label == number) & can_release]
+        before, after = (row[own].sum() for row in (first, last))
         if after > max(_STILL_FULL * before, PROMINENCE * first[INVENTORY]):
             return f"{label} still holds {100 * after / first[INVENTORY]:.2g} % of the hydrogen"
     return None

@@ -58,6 +58,8 @@ def _stage_result(
     rises = steady is not None and first < LAG_FRACTION * steady and steady > 0
     t_63 = covered(LAG_FRACTION)
     diffusivity = fick_time(LAG_FRACTION) * thickness**2 / t_63 if t_63 and thickness else None
+    faces, outflows = problem.model.faces, record.start.steady_outflows
+    flows = zip(faces, outflows, strict=True) if outflows and len(faces) > 2 else ()
     return StageResult(
         start=start,
         duration=last[TIME] * scales.time,
@@ -74,4 +76,5 @@ def _stage_result(
         iterations=record.iterations,
         released=released / problem.volume * scales.concentration,
         peaks=peaks_of(problem, stage, record),
+        steady_flows={face: flow * problem.unit_of_flow for face, flow in flows},
     )

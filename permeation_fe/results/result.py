@@ -33,6 +33,7 @@ class StageResult:
     `t_63`. `steps` counts the time steps, and `iterations` those of Newton's method.
 
     `released` is the fall of the specimen's mean content. `peaks` are those of a desorption.
+    `steady_flows` are what the result's `flows` tend to.
     """
 
     start: float
@@ -50,6 +51,7 @@ class StageResult:
     iterations: int
     released: float | None = None
     peaks: tuple[Peak, ...] = ()
+    steady_flows: Mapping[str, float] = field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

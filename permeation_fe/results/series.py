@@ -10,7 +10,6 @@ from permeation_fe.physics.faces import ENTRY, EXIT
 from permeation_fe.physics.protocol import ScaledStage
 from permeation_fe.results.curves import FOLLOWED, IN_PERMEATION, dense_rows
 from permeation_fe.results.result import StageResult
-from permeation_fe.solver.problem import Problem
 from permeation_fe.solver.run import Run, StageRecord
 from permeation_fe.solver.stepping.log import (
     LATTICE,
@@ -50,7 +49,7 @@ def series_of(run: Run, stages: tuple[StageResult, ...]) -> dict[str, Any]:
         "probes": {name: gauged[column] * scales.concentration for name, column in probes.items()},
     }
     if len(faces) > 2:
-        series["flows"] = dict(zip(model.faces, outflows * _unit_of_flow(problem), strict=True))
+        series["flows"] = dict(zip(model.faces, outflows * problem.unit_of_flow, strict=True))
     for face in gases:
         pressure = gauged[pressure_column(face)] * (scales.pressure / problem.areas[face])
         has_gas = np.array([each.conditions[face].by_gas for each in model.stages])
@@ -61,11 +60,6 @@ def series_of(run: Run, stages: tuple[StageResult, ...]) -> dict[str, Any]:
         rate = scales.concentration / (scales.time * problem.volume)
         series["desorption_rate"] = outflows.sum(axis=0) * rate
     return series
-
-
-def _unit_of_flow(problem: Problem) -> float:
-    piece, scales = problem.engine.piece, problem.model.scales
-    return float(scales.flux * scales.length ** (piece.points.shape[1] - 1 + piece.axisymmetric))
 
 
 def _rows(

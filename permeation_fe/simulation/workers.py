@@ -94,7 +94,7 @@ class Workers:
         """End the workers at once."""
         processes, self._processes = self._processes, {}
         for connection, process in processes.items():
-            process.terminate()
+            process.kill()  # PETSc would report a SIGTERM as a crash
             connection.close()
         for process in processes.values():
             process.join()

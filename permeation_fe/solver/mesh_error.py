@@ -10,7 +10,8 @@ An error in the energy norm is taken as Zienkiewicz and Zhu do: by how far the g
 lies from a continuous one, which is its mean at each node.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ from permeation_fe.solver.problem import Problem
 from permeation_fe.solver.steady import SteadyStates
 
 _LEAST_FLOW = 1e-6  # of the largest through any face: a smaller one through the exit is no figure
+_ROUNDING = 1e-9  # of the flow to an empty exit: all that is left where the faces are in balance
 
 
 class MeshError(NamedTuple):
@@ -46,8 +48,11 @@ def estimate(problem: Problem, steady: SteadyStates, lag: ExactLag, sites: Sites
     def of_flux() -> Iterator[Floats]:
         for conditions in (each for each in stages if each.feeds and each[EXIT].drains):
             state = steady.of(conditions)
-            if (flow := abs(state.outflows[EXIT])) > _LEAST_FLOW * max(map(abs, state.outflows)):
-                phi = steady.of(_emptying(conditions).adjoint(problem.model.solubility))
+            rounding = _ROUNDING * steady.conductance * state.highest
+            least = max(_LEAST_FLOW * max(map(abs, state.outflows)), rounding)
+            if (flow := abs(state.outflows[EXIT])) > least:
+                linear = _linearised(conditions, state.outflows, problem.areas)
+                phi = steady.of(linear.adjoint(problem.model.solubility))
                 yield np.sqrt(recovery.error(state.u) * recovery.error(phi.u)) / flow
 
     def of_response() -> Iterator[Floats]:
@@ -60,6 +65,19 @@ def estimate(problem: Problem, steady: SteadyStates, lag: ExactLag, sites: Sites
     of_lag = largest(lag.lumping_errors()) + largest(of_flux())
     errors = [of_lag, largest(of_response())]
     return MeshError(max(total(comm, float(each.sum())) for each in errors), np.maximum(*errors))
+
+
+def _linearised(conditions: Conditions, outflows: Sequence[float], areas: Floats) -> Conditions:
+    """With the transfer that each face has towards a small change of a steady state."""
+
+    def tangent(law: FaceLaw, outflow: float, area: float) -> FaceLaw:
+        if law.linear:
+            return law
+        leaving = max(outflow / area + max(law.value), 0.0)
+        slope = math.sqrt(law.transfer**2 + 4 * law.recombination * leaving)
+        return law._replace(transfer=slope, recombination=0.0)
+
+    return Conditions(map(tangent, conditions, outflows, areas))
 
 
 def _emptying(conditions: Conditions) -> Conditions:

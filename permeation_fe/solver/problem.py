@@ -76,6 +76,13 @@ class Problem:
         return float(self.areas[EXIT])
 
     @property
+    def unit_of_flow(self) -> float:
+        """What a scaled flow of 1 is in the results, which in a plane mesh is for a unit depth."""
+        piece, scales = self.engine.piece, self.model.scales
+        dimension = piece.points.shape[1] + piece.axisymmetric
+        return float(scales.flux * scales.length ** (dimension - 1))
+
+    @property
     def is_slab(self) -> bool:
         """Whether its steady states are those of a plate or a tube."""
         return isinstance(self.case.specimen, Plate | Tube | Block) and len(self.model.faces) == 2

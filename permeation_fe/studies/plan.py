@@ -79,7 +79,8 @@ class Plan:
     def stage_figures(self) -> dict[str, Figure]:
         """What each column holds, such as t_63_2 or peak1_temperature_3."""
         stages = range(1, max(len(stages_of(case)) for case in self.samples) + 1)
-        names = [field.name for field in dataclasses.fields(StageResult) if field.name != "peaks"]
+        fields = dataclasses.fields(StageResult)
+        names = [field.name for field in fields if field.name not in ("peaks", "steady_flows")]
         names.sort(key=lambda name: not name.startswith(("t_", "integral")))
         figures = [*_FIRST, *(Figure(name, stage) for name in names for stage in stages)]
         figures += (figure for case in self.samples for figure in _peak_figures(case))

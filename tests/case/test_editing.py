@@ -50,6 +50,12 @@ def test_keys_that_the_file_leaves_out_can_be_set():
     assert case.material.diffusivity == Arrhenius(2e-7, 5000)
 
 
+def test_a_face_of_a_mesh_may_be_typed_as_a_name_or_as_a_plane():
+    values = {"specimen.entry": "inner", "specimen.exit": '{ x = "2 mm" }'}
+    specimen = read("parts/wedges").with_values(values).build().specimen
+    assert (specimen.entry, specimen.exit.x) == ("inner", 0.002)
+
+
 def test_a_layer_goes_by_its_material():
     file = read("physics/coated").with_values({"specimen.layers.nickel.thickness": "50 nm"})
     assert file.build().specimen.layers[0].thickness == 5e-8

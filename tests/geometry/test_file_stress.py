@@ -55,6 +55,18 @@ def test_a_linear_scalar_is_exact_up_to_the_corners(shape, on_cells, tmp_path, s
     assert_stress(stressed(save(tmp_path / "a.vtu", shape, linear, on_cells)), trace=3)
 
 
+@pytest.mark.parametrize("shape", ["triangle", "tetra"])
+def test_a_jump_between_cells_is_not_carried_beyond_their_values(shape, tmp_path, stressed):
+    path = save(tmp_path / "a.vtu", shape, lambda at: np.where(at[:, 0] > 0.5, 600, -100), True)
+    mesh = stressed(path, unit=1)
+    assert (mesh.stress.min(), mesh.stress.max()) == pytest.approx((-100, 600))
+
+
+def test_a_surface_stress_well_beyond_the_cells_gets_a_note(tmp_path, stressed):
+    mesh = stressed(save(tmp_path / "a.vtu", "quad", linear, True))
+    assert "Carried on to the surface it is from 1 to 4," in mesh.notes[-1]
+
+
 def test_one_layer_of_cells_has_no_slope_across_it(tmp_path, stressed):
     points, groups = box("hexahedron")
     cells = np.vstack([groups["base"][1], groups["weld"][1]])

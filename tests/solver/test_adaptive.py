@@ -50,6 +50,24 @@ def test_the_estimate_sees_the_error_of_the_steady_field_and_refining_removes_it
     assert fine.dofs < coarse.dofs * (error / 5e-3) ** 2 / 5
 
 
+def estimate(stage, **keys):
+    case = with_specimen(pf.load_case(PARTS / "coarse_2d.toml"), refine=0)
+    material, stage = replace(case.material, traps=()), replace(stage, duration=1.0)
+    return pf.simulate(replace(case, material=material, stages=(stage,), **keys)).mesh_error
+
+
+def test_filling_through_all_faces_has_the_error_of_emptying_through_them():
+    full, empty = (pf.Stage(faces=pf.Face(concentration=c)) for c in (1.0, 0.0))
+    assert estimate(full) == pytest.approx(estimate(empty, initial=pf.Initial(concentration=1.0)))
+
+
+@pytest.mark.parametrize("exit", [pf.Face(transfer=1e-10), pf.Face(recombination=1e-10)])
+def test_a_slow_exit_does_not_magnify_the_estimate(exit):
+    held = pf.Stage(entry=pf.Face(concentration=1.0), exit=pf.Face(concentration=0.0))
+    leaking = replace(held, exit=exit, faces=pf.Face(transfer=1e-5))
+    assert estimate(leaking) < estimate(replace(held, faces=held.exit))
+
+
 def test_refining_sees_the_irreversible_traps_that_the_exit_never_fills():
     case = pf.load_case(PARTS / "coarse_2d.toml")
     material = replace(case.material, traps=(pf.Trap(N=1e-3, trapping_rate=1e4, release_rate=0),))

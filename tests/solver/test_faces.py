@@ -30,6 +30,8 @@ def test_a_thin_fin_loses_hydrogen_through_its_sides():
     flows = {name: flow[-1] / (D * width**2 / L) for name, flow in result.flows.items()}
     exact = {"entry": -entering, "exit": leaving, "sides": entering - leaving}
     assert flows == pytest.approx(exact, rel=1e-3)
+    steady = {name: flow * D * width**2 / L for name, flow in exact.items()}
+    assert result.stages[0].steady_flows == pytest.approx(steady, rel=1e-3, abs=0)
     lag, (stage,) = (1 / math.tanh(m) - 1 / m) / (2 * m) * L * L / D, result.stages
     assert (stage.integral_lag, stage.exact_integral_lag) == pytest.approx((lag, lag), rel=1e-3)
 

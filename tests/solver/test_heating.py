@@ -147,6 +147,15 @@ def test_a_ramp_that_ends_before_a_peak_says_so():
     assert not long
 
 
+def test_a_trap_that_never_releases_has_no_peak_to_wait_for():
+    trap = pf.Trap(N=1e-5, trapping_rate=1e6, release_rate=0.0)
+    material = pf.Material(diffusivity=D, lattice_density=SITES, traps=(trap,))
+    ramp = pf.Desorption(rate=1.0, to=900.0)
+    result = solved("compiled", material, initial=pf.Initial(total=3.0), desorption=ramp)
+    assert result.inventory[-1] > 0.4 * result.inventory[0]
+    assert not [each for each in result.warnings if "before its last peak" in each]
+
+
 TWO_TRAPS = pf.Material(
     diffusivity=pf.Arrhenius(2e-7, 6.7e3),
     lattice_density=SITES,

@@ -108,16 +108,14 @@ def _tables(result: Result, brief: bool) -> list[Table]:
 
 
 def _flow_table(result: Result, brief: bool) -> Table:
-    numbers = [number for number, _ in _numbered(result, brief)]
-    ends = np.searchsorted(result.stage, numbers, "right") - 1
-    rows: list[list[Cell]] = [
-        [number, *(float(flow[end]) for flow in result.flows.values())]
-        for number, end in zip(numbers, ends, strict=True)
-    ]
-    scales = ["", *[flow_unit(result)] * len(result.flows)]
-    return Table(
-        ["stage", *result.flows], rows, "The flow out through each face, at the end", scales
-    )
+    rows: list[list[Cell]] = []
+    for number, stage in _numbered(result, brief):
+        end = np.searchsorted(result.stage, number, "right") - 1
+        rows.append([number, "at its end", *(float(flow[end]) for flow in result.flows.values())])
+        if stage.steady_flows:
+            rows.append([number, "steady", *stage.steady_flows.values()])
+    scales = ["", "", *[flow_unit(result)] * len(result.flows)]
+    return Table(["stage", "", *result.flows], rows, "The flow out through each face", scales)
 
 
 def stage_table(result: Result, *, brief: bool = False) -> Table:

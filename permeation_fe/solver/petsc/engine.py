@@ -41,6 +41,9 @@ _REASONS: dict[int, int] = {
     newton.ITERATING: _Reason.CONVERGED_ITERATING,
     newton.DIVERGED: _Reason.DIVERGED_MAX_IT,
 }
+# A steady state starts from far away, so a loose solve would leave nodes empty by its noise alone,
+# and the limiter would chase those for ever.
+_STEADY_RTOL = 1e-6
 _NODES_PER_BATCH = 10_000  # summed over its steps, so that progress shows several times a second
 
 
@@ -86,6 +89,7 @@ class PetscEngine:
         self._cholesky: ModifiedCholesky | None = None
         self._limiter: Limiter | None = None
         self._fused = self._residual_has_product = False
+        self._rtol = snes.getKSP().rtol
         self._attach_own_solver(snes.getKSP())
         self._take_stiffness()
         snes.setLineSearchPreCheck(self._update)
@@ -132,6 +136,9 @@ class PetscEngine:
     def solve(self, system: System) -> tuple[bool, int]:
         self._prepare(system)
         self._u.copy(self._iterate)
+        if self._limiter:
+            rtol = self._rtol if system.step.rate else min(self._rtol, _STEADY_RTOL)
+            self._snes.getKSP().setTolerances(rtol=rtol)
         try:
             self._snes.solve(None, self._iterate)
         except PETSc.Error as error:

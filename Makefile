@@ -39,6 +39,7 @@ lint: install ## Check the style, the types, the order of imports, the scripts a
 
 docs: install ## Build the manual, into site/
 	$(BIN)/python -m mkdocs build --strict
+	@! grep -l '```' site/*.html  # a code block that was not understood
 
 bench: install ## Time both engines beside the baseline
 	$(BIN)/python benchmarks/speed.py

@@ -11,6 +11,7 @@ extra_css:
   - tables.css
 
 markdown_extensions:
+  - pymdownx.superfences # for the file names on code blocks
   - toc:
       permalink: true
 

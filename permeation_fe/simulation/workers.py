@@ -94,7 +94,8 @@ class Workers:
         """End the workers at once."""
         processes, self._processes = self._processes, {}
         for connection, process in processes.items():
-            process.kill()  # PETSc would report a SIGTERM as a crash
+            if process.is_alive():  # PETSc would report a SIGTERM as a crash; loky has no kill()
+                os.kill(process.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
             connection.close()
         for process in processes.values():
             process.join()

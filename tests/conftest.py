@@ -1,5 +1,7 @@
 """Results made from Fick's series, so that what is drawn and stored is known without a solve."""
 
+import os
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,10 @@ from permeation_fe.case.model import Case, Face, Material, Stage, Trap
 from permeation_fe.case.specimens import Plate
 from permeation_fe.physics.fick import fick_flux, fick_time
 from permeation_fe.results.result import Profile, Result, Section, StageResult
+
+# The tests start more ranks than there may be cores, so one that waits must give up its own.
+os.environ["MPIR_CVAR_CH4_PROGRESS_THROTTLE"] = "1"
+os.environ["MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT"] = "16"
 
 TRAP = '=SUM("a", $b$) <script> µ'
 

@@ -89,7 +89,6 @@ def test_ranks_that_hold_only_shares_have_the_mesh_and_the_answer_of_one(tmp_pat
     launch = [MPIEXEC, "-n", "3", sys.executable, "-m", "mpi4py", script, tmp_path]
     tests = os.pathsep.join([str(CASES.parent), os.environ.get("PYTHONPATH", "")])
     environment = {"UCX_TLS": "self,sm,tcp", **os.environ, "PYTHONPATH": tests}
-    environment["MPIR_CVAR_CH4_PROGRESS_THROTTLE"] = "1"  # a waiting rank gives up its core
     done = subprocess.run(launch, capture_output=True, text=True, timeout=300, env=environment)
     assert done.returncode == 0, done.stderr
 

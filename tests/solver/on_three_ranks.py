@@ -1,4 +1,4 @@
-"""Checks of the shares of a mesh, in one launch. `test_parallel.py` starts it with a folder."""
+"""Checks of the shares of a mesh. `test_parallel.py` starts it with a folder and a task."""
 
 import sys
 from collections import Counter
@@ -175,6 +175,8 @@ def check_iterations():
     assert 0 < counts[3] <= 1.2 * WORLD.bcast(counts[1])
 
 
-check_files()
-check_resuming()
-check_iterations()
+if sys.argv[2] == "reading":
+    check_files()
+else:
+    check_resuming()
+    check_iterations()

@@ -84,9 +84,10 @@ def test_a_heated_run_or_a_rig_does_not_depend_on_the_ranks(name, tmp_path):
     assert figures(shared) == pytest.approx(figures(alone), rel=2e-4)
 
 
-def test_ranks_that_hold_only_shares_have_the_mesh_and_the_answer_of_one(tmp_path):
+@pytest.mark.parametrize("task", ["reading", "solving-3-ranks"])
+def test_ranks_that_hold_only_shares_have_the_mesh_and_the_answer_of_one(task, tmp_path):
     script = Path(__file__).with_name("on_three_ranks.py")
-    launch = [MPIEXEC, "-n", "3", sys.executable, "-m", "mpi4py", script, tmp_path]
+    launch = [MPIEXEC, "-n", "3", sys.executable, "-m", "mpi4py", script, tmp_path, task]
     tests = os.pathsep.join([str(CASES.parent), os.environ.get("PYTHONPATH", "")])
     environment = {"UCX_TLS": "self,sm,tcp", **os.environ, "PYTHONPATH": tests}
     done = subprocess.run(launch, capture_output=True, text=True, timeout=300, env=environment)

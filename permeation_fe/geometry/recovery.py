@@ -36,11 +36,13 @@ def at_nodes(points: Floats, cells: Ints, owners: Ints, values: Floats, surface:
     )
     squeeze = np.linalg.inv(np.linalg.cholesky(sizes.reshape(len(nodes), points.shape[1], -1)))
     spread = squeeze @ _covariance(patches, middles, middles) @ squeeze.mT
-    trend = squeeze @ _covariance(patches, middles, values[:, None])
-    slopes = squeeze.mT @ np.linalg.pinv(spread, rcond=ONE_LAYER, hermitian=True) @ trend
+    trend = _covariance(patches, middles, values[:, None])
+    slopes = (
+        squeeze.mT @ np.linalg.pinv(spread, rcond=ONE_LAYER, hermitian=True) @ (squeeze @ trend)
+    )
     fitted = means + np.einsum("nx,nx->n", points - centres, slopes[..., 0])
 
-    explained = (slopes * _covariance(patches, middles, values[:, None])).sum(axis=(1, 2))
+    explained = (slopes * trend).sum(axis=(1, 2))
     variance = _covariance(patches, values[:, None], values[:, None]).ravel()
     near, starts = values[patches.indices], patches.indptr[:-1]
     bounded = fitted.clip(np.minimum.reduceat(near, starts), np.maximum.reduceat(near, starts))

@@ -16,6 +16,7 @@ import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
 from permeation_fe.geometry.cells import is_proper
+from permeation_fe.geometry.formats.apart import run_apart
 from permeation_fe.geometry.formats.contents import CORNERS
 from permeation_fe.geometry.formats.through_meshio import MAX_TAGS
 
@@ -68,16 +69,10 @@ def read_slice(file: Path, facet_file: Path | None, rank: int, ranks: int) -> Sl
     tables = file.with_suffix(".h5")
     size = tables.stat().st_size if os.path.isfile(tables) else 0  # noqa: PTH113 (it never raises)
     try:
-        reader = subprocess.run(
-            [sys.executable, "-P", "-m", __name__],
-            input=pickle.dumps((file, facet_file, rank, ranks)),
-            capture_output=True,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-            timeout=30 + size / 1e6,
-            check=True,
-        )
-    except subprocess.SubprocessError:
+        reader = run_apart(__name__, size, request=pickle.dumps((file, facet_file, rank, ranks)))
+    except subprocess.TimeoutExpired:
         raise NotPlainError from None
+    require(reader.returncode == 0)
     points, *grids = pickle.loads(reader.stdout)
     return Slice(points, *([Grid(*grid) for grid in each] for each in grids))
 

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from permeation_fe.arrays import Floats, Ints
+from permeation_fe.arrays import Bools, Floats, Ints
 from permeation_fe.physics.faces import Conditions
 from permeation_fe.physics.properties import Activated, arrhenius_factor
 from permeation_fe.physics.protocol import ScaledStage
@@ -67,6 +67,12 @@ class Traps(NamedTuple):
     label: Ints
     share: Floats
     labels: tuple[str, ...]
+
+    @property
+    def permanent(self) -> Bools:
+        """Whether each population never releases."""
+        is_kinetic = np.arange(len(self.label)) < self.kinetic
+        return np.asarray(is_kinetic & (self.constants["p"] == 0))
 
 
 class Precharge(NamedTuple):

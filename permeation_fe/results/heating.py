@@ -76,10 +76,8 @@ def _full_trap(run: Run, record: StageRecord) -> str | None:
     """Names a trap whose peak is still to come."""
     model, first, last = run.model, record.log[0], record.log[-1]
     columns = trap_column(len(model.faces), 0) + np.arange(len(model.traps.label))
-    can_release = model.traps.constants["p"] > 0
-    can_release[model.traps.kinetic :] = True
     for number, label in enumerate(model.traps.labels):
-        own = columns[(model.traps.label == number) & can_release]
+        own = columns[(model.traps.label == number) & ~model.traps.permanent]
         before, after = (row[own].sum() for row in (first, last))
         if after > max(_STILL_FULL * before, PROMINENCE * first[INVENTORY]):
             return f"{label} still holds {100 * after / first[INVENTORY]:.2g} % of the hydrogen"

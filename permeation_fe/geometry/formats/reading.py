@@ -1,6 +1,5 @@
 """Read a mesh file of any format, so that a damaged one can only raise `CaseError`."""
 
-import os
 import pickle
 import re
 import subprocess
@@ -9,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from permeation_fe.errors import CaseError
+from permeation_fe.geometry.formats.apart import run_apart
 from permeation_fe.geometry.formats.catalogue import format_of
 from permeation_fe.geometry.formats.contents import Contents
 
@@ -59,14 +59,7 @@ def _read_apart(path: Path) -> Contents:
     files = {path, *map(path.with_suffix, (".h5", ".node", ".ele"))}
     size = sum(file.stat().st_size for file in files if file.exists())
     try:
-        reader = subprocess.run(
-            [sys.executable, "-P", "-m", __name__, str(path)],
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-            timeout=30 + size / 1e6,
-            check=False,
-        )
+        reader = run_apart(__name__, size, str(path))
     except subprocess.TimeoutExpired:
         raise _damaged(path, "reading did not end") from None
     if reader.returncode:

@@ -10,7 +10,7 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from permeation_fe.arrays import Floats
+from permeation_fe.arrays import Bools, Floats
 from permeation_fe.physics.jit import inlined, sparse_kernel
 from permeation_fe.physics.sites import fill_traps
 from permeation_fe.solver.parallel import Comm
@@ -56,8 +56,8 @@ class Limiter:
         """Cut back the flows in the residual."""
         newton, returned, owned = system.newton, self._returned, len(system.newton.u)
         returned[:] = 0.0
-        self._is_limited[:] = (newton.u == 0) & (newton.residual + self._at_zero > 0)
-        _cut_back(self._positive, newton, self._at_zero, self._with_ghosts(newton.u), returned)
+        u = self._with_ghosts(newton.u)
+        _cut_back(self._positive, newton, self._at_zero, u, returned, self._is_limited)
         self._halo.send(returned[owned:], returned[:owned], MPI.SUM)
         newton.residual[:] += returned[:owned]
 
@@ -93,9 +93,12 @@ def _empty(positive: Rows, newton: Newton, at_zero: Floats, u: Floats) -> bool:
 
 
 @sparse_kernel
-def _cut_back(positive: Rows, newton: Newton, at_zero: Floats, u: Floats, returned: Floats) -> None:
+def _cut_back(
+    positive: Rows, newton: Newton, at_zero: Floats, u: Floats, returned: Floats, is_limited: Bools
+) -> None:
     for i in range(at_zero.size):
         lack = _lack(newton, at_zero, i)
+        is_limited[i] = lack > 0 and u[i] == 0
         drawn = row_times(positive, i, u) if lack > 0 else 0.0
         if drawn > 0:
             share = min(lack / drawn, 1.0)

@@ -34,6 +34,10 @@ def analyse(
     time_column: str | int | None = None,
     current_column: str | int | None = None,
     table: int | None = None,
+    signal_unit: str | None = None,
+    signal_column: str | int | None = None,
+    temperature_unit: str | None = None,
+    temperature_column: str | int | None = None,
 ) -> Analysis:
     """Find each rise and decay of a record, and its effective diffusivity by four methods.
 
@@ -45,13 +49,7 @@ def analyse(
     known_area = None if area is None else size("area", area, AREA)
     times = start if np.iterable(start) and not isinstance(start, str) else [start]
     starts = sorted({quantity("start", time, TIME) for time in times if time is not None})
-    options = ReaderOptions(
-        time_unit=time_unit,
-        current_unit=current_unit,
-        time_column=time_column,
-        current_column=current_column,
-        table=table,
-    )
+    options = ReaderOptions.among(locals())
     if (time_column or current_column or table) and not isinstance(source, str | os.PathLike):
         raise CaseError("Columns and tables can be chosen only in a file.")
     if (time_unit or current_unit) and isinstance(source, Record):

@@ -1,7 +1,8 @@
 """How to read a measured file, where the file itself does not say."""
 
-from dataclasses import dataclass
-from typing import Annotated
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Annotated, Any
 
 from permeation_fe.case.values import Pick, Text
 
@@ -22,6 +23,23 @@ class ReaderOptions:
     current_column: Annotated[
         str | int | None, Pick(), "the current's heading, or its number from 1"
     ] = None
+    signal_unit: Annotated[
+        str | None, Text(), "the unit of any signal, such as wppm/min or Torr, likewise"
+    ] = None
+    signal_column: Annotated[
+        str | int | None, Pick(), "any signal's heading, or its number from 1"
+    ] = None
+    temperature_unit: Annotated[
+        str | None, Text(), "the unit of temperature, K or C, in place of the file's"
+    ] = None
+    temperature_column: Annotated[
+        str | int | None, Pick(), "the temperature's heading, or its number from 1"
+    ] = None
     table: Annotated[
         str | int | None, Pick(), "which of several curves to take, by its number from 1"
     ] = None
+
+    @staticmethod
+    def among(arguments: Mapping[str, Any]) -> "ReaderOptions":
+        """From the arguments of a function that takes each of them."""
+        return ReaderOptions(**{key.name: arguments[key.name] for key in fields(ReaderOptions)})

@@ -14,7 +14,7 @@ from permeation_fe.case import limits, units
 from permeation_fe.case.constants import GAS_CONSTANT
 from permeation_fe.case.reader_options import ReaderOptions
 from permeation_fe.case.tables import Key, Points, Table
-from permeation_fe.case.values import File, Number, Pick, Text, Unit
+from permeation_fe.case.values import File, Number, Text, Unit
 
 TEMPERATURE = Number(units.TEMPERATURE)
 _ACTIVATION = Number(units.ENERGY, low=0, hint="the law is prefactor * exp(-energy/RT)")
@@ -97,19 +97,11 @@ def stress_field(value: Number) -> Table:
     return Table(StressField)
 
 
-_Unit = Annotated[str | None, Text(), "the unit of the values, in place of the file's"]
-_Column = Annotated[str | int | None, Pick(), "the values' heading, or its number from 1"]
-
-
 @dataclass(frozen=True, kw_only=True)
 class Log(ReaderOptions):
     """A history in an instrument's `file`. The other fields say what the file does not."""
 
     file: Annotated[Path, File(example='"furnace.csv"'), "the log's file"] = field(kw_only=False)
-    signal_column: _Column = None
-    signal_unit: _Unit = None
-    temperature_column: _Column = None
-    temperature_unit: _Unit = None
 
 
 def log(value: Number) -> Table:

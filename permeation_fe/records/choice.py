@@ -8,7 +8,7 @@ from permeation_fe.records.curves import Curve, read_curves
 from permeation_fe.records.pairing import column_pairs, signal_columns
 from permeation_fe.records.record import is_number
 from permeation_fe.records.request import Request
-from permeation_fe.records.signals import Signal, columns_of, understand
+from permeation_fe.records.signals import columns_of, understand
 from permeation_fe.records.table import Table, Unreadable
 
 MOST_TABLES = 10_000
@@ -33,7 +33,7 @@ def choose_curve(tables: Iterable[Table], request: Request) -> Curve:
             else:
                 runs.append([curve])
     # Numbers among the settings above a table can look like a small table of their own.
-    runs = [run for run in runs if _is_named(run[0], request.signal)] or runs
+    runs = [run for run in runs if _is_named(run[0], request)] or runs
     if not runs:
         raise Unreadable(_what_is_missing(seen, request) + unread)
     curve = _numbered(runs, request)
@@ -92,9 +92,9 @@ def _runs_on(earlier: Curve, later: Curve) -> bool:
     )
 
 
-def _is_named(curve: Curve, signal: Signal) -> bool:
-    kinds = [understand(curve.table.headings[i], signal).kind for i in curve.pair]
-    return kinds == ["time", signal.name]
+def _is_named(curve: Curve, request: Request) -> bool:
+    kinds = [understand(curve.table.headings[i], request.signal).kind for i in curve.pair]
+    return kinds == [request.against.name, request.signal.name]
 
 
 def _numbered(runs: list[list[Curve]], request: Request) -> Curve:
@@ -122,18 +122,18 @@ def _numbered(runs: list[list[Curve]], request: Request) -> Curve:
 
 
 def _what_is_missing(tables: list[Table], request: Request) -> str:
-    signal = request.signal
+    signal, time = request.signal, request.against.name
     if not tables:
-        return f"found no rows with a time and {signal.one}. The file needs a column of each."
-    table = next((t for t in tables if columns_of(t.headings, "time", signal)), tables[0])
+        return f"found no rows with a {time} and {signal.one}. The file needs a column of each."
+    table = next((t for t in tables if columns_of(t.headings, time, signal)), tables[0])
     names = ", ".join(map(table.label, range(len(table.headings))[:30]))
-    both = f"the time and the {signal.name}"
+    both = f"the {time} and the {signal.name}"
     if column_pairs(table.headings, request):
         return f"no row has a number for both {both}. It has {names}."
     chosen = [repr(c) for c in (request.time_column, request.signal_column) if c is not None]
     if chosen:
         return f"cannot take {both} with {' and '.join(chosen)}. It has {names}."
-    fields = {"time": "time_column", signal.name: "signal_column"}
+    fields = {time: "time_column", signal.name: "signal_column"}
     missing = [kind for kind in fields if not columns_of(table.headings, kind, signal)]
     options = " and ".join(request.option(fields[kind]) for kind in missing)
     advice = signal.advice if signal.name in missing else ""

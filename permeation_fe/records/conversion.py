@@ -1,14 +1,20 @@
-"""From a current's curve to its record, and from quantities as users give them to SI."""
+"""From a curve to its record, and from quantities as users give them to SI."""
 
 import math
+from dataclasses import replace
 from numbers import Real
+from typing import Any
+
+import numpy as np
 
 from permeation_fe.case import units
 from permeation_fe.errors import CaseError
 from permeation_fe.records.curves import Curve
-from permeation_fe.records.record import Record
+from permeation_fe.records.heating import check_kelvins, heating_rows
+from permeation_fe.records.record import Record, quantity_in
 from permeation_fe.records.request import Request
 from permeation_fe.records.series import to_series
+from permeation_fe.records.signals import TEMPERATURE
 from permeation_fe.records.switches import switches_of
 from permeation_fe.records.table import Unreadable
 
@@ -24,27 +30,48 @@ def to_record(
     nominal: float | None,
 ) -> Record:
     """The rows that have both numbers, with notes on what was taken and what was not."""
-    table = curve.table
+    table, against = curve.table, request.against.name
     series = to_series(curve, request, source)
-    time, current, kept = series.time, series.values, series.kept
+    time, signal, kept, unit = series.time, series.values, series.kept, series.measure.si
     if series.measure == units.CURRENT_DENSITY:
-        area = _area_of_density(curve, area, nominal)
-        current *= area
+        area, unit = _area_of_density(curve, area, nominal), "A"
+        signal *= area
     switches = {
         table.label(i): found
         for i, values in curve.values.items()
         if i not in curve.pair and len(found := switches_of(time, values[kept], table.headings[i]))
     }
+    if request.against == TEMPERATURE:
+        rows = heating_rows(series, curve.warnings, request)
+        time, signal, switches = time[rows], signal[rows], {}
     time_reading = (
         "a clock, in s from its first row" if curve.is_clock else f"in {series.time_unit}"
     )
     notes = (
         f"Read {len(time)} rows as {format}, from {table.place}.",
-        f"Time: {table.label(curve.pair[0])}, {time_reading}.",
-        f"Current: {table.label(curve.pair[1])}, in {series.unit}.",
+        f"{against.capitalize()}: {table.label(curve.pair[0])}, {time_reading}.",
+        f"{quantity_in(unit).capitalize()}: {table.label(curve.pair[1])}, in {series.unit}.",
         *curve.notes,
     )
-    return Record(time, current, source, area, notes, tuple(curve.warnings), switches)
+    columns: dict[str, Any] = {against: time, "signal": signal, "unit": unit, "area": area}
+    return Record(
+        **columns, source=source, notes=notes, warnings=tuple(curve.warnings), switches=switches
+    )
+
+
+def with_temperature(record: Record, curve: Curve, request: Request) -> Record:
+    """The record with the temperatures of a curve, which may have been logged at other times."""
+    series = to_series(curve, request, record.source)
+    check_kelvins(series.values, series, series.unit, request.option("signal_unit"))
+    return replace(
+        record,
+        temperature=np.interp(record.time, series.time, series.values),
+        notes=(
+            *record.notes,
+            f"Temperature: {curve.table.label(curve.pair[1])}, in {series.unit}.",
+        ),
+        warnings=tuple(dict.fromkeys((*record.warnings, *curve.warnings))),
+    )
 
 
 def quantity(name: str, value: float | str, kind: units.Kind) -> float:

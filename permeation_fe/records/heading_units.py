@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from permeation_fe.case import units
+from permeation_fe.case import signal_units, units
 from permeation_fe.case.spelling import plain
 from permeation_fe.errors import CaseError
 from permeation_fe.records.headings import LONGEST, SCALED
@@ -16,6 +16,7 @@ _BEFORE_UNIT = re.compile(r"^| in | ?[/,:_] ?| ")
 # A name that ends so has a part of the unit in it, as "mol" is of "mol m-3".
 _PART_OF_UNIT = re.compile(r"(?i)(mol|atoms?)[ _]?(h2?)?$|\([^)]*$")
 _MOLECULES = re.compile(r"(?<![A-Za-z])[HD]2")
+_SPECIES = re.compile(r"[HD]|atom|molec")
 _ELECTRICAL = re.compile(r"(?i)charge|capacit|^\W*(d?q|c[sp])\b")  # its C or F is no degree
 _PRESSURE = r"(?i)(.*(?:bar|psi|pa|torr|atm))[ _-]?\(?"
 _ABSOLUTE = re.compile(_PRESSURE + r"(?:a|abs|absolute)\.?\)?")
@@ -27,7 +28,8 @@ _NO_UNIT = ("1", "-")  # as a pure number's is written
 def stated_unit(heading: str, measures: tuple[units.Kind, ...], is_named: bool) -> str | None:
     """The unit of one of these kinds that ends a heading, as in "Specimen (°C)" or "p_up_kPa".
 
-    A gauge pressure's unit is given too, so that its column is found, and then refused.
+    A gauge pressure's unit is given too, so that its column is found, and then refused. So is a
+    content's, where a desorption rate is sought.
     """
     text = plain(_DEGREE.sub("°", _MICRO.sub("u", heading[:LONGEST]))).strip("\"'# ")
     for name, unit in _splits(text, is_named):
@@ -36,7 +38,11 @@ def stated_unit(heading: str, measures: tuple[units.Kind, ...], is_named: bool) 
         for measure in measures:
             if measure == units.PRESSURE and is_gauge(unit):
                 return unit
-            if scale_of(unit, measure) and not (measure.moles and _MOLECULES.search(name)):
+            if measure == signal_units.RATE_BY_WEIGHT and signal_units.share_unit(unit):
+                return unit
+            # Under the name H2, a unit that does not say so may count atoms or molecules.
+            unclear = measure.moles and _MOLECULES.search(name) and not _SPECIES.search(unit)
+            if scale_of(unit, measure) and not unclear:
                 return f"{unit} gauge" if _GAUGE_NAME.search(name) else unit
     return None
 
@@ -45,6 +51,9 @@ def scale_of(unit: str, measure: units.Kind) -> tuple[float, float] | None:
     """`units.scale`, or None if the unit measures something else."""
     if measure == units.NUMBER and unit in _NO_UNIT:
         return 1.0, 0.0
+    if measure in signal_units.RELEASES:
+        found = signal_units.release_unit(unit)
+        return (found[1], 0.0) if found and found[0] == measure else None
     if measure == units.PRESSURE and (absolute := _ABSOLUTE.fullmatch(unit)):
         unit = absolute[1]
     try:

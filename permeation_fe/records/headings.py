@@ -34,8 +34,11 @@ _CURRENT = (
 )
 _ACCESSORY = "range|limit|log|ln|rate|gain|noise|error|std|sd|max|min"
 _NEVER = f"{_ACCESSORY}|real|imag|re|im z|constant|thd|h|phase|control v|zone|dt"
-_SECOND_CHOICE = "charging|cathodic|entry|applied|set|setpoint|control|step|corrected|ac|ce"
-_FIRST_CHOICE = "permeation|perm|anodic|oxidation|exit|detection"
+_SECOND_CHOICE = (
+    "charging|cathodic|entry|applied|set|setpoint|control|step|corrected|ac|ce"
+    "|up(stream)?|feed|primary|furnace|ambient|room"
+)
+_FIRST_CHOICE = "permeation|perm|anodic|oxidation|exit|detection|down(stream)?|permeate|secondary"
 _OTHER_QUANTITY = re.compile(
     r"potential|volt|temperature|charge|freq|^(e|ewe|u|v|q|z|id \d+)\b"
     r"|(^|[\s(\[/_])(m?v|hz|ohm|°?c|°f|k)\b"
@@ -66,15 +69,21 @@ def understand(heading: str) -> Heading:
     if re.search(rf"\b({_NEVER})\b", words) or "|" in name:
         return Heading("other")
     named = _named(words if unit else _words(_UNKNOWN_UNIT.sub("", name)))
+    if not named and re.search(r"(?<![A-Za-z])Pa\b", heading[:LONGEST]):  # and so no pA
+        return Heading("other")
     if unit and named in (kind, None) and not _OTHER_QUANTITY.search(words):
         rank = NAME_AND_UNIT if named else _UNIT_AFTER_ANY_NAME if words else _UNIT_ALONE
     elif named and not _OTHER_QUANTITY.search(text):
         kind, unit, rank = named, None, NAME_ALONE
     else:
         return Heading("other" if _OTHER_QUANTITY.search(text) else "unknown")
-    rank += 3 * bool(re.search(rf"\b({_FIRST_CHOICE})\b", words))
-    rank -= 3 * bool(re.search(rf"\b({_SECOND_CHOICE})\b", words))
-    return Heading(kind, unit, rank - ("/" in (unit or "")))
+    return Heading(kind, unit, rank + preference(words) - ("/" in (unit or "")))
+
+
+def preference(words: str) -> int:
+    """What a heading's words add to its rank, as those of the exit side do."""
+    first, second = (re.search(rf"(?i)\b({p})\b", words) for p in (_FIRST_CHOICE, _SECOND_CHOICE))
+    return 3 * (bool(first) - bool(second))
 
 
 def name_of(heading: str) -> str:
@@ -82,9 +91,9 @@ def name_of(heading: str) -> str:
     return _words(_UNKNOWN_UNIT.sub("", heading[:LONGEST]))
 
 
-def is_accessory(heading: str) -> bool:
+def is_accessory(words: str) -> bool:
     """Whether a column only says something about a quantity, such as its range or its error."""
-    return re.search(rf"(?i)\b({_ACCESSORY})\b", name_of(heading)) is not None
+    return re.search(rf"(?i)\b({_ACCESSORY})\b", words) is not None
 
 
 def _split_unit(text: str) -> tuple[str, str, str | None]:

@@ -128,11 +128,11 @@ def _joined(name: str, unit: str) -> str:
 
 
 def _score(headings: tuple[str, ...], signal: Signal, partly: bool = False) -> int:
-    """How surely these headings hold both a time and the signal, or either one if `partly`."""
+    """How surely these headings hold a time or a temperature, and the signal. Or one, if `partly`."""
     meanings = [understand(heading, signal) for heading in headings]
     ranks = [
-        max((meaning.rank for meaning in meanings if meaning.kind == kind), default=0)
-        for kind in ("time", signal.name)
+        max((meaning.rank for meaning in meanings if meaning.kind in kinds), default=0)
+        for kinds in ({"time", "temperature"} - {signal.name}, {signal.name})
     ]
     return sum(ranks) + 100 if all(ranks) else sum(ranks) * partly
 

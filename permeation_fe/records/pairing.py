@@ -3,14 +3,14 @@
 from itertools import pairwise
 
 from permeation_fe.records.request import Request
-from permeation_fe.records.signals import Signal, columns_of, understand
+from permeation_fe.records.signals import columns_of, understand
 from permeation_fe.records.table import BadOption
 
 
 def column_pairs(headings: tuple[str, ...], request: Request) -> list[tuple[int, int]]:
     """The columns of the time and the signal of each curve that stands in a table."""
     time, chosen = request.time_column, request.signal_column
-    times = _best_times(headings, request.signal) if time is None else _matching(headings, time)
+    times = _best_times(headings, request) if time is None else _matching(headings, time)
     signals = signal_columns(headings, request)
     if not any(headings) or len(headings) == 2:
         # With no names to go by, the order of the columns is all that there is.
@@ -33,8 +33,11 @@ def column_pairs(headings: tuple[str, ...], request: Request) -> list[tuple[int,
     return [pairs[0] if chosen is not None and pairs else (times[0], signals[0])]
 
 
-def _best_times(headings: tuple[str, ...], signal: Signal) -> list[int]:
-    ranks = {i: understand(headings[i], signal).rank for i in columns_of(headings, "time", signal)}
+def _best_times(headings: tuple[str, ...], request: Request) -> list[int]:
+    signal = request.signal
+    times = columns_of(headings, request.against.name, signal)
+    times = times or columns_of(headings, "time", signal)  # a bare "T" may be either
+    ranks = {i: understand(headings[i], signal).rank for i in times}
     best = [i for i, rank in ranks.items() if rank == max(ranks.values())]
     # A logger's "Date" often holds the time of day too.
     return best or [i for i, name in enumerate(headings) if name.lower() in ("date", "datum")]

@@ -1,8 +1,9 @@
 """Reads a record from a file of any format, or from arrays with the same care."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -12,13 +13,14 @@ from permeation_fe.case.reader_options import ReaderOptions
 from permeation_fe.case.units import AREA
 from permeation_fe.errors import CaseError
 from permeation_fe.records.choice import choose_curve
-from permeation_fe.records.conversion import size, to_record
+from permeation_fe.records.conversion import size, to_record, with_temperature
 from permeation_fe.records.curves import Curve
-from permeation_fe.records.file import opened
+from permeation_fe.records.file import File, opened
 from permeation_fe.records.formats import tables_of
 from permeation_fe.records.record import Record, as_columns
 from permeation_fe.records.request import Request
-from permeation_fe.records.signals import CURRENT
+from permeation_fe.records.signals import CURRENT, TEMPERATURE, Signal
+from permeation_fe.records.survey import open_requests, requests_for
 from permeation_fe.records.table import Table, Unreadable
 
 Source: TypeAlias = str | os.PathLike[str] | Record | tuple[ArrayLike, ArrayLike]
@@ -35,48 +37,66 @@ def read_record(
     time_column: str | int | None = None,
     current_column: str | int | None = None,
     table: int | None = None,
+    signal_unit: str | None = None,
+    signal_column: str | int | None = None,
+    temperature_unit: str | None = None,
+    temperature_column: str | int | None = None,
 ) -> Record:
-    """Read the time and current of a potentiostat's file, or of any text table or workbook.
+    """Read a potentiostat's file, or any text table or workbook.
 
-    The units replace the file's own, and are needed where it has none. `area`, in m2 or with its
-    unit, turns a current density into a current. A column is chosen by its heading or its number
-    from 1, and `table` counts the file's curves from 1.
+    The file's units say what it holds: a current, a flux, a desorption rate or a pressure, against
+    time or temperature. The units given here replace them, and are needed where it has none.
+    `area`, in m2 or with its unit, turns a current density into a current. A column is chosen by
+    its heading or its number from 1, and `table` counts the file's curves from 1.
     """
-    options = ReaderOptions(
-        time_unit=time_unit,
-        current_unit=current_unit,
-        time_column=time_column,
-        current_column=current_column,
-        table=table,
-    )
+    options = ReaderOptions.among(locals())
     return read(os.fspath(path), options, None if area is None else size("area", area, AREA))
 
 
 def read(
-    source: Source, options: ReaderOptions, area: float | None, nominal_area: float | None = None
+    source: Source,
+    options: ReaderOptions,
+    area: float | None,
+    nominal_area: float | None = None,
+    likeliest: Sequence[Signal] = (),
+    as_keys: bool = False,
 ) -> Record:
     """The record of a file, or of arrays in s and A unless the `options` give other units.
 
     A current density is multiplied by the `area` in m2, or else by the one that the file states,
-    or else by the `nominal_area`.
+    or else by the `nominal_area`. Of several signals in a file, the `likeliest` is taken.
     """
     if isinstance(source, Record):
         return source
-    name = str(source) if isinstance(source, str | os.PathLike) else _ARRAYS
-    request = Request.of_current(options)
-    with faults_named(name):
-        if isinstance(source, str | os.PathLike):
-            format, curve = read_curve(Path(source), request)
-        else:
-            format, curve = "arrays", choose_curve([_table_of(source)], Request(CURRENT))
-        return to_record(curve, request, name, format, area, nominal_area)
+    if not isinstance(source, str | os.PathLike):
+        with faults_named(_ARRAYS):
+            request = open_requests(options, (), as_keys)[0]
+            if options.temperature_unit:
+                request = replace(request, against=TEMPERATURE, time_unit=options.temperature_unit)
+            curve = choose_curve([_table_of(source)], Request(CURRENT))
+            return to_record(curve, request, _ARRAYS, "arrays", area, nominal_area)
+    with faults_named(str(source)), opened(Path(source)) as file:
+        request, heat = requests_for(file, options, likeliest, as_keys)
+        format, curve = _curve_in(file, request)
+        record = to_record(curve, request, str(source), format, area, nominal_area)
+        try:
+            return with_temperature(record, _curve_in(file, heat)[1], heat) if heat else record
+        except Unreadable as error:
+            if options.temperature_unit or options.temperature_column is not None:
+                raise
+            doubt = f"The temperatures were left out: {error}"
+            return replace(record, warnings=(*record.warnings, doubt))
 
 
 def read_curve(path: Path, request: Request) -> tuple[str, Curve]:
     """The name of a file's format, and the curve that is asked of it, in the file's own units."""
     with opened(path) as file:
-        format, tables = tables_of(file, request.signal)
-        return format, choose_curve(tables, request)
+        return _curve_in(file, request)
+
+
+def _curve_in(file: File, request: Request) -> tuple[str, Curve]:
+    format, tables = tables_of(file, request.signal)
+    return format, choose_curve(tables, request)
 
 
 @contextmanager

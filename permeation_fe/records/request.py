@@ -1,21 +1,22 @@
 """What is asked of a file: which signal, and what the user says that the file does not."""
 
 from dataclasses import dataclass
-from typing import Self
 
-from permeation_fe.case.reader_options import ReaderOptions
-from permeation_fe.records.signals import CURRENT, Signal
+from permeation_fe.records.signals import TIME, Signal
 
 
 @dataclass(frozen=True)
 class Request:
-    """The `signal` that is sought against time, with the reader's options.
+    """The `signal` that is sought, with the reader's options.
 
+    In a spectrum that has no clock, the temperature that it is `against` takes the time's place.
     Where several columns fit, a reader that `guesses` takes the likeliest and warns, and any other
-    refuses. With `as_keys`, messages name an option as a case's key, and not as a command's flag.
+    refuses. Messages name an option as a command's flag, or with `as_keys` as a case's key. The
+    signal's options begin with the word that it is `called`.
     """
 
     signal: Signal
+    against: Signal = TIME
     time_unit: str | None = None
     signal_unit: str | None = None
     time_column: str | int | None = None
@@ -23,21 +24,15 @@ class Request:
     table: str | int | None = None
     guesses: bool = True
     as_keys: bool = False
-
-    @classmethod
-    def of_current(cls, options: ReaderOptions) -> Self:
-        """The request for a potentiostat's record."""
-        return cls(
-            CURRENT,
-            time_unit=options.time_unit,
-            signal_unit=options.current_unit,
-            time_column=options.time_column,
-            signal_column=options.current_column,
-            table=options.table,
-        )
+    called: str = "signal"
 
     def option(self, field: str) -> str:
         """One of the fields, as the user writes it."""
-        if self.as_keys:
-            return field
-        return "--" + field.replace("signal", self.signal.name).replace("_", "-")
+        return spelt(
+            field.replace("time", self.against.name).replace("signal", self.called), self.as_keys
+        )
+
+
+def spelt(option: str, as_key: bool) -> str:
+    """A reader's option as a case's key, or as a command's flag."""
+    return option if as_key else "--" + option.replace("_", "-")

@@ -4,17 +4,26 @@ from dataclasses import dataclass
 
 from permeation_fe.arrays import Bools, Floats, Ints
 from permeation_fe.case import units
+from permeation_fe.case.signal_units import share_unit
 from permeation_fe.records.curves import Curve
 from permeation_fe.records.heading_units import is_gauge, scale_of
 from permeation_fe.records.record import check_order, is_number
-from permeation_fe.records.request import Request
-from permeation_fe.records.signals import OCCUPANCY, PRESSURE, TIME, Signal, understand
+from permeation_fe.records.request import Request, spelt
+from permeation_fe.records.signals import (
+    MEASURED,
+    OCCUPANCY,
+    PRESSURE,
+    RELEASE,
+    TIME,
+    Signal,
+    understand,
+)
 from permeation_fe.records.table import BadOption, Unreadable
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """`time` in s, which never falls, and `values` in the SI unit of their `measure`.
+    """`time` in s, which never falls, or a temperature in K, and `values` in their `measure`'s SI.
 
     They are from the `kept` rows of a curve, on these `lines`, and were in `time_unit` and `unit`.
     """
@@ -31,20 +40,21 @@ class Series:
 def to_series(curve: Curve, request: Request, source: str) -> Series:
     """The rows that have both numbers. The curve gets a remark on those that have not."""
     time_unit, unit = _units(curve, request)
-    kept = _whole_rows(curve, request.signal)
+    kept = _whole_rows(curve, request)
     lines = curve.lines[kept]
     values, measure = _in_si(
         curve.signal[kept], unit, request.signal, request.option("signal_unit")
     )
-    time, _ = _in_si(curve.time[kept], time_unit, TIME, request.option("time_unit"))
-    check_order(time, lambda row: f"{source}, line {lines[row]}")
+    time, _ = _in_si(curve.time[kept], time_unit, request.against, request.option("time_unit"))
+    if request.against == TIME:
+        check_order(time, lambda row: f"{source}, line {lines[row]}")
     return Series(time, values, measure, kept, lines, time_unit, unit)
 
 
 def unit_in_file(curve: Curve, quantity: Signal, sought: Signal) -> str:
-    """The unit that the file states for the time or for the signal that is sought, or ""."""
+    """The unit that the file states for the signal that is sought, or for its abscissa, or ""."""
     headings = curve.table.headings
-    heading = headings[curve.pair[quantity != TIME]]
+    heading = headings[curve.pair[quantity == sought]]
     # Beside a "Current B", the A of "Current A" is a name.
     is_name = heading.endswith((" A", " C")) and f"{heading[:-1]}B" in headings
     meaning = understand(heading, sought)
@@ -56,26 +66,39 @@ def unit_in_file(curve: Curve, quantity: Signal, sought: Signal) -> str:
 
 def _units(curve: Curve, request: Request) -> tuple[str, str]:
     """The units of the time and of the signal: the user's, or else the file's."""
-    signal = request.signal
-    time_unit = "s" if curve.is_clock else request.time_unit or unit_in_file(curve, TIME, signal)
+    signal, against = request.signal, request.against
+    time_unit = "s" if curve.is_clock else request.time_unit or unit_in_file(curve, against, signal)
     unit = request.signal_unit or unit_in_file(curve, signal, signal)
     if signal == PRESSURE and is_gauge(unit):
         raise Unreadable(
             f"{curve.table.label(curve.pair[1])} is a gauge pressure, in {unit}. Add the pressure "
             "of the air to it, and give it an absolute unit, such as bar."
         )
+    if signal == RELEASE and share_unit(unit):
+        raise Unreadable(
+            f"{curve.table.label(curve.pair[1])} is in {unit}, which may be a rate or a total. If "
+            f"it is a rate, give {request.option('signal_unit')} with its time, as {unit}/s or "
+            f"{unit}/min. A total must first be differentiated."
+        )
     places, options = [], []
     for quantity, found, column, field in (
-        (TIME, time_unit, curve.pair[0], "time_unit"),
+        (against, time_unit, curve.pair[0], "time_unit"),
         (signal, unit, curve.pair[1], "signal_unit"),
     ):
         if not found:
             places.append(f"the {quantity.name} in {curve.table.label(column)}")
             options.append(f"{request.option(field)} ({quantity.examples} ...)")
     if places:
+        advice = "" if unit else signal.advice
+        if signal in MEASURED and request.guesses and not any(curve.table.headings):
+            own, heat = (
+                spelt(f"{each}_unit", request.as_keys) for each in ("signal", "temperature")
+            )
+            advice += "" if unit else f" Another signal takes {own}."
+            advice += "" if time_unit else f" A spectrum takes {heat}."
         raise Unreadable(
             f"the file gives no known unit for {' or '.join(places)}. "
-            f"Give {' and '.join(options)}.{'' if unit else signal.advice}"
+            f"Give {' and '.join(options)}.{advice}"
         )
     return time_unit, unit
 
@@ -98,17 +121,18 @@ def _in_si(values: Floats, unit: str, quantity: Signal, option: str) -> tuple[Fl
     )
 
 
-def _whole_rows(curve: Curve, signal: Signal) -> Bools:
+def _whole_rows(curve: Curve, request: Request) -> Bools:
+    time, signal = request.against.one, request.signal.one
     has_time, has_value = is_number(curve.time), is_number(curve.signal)
     kept = has_time & has_value
     if (halves := has_time != has_value).any():
-        having = f"only one of a time and {signal.one}"
+        having = f"only one of {time} and {signal}"
         curve.warnings.append(_left_out(curve, curve.lines[halves], having))
     # Where curves stand side by side, the shorter ones end in empty cells.
     if (neither := ~(has_time | has_value)).any():
         is_inside = neither[: len(kept) - kept[::-1].argmax()].any()
         remarks = curve.warnings if is_inside else curve.notes
-        remarks.append(_left_out(curve, curve.lines[neither], f"neither a time nor {signal.one}"))
+        remarks.append(_left_out(curve, curve.lines[neither], f"neither {time} nor {signal}"))
     return kept
 
 

@@ -1,10 +1,10 @@
-"""The quantities that a file may hold against time. A new one is a `Signal` below."""
+"""The quantities that a file may hold against time or temperature. A new one is a `Signal` below."""
 
 import functools
 import re
 from dataclasses import dataclass
 
-from permeation_fe.case import units
+from permeation_fe.case import signal_units, units
 from permeation_fe.records import headings
 from permeation_fe.records.heading_units import stated_unit
 from permeation_fe.records.headings import Heading
@@ -64,23 +64,42 @@ RECOMBINATION = Signal(
 )
 VOLUME = Signal("volume", (units.VOLUME,), "m3, cm3, L", "vol(ume|umen)?")
 OCCUPANCY = Signal("occupancy", (units.NUMBER,), "1, %", "occupancy|coverage|theta|θ")
+RELEASE = Signal(
+    "flux or desorption rate",
+    signal_units.RELEASES,
+    "mol/m2/s, D/m2/s, mol H2/s, wppm/min",
+    r"(desorption|release|evolution|effusion|permeation)( rate| flux)?|flux|fluss|^rate$",
+    " A spectrometer's own signal must first be calibrated.",
+)
+MEASURED = (CURRENT, RELEASE, PRESSURE)  # what a record may hold, the likeliest first
 
 
 @functools.lru_cache(maxsize=1024)
 def understand(heading: str, signal: Signal) -> Heading:
-    """The meaning of a heading to a reader who seeks the time and this signal."""
+    """The meaning of a heading to a reader who seeks this signal, and the time or temperature."""
     usual = headings.understand(heading)
-    if signal == CURRENT:
+    if signal == CURRENT and usual.kind != "other":
         return usual
-    is_named = re.search(rf"(?i)\b({signal.words})\b", headings.name_of(heading)) is not None
-    unit = stated_unit(heading, signal.measures, is_named)
+    own = None if signal == CURRENT else _as_signal(heading, signal, usual)
+    if own is None and signal in MEASURED and usual.kind != "time":
+        own = _as_signal(heading, TEMPERATURE, usual)
+    return own or (Heading("other") if usual.kind == CURRENT.name else usual)
+
+
+def _as_signal(heading: str, signal: Signal, usual: Heading) -> Heading | None:
+    """The meaning of a heading that names a signal or has its unit."""
+    words = headings.name_of(heading)
+    rest, is_named = re.subn(rf"(?i)\b({signal.words})\b", "", words)
+    unit = stated_unit(heading, signal.measures, bool(is_named))
     if units.CURRENT_DENSITY in signal.measures and "A/" in (usual.unit or ""):
         unit = usual.unit
     if unit:
-        return Heading(signal.name, unit, headings.NAME_AND_UNIT)
-    if is_named and not usual.unit and not headings.is_accessory(heading):
-        return Heading(signal.name, None, headings.NAME_ALONE)
-    return Heading("other") if usual.kind == CURRENT.name else usual
+        is_content = signal == RELEASE and signal_units.share_unit(unit) is not None
+        rank = headings.NAME_ALONE if is_content else headings.NAME_AND_UNIT
+        return Heading(signal.name, unit, rank + headings.preference(words))
+    if is_named and not usual.unit and not headings.is_accessory(rest):
+        return Heading(signal.name, None, headings.NAME_ALONE + headings.preference(words))
+    return None
 
 
 def columns_of(names: tuple[str, ...], kind: str, signal: Signal) -> list[int]:

@@ -1,0 +1,109 @@
+"""Which signal a file holds, and whether against time or temperature."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import islice
+
+from permeation_fe.case import units
+from permeation_fe.case.reader_options import ReaderOptions
+from permeation_fe.records.choice import MOST_TABLES
+from permeation_fe.records.file import File
+from permeation_fe.records.formats import tables_of
+from permeation_fe.records.heading_units import scale_of
+from permeation_fe.records.headings import NAME_ALONE
+from permeation_fe.records.pairing import signal_columns
+from permeation_fe.records.request import Request, spelt
+from permeation_fe.records.signals import (
+    CURRENT,
+    MEASURED,
+    RELEASE,
+    TEMPERATURE,
+    Signal,
+    columns_of,
+    understand,
+)
+from permeation_fe.records.table import BadOption
+
+
+def requests_for(
+    file: File, options: ReaderOptions, likeliest: Sequence[Signal], as_keys: bool
+) -> tuple[Request, Request | None]:
+    """The request for a file's record, and that for the temperatures beside its times, if any.
+
+    Unless the options tell the signal, it is the first of the `likeliest` that a heading names.
+    """
+    requests = open_requests(options, likeliest, as_keys)
+    request, headings = _first_named(file, requests)
+    signal = request.signal
+    is_asked = options.temperature_column is not None or options.temperature_unit is not None
+    if not (is_asked or columns_of(headings, TEMPERATURE.name, signal)):
+        return request, None
+    clocks = columns_of(headings, "time", signal)
+    if options.temperature_unit and not columns_of(headings, TEMPERATURE.name, signal):
+        # A bare "T" is then the temperature.
+        clocks = [i for i in clocks if understand(headings[i], signal).rank != NAME_ALONE]
+    has_date = any(heading.lower() in ("date", "datum") for heading in headings)
+    unit, column = options.temperature_unit, options.temperature_column
+    if not (clocks or has_date or options.time_unit or options.time_column is not None):
+        return replace(request, against=TEMPERATURE, time_unit=unit, time_column=column), None
+    heat = replace(
+        request, signal=TEMPERATURE, signal_unit=unit, signal_column=column, called="temperature"
+    )
+    return request, heat if is_asked or signal == RELEASE else None
+
+
+def open_requests(
+    options: ReaderOptions, likeliest: Sequence[Signal], as_keys: bool
+) -> list[Request]:
+    """A request against time for each signal that the options allow."""
+    for option in ("unit", "column"):
+        names = (f"current_{option}", f"signal_{option}")
+        if len({getattr(options, name) for name in names} - {None}) > 1:
+            both = " and ".join(spelt(name, as_keys) for name in names)
+            raise BadOption(f"{both} mean the same, but differ. Keep one.")
+    unit = options.signal_unit or options.current_unit
+    column = options.current_column if options.signal_column is None else options.signal_column
+    signals = list(dict.fromkeys((*likeliest, *MEASURED)))
+    if options.current_unit or options.current_column is not None:
+        signals = [CURRENT]
+    elif unit:
+        signals = [s for s in signals if any(scale_of(unit, kind) for kind in s.measures)]
+    if not signals:
+        raise BadOption(
+            f"{spelt('signal_unit', as_keys)}: {unit!r:.40} is not a unit of a current, a pressure, "
+            f"a {RELEASE.name} (uA, Torr, {RELEASE.examples} ...)."
+        )
+    if (degrees := options.temperature_unit) and not scale_of(degrees, units.TEMPERATURE):
+        raise BadOption(
+            f"{spelt('temperature_unit', as_keys)}: {degrees!r:.40} is not a unit of temperature "
+            f"({TEMPERATURE.examples})."
+        )
+    by_name = options.signal_unit is None and options.signal_column is None
+    return [
+        Request(
+            signal,
+            time_unit=options.time_unit,
+            signal_unit=unit,
+            time_column=options.time_column,
+            signal_column=column,
+            table=options.table,
+            as_keys=as_keys,
+            called="current" if signal == CURRENT and by_name else "signal",
+        )
+        for signal in signals
+    ]
+
+
+def _first_named(file: File, requests: list[Request]) -> tuple[Request, tuple[str, ...]]:
+    """The first request whose signal a table names, with its headings. Or else the first of all."""
+    widest: tuple[str, ...] = ()
+    for request in requests:
+        signal = request.signal
+        for table in islice(tables_of(file, signal)[1], MOST_TABLES):
+            named = columns_of(table.headings, signal.name, signal)
+            if set(named) & set(signal_columns(table.headings, request)):
+                return request, table.headings
+            if not any(table.headings) and len(requests) == 1:
+                return request, table.headings
+            widest = max(widest, table.headings, key=len)
+    return requests[0], widest

@@ -6,9 +6,10 @@ from typing import Any
 from permeation_fe.case.building import in_si
 from permeation_fe.case.faults import STAND_IN, Faults
 from permeation_fe.case.keys import CASE, MEASUREMENT, Measurement
+from permeation_fe.case.signal_units import SIGNALS
 from permeation_fe.case.spec import Spec
 from permeation_fe.case.tree import Bounds, Tree
-from permeation_fe.case.units import Kind
+from permeation_fe.case.units import NUMBER, Kind
 from permeation_fe.case.values import Number
 
 
@@ -32,9 +33,13 @@ def without_unknowns(tree: Tree) -> tuple[Tree, dict[str, tuple[Bounds, Kind]]]:
     found = {}
 
     def blank(key: str, value: Any, spec: Spec) -> Any:
-        if not (isinstance(value, Bounds) and isinstance(spec, Number)):
+        if not isinstance(value, Bounds):
             return value
-        found[key] = (value, spec.kind)
+        if not isinstance(spec, Number):  # a count
+            found[key] = (value, NUMBER)
+            return value.high
+        unit = getattr(value.low or value.high, "unit", "")
+        found[key] = (value, SIGNALS.get(unit, spec.kind))
         return STAND_IN
 
     return CASE.mapped(blank, "", tree), found

@@ -10,20 +10,21 @@ from permeation_fe.case.reader_options import ReaderOptions
 from permeation_fe.case.syntax import FORMAT_VERSION
 from permeation_fe.case.tables import Key, Table
 from permeation_fe.case.tree import item_label as item_label
-from permeation_fe.case.values import Count, File, Number
+from permeation_fe.case.values import Count, File, Flag, Number, Signal
 
 
 @dataclass(frozen=True, kw_only=True)
 class Measurement(ReaderOptions):
     """What was measured: the record in a `file`, or the time lags of stages 1 and 3."""
 
-    file: Annotated[Path | None, File(), "the record of current against time"] = None
+    file: Annotated[Path | None, File(), "the record's file"] = None
     background: Annotated[
-        float, Number(units.CURRENT, low=-limits.LARGEST), "the current with no hydrogen"
+        float, Signal(units.CURRENT, low=-limits.LARGEST), "the signal with no hydrogen"
     ] = 0.0
     start: Annotated[
         float | None, Number(units.TIME, low=-limits.LARGEST), "when stage 1 begins in the record"
     ] = None
+    trend: Annotated[bool, Flag(), "false to allow the record no slow change"] = True
     t_lag_1: Annotated[float | None, Number(units.TIME), "the time lag of stage 1"] = None
     t_lag_3: Annotated[float | None, Number(units.TIME), "the time lag of stage 3"] = None
 

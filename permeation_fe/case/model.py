@@ -21,7 +21,7 @@ from permeation_fe.case.forms import (
 )
 from permeation_fe.case.specimens import LENGTH, SPECIMEN, Specimen
 from permeation_fe.case.tables import Items, Key, Named, Table
-from permeation_fe.case.values import Number, Text
+from permeation_fe.case.values import Number, OpenCount, Text
 from permeation_fe.case.varying import (
     TEMPERATURE,
     Arrhenius,
@@ -84,6 +84,9 @@ class Trap:
         "McNabb and Foster's p, or 0 for a trap that never releases",
     ] = None
     law: Annotated[str | None, Text(), "a law of physics.traps in place of the usual one"] = None
+    count: Annotated[
+        int | None, OpenCount(0, limits.TRAPS), "how many such traps a fit is to find"
+    ] = None
 
 
 TRAP = Table(

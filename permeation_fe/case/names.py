@@ -32,6 +32,24 @@ def materials_of(case: Case) -> dict[str, Material]:
     return dict(case.materials) or {"": Material()}
 
 
+def mean_density(case: Case, density: str) -> float | None:
+    """A material's "mass_density" or "lattice_density", over the specimen's volume.
+
+    Of several materials it is known only in a stack of layers.
+    """
+    values = {name: getattr(each, density) for name, each in materials_of(case).items()}
+    if None in values.values():
+        return None
+    if len(set(values.values())) == 1:
+        return float(next(iter(values.values())))
+    bore, weighted, volume = getattr(case.specimen, "inner_radius", None), 0.0, 0.0
+    for layer in layers_of(case):
+        share = layer.thickness * (1.0 if bore is None else bore + layer.thickness / 2)
+        weighted, volume = weighted + share * values[layer.material], volume + share
+        bore = None if bore is None else bore + layer.thickness
+    return weighted / volume if volume else None
+
+
 def materials_by_key(case: Case) -> dict[str, Material]:
     """Every material that the case defines, by its KEY."""
     found = {} if case.material is None else {"material": case.material}

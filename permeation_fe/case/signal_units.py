@@ -21,7 +21,8 @@ SIGNALS = {kind.si: kind for kind in (CURRENT, PRESSURE, *RELEASES)}  # by a rec
 _PER_MASS = Kind("a desorption rate by mass", "mol/(kg s)", "1e-6 mol/(g s)", moles=1)
 _SPECIES = re.compile(
     r"(?P<count>(?:mol(?:es?)?|atoms?)(?![a-z])[ _-]?)?(?:(?<![A-Za-z])|(?<=mol))"
-    r"(?:(?P<pair>[HDT]_?\^?2|HD|molec(?:ules?)?)(?: molec(?:ules?)?)?|[HDT](?: atoms?)?)(?![A-Za-z])"
+    r"(?:(?P<pair>[HDT]_?\^?2|HD|molec(?:ules?)?)(?: molec(?:ules?)?)?"
+    r"|[HDT](?: atoms?)?)(?![A-Za-z])"
 )
 _SUBSTANCE = re.compile(r"mol|\bat(oms?)?\b")
 _PER_TIME = re.compile(r"(.+?) ?(?:(?:/|per ) ?([a-z]+)|[ *.]([a-z]+)\^?-1)")
@@ -45,6 +46,16 @@ def release_unit(unit: str) -> tuple[Kind, float] | None:
             by_mass = kind == _PER_MASS
             return (RATE_BY_WEIGHT, size * HYDROGEN_MOLAR_MASS * 1e6) if by_mass else (kind, size)
     return None
+
+
+def reading_of(text: str) -> tuple[float, Kind] | None:
+    """The value and the kind of a pressure or a release, such as "0.01 wppm/min". Else None."""
+    try:
+        number, unit = units.number_and_unit(text, CURRENT)
+    except CaseError:
+        return None
+    kind, size = release_unit(unit) or (PRESSURE, _size(unit, PRESSURE))
+    return (number * size, kind) if size and not _size(unit, CURRENT) else None
 
 
 def share_unit(unit: str) -> tuple[float, str] | None:

@@ -38,6 +38,12 @@ class VolumeRate(Pending):
     unit = "m3/s"
 
 
+class Reading(float):
+    """A measured signal other than a current, in the `unit` that a record would have."""
+
+    unit: str
+
+
 @dataclass(frozen=True)
 class Bounds:
     """A number that a fit is to find."""

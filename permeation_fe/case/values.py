@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from permeation_fe.case import limits, units
+from permeation_fe.case import limits, signal_units, units
 from permeation_fe.case.faults import STAND_IN, Faults, as_float, shown, suggestion
 from permeation_fe.case.spec import Builder, Reader, Spec
 from permeation_fe.case.syntax import BACKSLASH
-from permeation_fe.case.tree import Appm, Bounds, Pending, VolumeRate, Wppm, folded
+from permeation_fe.case.tree import Appm, Bounds, Pending, Reading, VolumeRate, Wppm, folded
 from permeation_fe.errors import CaseError
 
 
@@ -86,7 +86,7 @@ class Number(Spec):
         low, high = (self._quantity(reader, key, bound) for bound in pair)
         if not all(self.accepts(reader.faults, key, bound) for bound in (low, high)):
             return STAND_IN
-        if low and high and type(low) is not type(high):
+        if low and high and getattr(low, "unit", "") != getattr(high, "unit", ""):
             raise CaseError("give both bounds by weight, or neither, and in units of one kind")
         if self.signless and min(low, high) < 0:
             if max(low, high) > 0:
@@ -135,7 +135,7 @@ class Number(Spec):
     def write(self, node: Any, dimensionless: bool) -> Any:
         if isinstance(node, Bounds):
             return {"fit": [self.write(bound, dimensionless) for bound in (node.low, node.high)]}
-        if isinstance(node, Pending):
+        if isinstance(node, Pending | Reading):
             return f"{float(node)!r} {node.unit}"
         if dimensionless or not self.kind.si or node == self.word:
             return node
@@ -152,6 +152,18 @@ class Unit(Number):
     def _quantity(self, reader: Reader, key: str, typed: Any) -> float:
         bare = isinstance(typed, str) and typed.strip()[:1].isalpha()
         return super()._quantity(reader, key, f"1 {typed}" if bare else typed)
+
+
+class Signal(Number):
+    """A current, or a `Reading` of any other signal that a record may hold."""
+
+    def _quantity(self, reader: Reader, key: str, typed: Any) -> float:
+        if not isinstance(typed, str) or not (found := signal_units.reading_of(typed)):
+            return super()._quantity(reader, key, typed)
+        reader.with_unit.append(key)
+        reading = Reading(found[0])
+        reading.unit = found[1].si
+        return reading
 
 
 @dataclass(repr=False)
@@ -180,6 +192,24 @@ class Count(Spec):
 
     def tree_of(self, value: Any) -> int | str:
         return value if isinstance(value, str) else int(value)
+
+
+class OpenCount(Count):
+    """A whole number, or `{ fit = [fewest, most] }` where the data are to choose it."""
+
+    def parse(self, reader: Reader, key: str, typed: Any) -> Any:
+        if not is_unknown(typed):
+            return super().parse(reader, key, typed)
+        (pair,) = typed.values()
+        if not isinstance(pair, list | tuple) or len(pair) != 2:
+            raise CaseError("fit takes two bounds, as in { fit = [1, 4] }")
+        low, high = map(_whole, pair)
+        if not self.low <= low < high <= self.high:
+            raise CaseError(f"give two bounds from {self.low} to {self.high}, the lower first")
+        return Bounds(low, high)
+
+    def write(self, node: Any, dimensionless: bool) -> Any:
+        return {"fit": [node.low, node.high]} if isinstance(node, Bounds) else node
 
 
 @dataclass(repr=False)

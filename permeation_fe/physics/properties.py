@@ -75,6 +75,7 @@ def populations(
     if trap.N is None:
         assert material.lattice_density is not None
         N = trap.alpha * N / (material.beta * material.lattice_density)
+    N *= 1 if trap.count is None else trap.count  # outside a fit they are all alike
     K, k, p = _constants(trap, reference)
     if not trap.spread:
         return [Population(1.0, N, K, k, p)]

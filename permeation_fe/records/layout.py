@@ -128,7 +128,7 @@ def _joined(name: str, unit: str) -> str:
 
 
 def _score(headings: tuple[str, ...], signal: Signal, partly: bool = False) -> int:
-    """How surely these headings hold a time or a temperature, and the signal. Or one, if `partly`."""
+    """How surely these headings hold both the signal and its abscissa, or one if `partly`."""
     meanings = [understand(heading, signal) for heading in headings]
     ranks = [
         max((meaning.rank for meaning in meanings if meaning.kind in kinds), default=0)

@@ -1,4 +1,4 @@
-"""The quantities that a file may hold against time or temperature. A new one is a `Signal` below."""
+"""The quantities that a file may hold. A new one is a `Signal` below."""
 
 import functools
 import re

@@ -70,8 +70,8 @@ def open_requests(
         signals = [s for s in signals if any(scale_of(unit, kind) for kind in s.measures)]
     if not signals:
         raise BadOption(
-            f"{spelt('signal_unit', as_keys)}: {unit!r:.40} is not a unit of a current, a pressure, "
-            f"a {RELEASE.name} (uA, Torr, {RELEASE.examples} ...)."
+            f"{spelt('signal_unit', as_keys)}: {unit!r:.40} is not a unit of a current, a "
+            f"pressure, a {RELEASE.name} (uA, Torr, {RELEASE.examples} ...)."
         )
     if (degrees := options.temperature_unit) and not scale_of(degrees, units.TEMPERATURE):
         raise BadOption(

@@ -10,6 +10,7 @@ import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
 from permeation_fe.case.model import Case
+from permeation_fe.case.specimens import Line, Specimen
 from permeation_fe.errors import SolveError
 from permeation_fe.geometry.mesh import Mesh
 from permeation_fe.physics.model import Model
@@ -17,11 +18,13 @@ from permeation_fe.physics.slab import Slab
 from permeation_fe.results.curves import column_at
 from permeation_fe.results.lags import stage_results
 from permeation_fe.simulation import solve as once
-from permeation_fe.solver.meshes import slab_mesh
+from permeation_fe.solver.adaptive import mesh_of
+from permeation_fe.solver.meshes import mesh_along
+from permeation_fe.solver.parallel import Comm
 from permeation_fe.solver.problem import Method
 from permeation_fe.solver.run import Observer, Run
 from permeation_fe.solver.stepping.bdf import DEPTH
-from permeation_fe.solver.stepping.log import EXIT_FLOW, ORDER, TIME
+from permeation_fe.solver.stepping.log import EXIT_FLOW, ORDER, TIME, outflow_column, pressure_column
 
 _NEWTON_TOLERANCE = 1e-7  # far below the change that a finite difference has to see
 _MOST_ATTEMPTS = 10_000  # in a stage: a trial point that needs more is not worth the wait
@@ -32,31 +35,65 @@ class Grid:
     """A mesh and its steps. A node's place is its layer's number plus its share of that layer.
 
     `steps` has rows of time and order for each stage. Times are in s, or in shares of the
-    duration if the stage has one.
+    duration if the stage has one. In 2D and 3D there are no places, but the `mesh` of a `specimen`.
     """
 
     places: Floats
     layers: Ints
     steps: tuple[Floats, ...]
+    mesh: Mesh | None = None
+    specimen: Specimen | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A finished run, and the grid on which a similar case can be solved."""
+    """A finished run, and the grid on which a similar case can be solved.
+
+    Its curves take rising times in s from the start of the stage `first`, counted from 0. After the
+    end they are held.
+    """
 
     run: Run
     grid: Grid
 
-    def exit_flux(self, times: Floats) -> Floats:
-        """In mol/(m2 s), at rising times in s. It is 0 before the start, and held after the end."""
-        scales, records, flux = self.run.model.scales, self.run.records, np.zeros(len(times))
-        scaled, start, work = times / scales.time, 0.0, np.empty(DEPTH)
+    def exit_flux(self, times: Floats, first: int = 0) -> Floats:
+        """In mol/(m2 s)."""
+        size = self.run.model.scales.flux / self.run.problem.exit_area
+        return self._column(EXIT_FLOW, times, first) * size
+
+    def total_flux(self, times: Floats, first: int = 0) -> Floats:
+        """What leaves through all the faces, over the exit's area, in mol/(m2 s)."""
+        size = self.run.model.scales.flux / self.run.problem.exit_area
+        return self._outflow(times, first) * size
+
+    def desorption_rate(self, times: Floats, first: int = 0) -> Floats:
+        """In mol/(m3 s)."""
+        scales = self.run.model.scales
+        size = scales.concentration / (scales.time * self.run.problem.volume)
+        return self._outflow(times, first) * size
+
+    def pressure(self, face: int, times: Floats, first: int = 0) -> Floats:
+        """That of the gas at a face, in Pa."""
+        column = pressure_column(face)
+        size = self.run.model.scales.pressure / float(self.run.problem.areas[face])
+        return self._column(column, times, first, self.run.records[first].log[0, column]) * size
+
+    def _outflow(self, times: Floats, first: int) -> Floats:
+        faces = range(len(self.run.model.faces))
+        flow: Floats = np.sum([self._column(outflow_column(f), times, first) for f in faces], 0)
+        return flow
+
+    def _column(self, column: int, times: Floats, first: int, before: float = 0.0) -> Floats:
+        """A column of the logs, which has the value `before` up to the start of the run."""
+        records, values = self.run.records, np.full(len(times), before)
+        scaled, work = times / self.run.model.scales.time, np.empty(DEPTH)
+        start = -sum(record.duration for record in records[:first])
         for record in records:
-            first, end = scaled.searchsorted(start, "right"), start + record.duration
+            begin, end = scaled.searchsorted(start, "right"), start + record.duration
             last = len(times) if record is records[-1] else scaled.searchsorted(end, "right")
-            column_at(record.log, EXIT_FLOW, scaled[first:last] - start, work, flux[first:last])
+            column_at(record.log, column, scaled[begin:last] - start, work, values[begin:last])
             start = end
-        return flux * (scales.flux / self.run.problem.exit_area)
+        return values
 
     def lags(self) -> list[float | None]:
         """The `t_lag` of each stage."""
@@ -69,29 +106,45 @@ class _Impatience(Observer):
             raise SolveError("The solve took too many steps.")
 
 
-def solve(case: Case, tolerance: float, grid: Grid | None = None) -> Solution:
-    """Solve a plate or a tube to a tolerance, or on a `grid` that kept it for a similar case."""
+def solve(
+    case: Case, tolerance: float, grid: Grid | None = None, comm: Comm | None = None
+) -> Solution:
+    """Solve a case to a tolerance, or on a `grid` that kept it for a similar case.
+
+    The ranks of a `comm` share a specimen in 2D or 3D.
+    """
+    is_line = isinstance(case.specimen, Line)
+    method = Method("compiled", tolerance) if is_line else Method("petsc", tolerance, comm)
+    meshes: list[Mesh] = []
+
+    def own_mesh(case: Case, model: Model, slab: Slab | None, *_: object) -> Mesh:
+        meshes.append(mesh_of(case, model, slab, tolerance, method.comm))
+        return meshes[0]
+
     if grid is None:
-        run = once.solve(case, Method("compiled", tolerance), [_Impatience()])
-        return Solution(run, _grid_of(run))
+        run = once.solve(case, method, [_Impatience()], own_mesh)
+        return Solution(run, _grid_of(run, meshes[0]))
 
     def same_mesh(case: Case, model: Model, slab: Slab | None, *_: object) -> Mesh:
+        if grid.mesh is not None:
+            return grid.mesh if grid.specimen == case.specimen else own_mesh(case, model, slab)
         assert slab is not None
-        return slab_mesh(slab, np.interp(grid.places, *_layer_edges(slab)), grid.layers)
+        return mesh_along(case, slab, np.interp(grid.places, *_layer_edges(slab)), grid.layers)
 
     def same_steps(model: Model, number: int) -> Floats:
         return grid.steps[number] * (_time_unit(model, number), 1.0)
 
-    method = Method("compiled", tolerance, refinement=_NEWTON_TOLERANCE / tolerance)
-    return Solution(once.solve(case, method, (), same_mesh, same_steps), grid)
+    closely = method._replace(refinement=_NEWTON_TOLERANCE / tolerance)
+    return Solution(once.solve(case, closely, (), same_mesh, same_steps), grid)
 
 
-def _grid_of(run: Run) -> Grid:
-    slab, x = run.problem.slab, run.engine.assembly.points[:, 0]
-    assert slab is not None
+def _grid_of(run: Run, mesh: Mesh) -> Grid:
+    steps = (_steps(r.log) / (_time_unit(run.model, n), 1.0) for n, r in enumerate(run.records))
+    slab, x, specimen = run.problem.slab, mesh.points[:, 0], run.problem.case.specimen
+    if slab is None or not isinstance(specimen, Line):
+        return Grid(np.zeros(0), np.zeros(0, np.int64), tuple(steps), mesh, specimen)
     numbers, edges = _layer_edges(slab)
     places = np.interp(x - x[0], edges, numbers)
-    steps = (_steps(r.log) / (_time_unit(run.model, n), 1.0) for n, r in enumerate(run.records))
     return Grid(places, ((places[:-1] + places[1:]) / 2).astype(np.int64), tuple(steps))
 
 

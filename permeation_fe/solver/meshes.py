@@ -53,10 +53,7 @@ def build_mesh(
 
 def _line_mesh(case: Case, specimen: Line, slab: Slab, tolerance: float) -> Mesh:
     depths, layers = grading.line_nodes(case, slab, tolerance, specimen.cells)
-    if isinstance(specimen, Round):
-        mesh = line_mesh(depths, layers, slab.model.materials, 0.0, isinstance(specimen, Sphere))
-    else:
-        mesh = slab_mesh(slab, depths, layers)
+    mesh = mesh_along(case, slab, depths, layers)
     notes = _too_few_cells(case, slab, tolerance, specimen.cells)
     return dataclasses.replace(mesh, notes=notes) if notes else mesh
 
@@ -135,6 +132,8 @@ def _too_few_cells(case: Case, slab: Slab, tolerance: float, cells: int | None) 
     )
 
 
-def slab_mesh(slab: Slab, depths: Floats, layers: Ints) -> Mesh:
+def mesh_along(case: Case, slab: Slab, depths: Floats, layers: Ints) -> Mesh:
     """The 1D mesh with nodes at these depths, and cells in these layers."""
+    if isinstance(specimen := case.specimen, Round):
+        return line_mesh(depths, layers, slab.model.materials, 0.0, isinstance(specimen, Sphere))
     return line_mesh(depths, np.array(slab.material)[layers], slab.model.materials, slab.bore)

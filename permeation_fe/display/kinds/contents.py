@@ -6,7 +6,7 @@ from permeation_fe.arrays import Floats
 from permeation_fe.case import units as known
 from permeation_fe.case.constants import AVOGADRO
 from permeation_fe.case.model import Case, PlotUnits
-from permeation_fe.case.names import layers_of, materials_of
+from permeation_fe.case.names import mean_density
 from permeation_fe.results.result import Result
 from permeation_fe.results.units import units
 
@@ -42,9 +42,9 @@ def time_unit(case: Case) -> Unit:
 def content_unit(case: Case) -> Unit:
     """A share of the metal gives way to mol/m3 where the specimen's mean density is not known."""
     name = (case.plot or PlotUnits()).content
-    if name == "appm" and (atoms := _mean(case, "lattice_density")):
+    if name == "appm" and (atoms := mean_density(case, "lattice_density")):
         return Unit(name, 1e-6 * atoms / AVOGADRO)
-    if name in ("wppm", "mL/100 g") and (mass := _mean(case, "mass_density")):
+    if name in ("wppm", "mL/100 g") and (mass := mean_density(case, "mass_density")):
         return Unit(name, known.from_wppm(1.0 if name == "wppm" else known.WPPM_IN_ML, mass))
     return Unit(units(case)["concentration"])
 
@@ -64,18 +64,3 @@ def flow_unit(result: Result) -> str:
     if not (plane and result.surface and result.surface.points.shape[1] == 2):
         return units(result.case)["flow"]
     return "D C0" if result.case.dimensionless else "mol/(m s)"
-
-
-def _mean(case: Case, density: str) -> float | None:
-    """Over the specimen's volume. Of several materials it is known only in a stack of layers."""
-    values = {name: getattr(each, density) for name, each in materials_of(case).items()}
-    if None in values.values():
-        return None
-    if len(set(values.values())) == 1:
-        return float(next(iter(values.values())))
-    bore, weighted, volume = getattr(case.specimen, "inner_radius", None), 0.0, 0.0
-    for layer in layers_of(case):
-        share = layer.thickness * (1.0 if bore is None else bore + layer.thickness / 2)
-        weighted, volume = weighted + share * values[layer.material], volume + share
-        bore = None if bore is None else bore + layer.thickness
-    return weighted / volume if volume else None

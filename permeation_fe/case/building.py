@@ -123,9 +123,10 @@ def in_si(faults: Faults, value: Any, tree: Tree, key: str) -> Any:
     if len(found) > 1:
         faults.add(key, f"{what} is unclear where {name} differs; give it in mol/m3")
         return STAND_IN
-    if isinstance(value, Wppm):
-        return units.from_wppm(float(value), found.pop())
-    return value * found.pop() * (1e-6 / AVOGADRO if isinstance(value, Appm) else 1.0)
+    if isinstance(value, VolumeRate):
+        return value * found.pop()
+    converted = units.from_wppm if isinstance(value, Wppm) else units.from_appm
+    return converted(float(value), found.pop())
 
 
 def _holders(tree: Tree, key: str) -> dict[str, Tree]:

@@ -7,7 +7,7 @@ from functools import cache, lru_cache
 from typing import Any
 
 from permeation_fe.case import limits
-from permeation_fe.case.constants import AVOGADRO, FARADAY, GAS_CONSTANT, HYDROGEN_MOLAR_MASS
+from permeation_fe.case.constants import AVOGADRO, AVOGADRO, FARADAY, GAS_CONSTANT, HYDROGEN_MOLAR_MASS
 from permeation_fe.case.spelling import plain, powers, split_number
 from permeation_fe.errors import CaseError
 
@@ -194,6 +194,11 @@ def habits(unit: str, kind: Kind) -> dict[str, str]:
     if kind == TEMPERATURE and (degrees := _DEGREES.fullmatch(unit.lower())):
         return {"temperature": "C"} if degrees[1][0] == "c" else {}
     return {}
+
+
+def from_appm(appm: float, lattice_density: float) -> float:
+    """In mol/m3, for a metal with so many atoms in a cubic metre."""
+    return appm * 1e-6 * lattice_density / AVOGADRO
 
 
 def from_wppm(wppm: float, mass_density: float) -> float:

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from permeation_fe import outlets
 from permeation_fe.arrays import Floats
 from permeation_fe.case import signal_units
-from permeation_fe.case.building import share_in_si
 from permeation_fe.case.constants import FARADAY
 from permeation_fe.case.model import Case
 from permeation_fe.case.names import mean_density
 from permeation_fe.case.signal_units import FLOW, FLUX, RATE, RATE_BY_ATOMS, RATE_BY_WEIGHT
-from permeation_fe.case.units import CURRENT, PRESSURE
+from permeation_fe.case.units import CURRENT, PRESSURE, from_appm, from_wppm
 from permeation_fe.fitting.unknowns import BACKGROUND, Model, refusal
 from permeation_fe.physics.scaling import scale
 from permeation_fe.records import signals
@@ -70,6 +69,13 @@ def gauge_of(model: Model, case: Case, record: Record) -> Gauge:
             f"{holds}, and no face of the case closes a volume of gas. Give the rig's, as in "
             'exit = { volume = "50 cm3" }, or choose another signal_column',
         )
+    if unit == CURRENT.si and is_spectrum(case):
+        raise refusal(
+            model.file,
+            "measurement.file",
+            f"{holds}, and the case ends with a spectrum. A spectrometer's current says nothing "
+            "without its calibration, so give the record as a desorption rate or a flow",
+        )
     if unit in (CURRENT.si, FLOW.si) and case.specimen.area is None:
         remedy = f'a {record.quantity} needs it, as in area = "1 cm2"'
         raise refusal(model.file, "specimen.area", f"missing; {remedy}")
@@ -87,7 +93,7 @@ def unit_size(model: Model, case: Case, unit: str) -> float:
             f"material.{name}",
             f"a record in {unit} needs its value, for every material. Or give it in {RATE.si}",
         )
-    return share_in_si(unit.removesuffix("/s"), density)
+    return (from_wppm if unit == RATE_BY_WEIGHT.si else from_appm)(1.0, density)
 
 
 def background_size(model: Model, case: Case, record: Record) -> float:

@@ -1,7 +1,8 @@
 """The noise of a record: white, plus a part that is correlated in time and forgets exponentially.
 
-That spans a noisy amplifier, a filtered one, and a background that wanders. Sizes and residuals
-are in the record's unit, and a residual is the model's signal less the measured one.
+That spans a noisy amplifier, a filtered one, and a background that wanders. Any `trend` is a third
+part. Sizes and residuals are in the record's unit, and a residual is the model's signal less the
+measured one.
 """
 
 import math
@@ -16,6 +17,7 @@ from scipy.special import ndtri, stdtrit
 
 from permeation_fe.arrays import Floats
 from permeation_fe.fitting.records import Samples
+from permeation_fe.fitting.trend import Trend
 
 NEGLIGIBLE = 2e-3  # of a record's range: a smaller misfit is not worth a warning
 
@@ -28,7 +30,8 @@ _OUTLYING = 5.3  # standard deviations: noise passes it in about one record of a
 class Noise:
     """The sizes of the `white` part of a row and of the `correlated` part, whose `memory` is in s.
 
-    `growth` is a factor on both at each point, where noise grows with the signal.
+    `growth` is a factor on both at each point, where noise grows with the signal. With `misfit`,
+    the noise stands for what the model fails to describe.
     """
 
     samples: Samples
@@ -36,12 +39,40 @@ class Noise:
     correlated: float = 0.0
     memory: float = 1.0
     growth: Floats | float = 1.0
+    trend: Trend | None = None
+    misfit: bool = False
 
     def scaled(self, factor: float) -> "Noise":
         return replace(self, white=factor * self.white, correlated=factor * self.correlated)
 
     def whiten(self, residuals: Floats) -> Floats:
         """A residual, or rows of them, as what would be independent draws of unit variance."""
+        whitened = self._whiten_quick(residuals)
+        if self.trend is not None:
+            _, lengths, directions = self._slow
+            whitened -= whitened @ directions.T * (1 - (1 + lengths**2) ** -0.5) @ directions
+        return whitened
+
+    def faults_in(self, residual: Floats) -> tuple[Floats, Floats]:
+        """The likeliest change of the background at each point, and the relative one of the gain."""
+        if self.trend is None:
+            return 0 * residual, 0 * residual
+        mixtures, lengths, directions = self._slow
+        along = directions @ self._whiten_quick(-residual)
+        return self.trend.parts(mixtures @ (along * lengths / (1 + lengths**2)))
+
+    def detrended(self, residual: Floats) -> Floats:
+        """What is left once the model has the likeliest trend too."""
+        drift, gain = self.faults_in(residual)
+        return residual + drift + gain * self.trend.signal if self.trend else residual
+
+    @cached_property
+    def _slow(self) -> tuple[Floats, Floats, Floats]:
+        """The singular vectors and values of the trend's shapes, beside the quicker noise."""
+        assert self.trend is not None
+        return np.linalg.svd(self._whiten_quick(self.trend.shapes), full_matrices=False)
+
+    def _whiten_quick(self, residuals: Floats) -> Floats:
         decay, cholesky = self._factors
         differences = residuals / self.growth
         differences[..., 1:] -= decay * differences[..., :-1]
@@ -49,7 +80,7 @@ class Noise:
         return whitened
 
     def log_determinant(self) -> float:
-        """Of the covariance of the points."""
+        """Of the covariance of the points, without any trend."""
         return 2 * float(np.log(self._factors[1][0] * self.growth).sum())
 
     @cached_property

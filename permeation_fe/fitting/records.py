@@ -8,13 +8,14 @@ import numpy as np
 
 from permeation_fe.analysis.series import noise, spikes
 from permeation_fe.arrays import Floats, Ints
-from permeation_fe.case.model import Case
 from permeation_fe.errors import CaseError
+from permeation_fe.fitting.timeline import Timeline, durations_of, ends_with_programme
 from permeation_fe.fitting.unknowns import START, Model
 from permeation_fe.records.record import Record
 
 _SPARE_ROWS = 10  # beyond one for each unknown, to tell the noise by
 _SLACK = 3  # rows by which a record may start late or end early
+_LEAST_COVERED = 0.8  # of the stages' time: a record that ends sooner belongs to another case
 _MOST_POINTS = 3000  # beyond them, comparing with the model would cost more than solving it
 _EVEN_BINS = 1000  # to begin with
 _PARTS = 4  # of a bin, at each of which the model is evaluated
@@ -52,7 +53,7 @@ class Samples:
 class Rows:
     """The rows that are fitted, and what was done to get them.
 
-    `start` is the record's time at which stage 1 begins, or the earliest if that is unknown.
+    `start` is the record's time at which its first stage begins, or the earliest if that is unknown.
     """
 
     time: Floats
@@ -62,30 +63,36 @@ class Rows:
     warnings: list[str]
 
 
-def rows_of(record: Record, model: Model, case: Case, x: Floats | None) -> Rows:
+def rows_of(timeline: Timeline, model: Model, x: Floats | None) -> Rows:
     """The rows within the stages, without spikes.
 
-    Unknown times count at their widest, until the coordinates `x` of the `case` have been found.
+    Unknown times count at their widest, until the coordinates `x` have been found.
     """
-    time, signal = record.time, record.current
+    record, case = timeline.record, model.any_case() if x is None else model.case(x)
+    time, signal = record.time, record.signal
     notes, warnings = [*record.notes], [*record.warnings]
     _check_enough(record, model, time)
-    shortest, longest = _total_duration(case, model.bounds)
-    start = model.measurement.start
+    durations = durations_of(case)[timeline.first :]
+    shortest, longest = (_total_duration(model, timeline.first, side) for side in (0, 1))
+    start = timeline.start
     if start is None:
-        start = _default_start(time, case, shortest, warnings)
+        start = _default_start(time, durations[0], shortest, warnings)
     start, latest = model.bounds.get(START, (start, start))
     slack = max(_SLACK * _spacing(time), 0.001 * shortest)
-    if time[-1] + slack < start + shortest:
-        raise CaseError(
-            f"{record.source}: the record is shorter than the stages of "
-            f"{model.file.source or model.name}. It ends at {time[-1]:.6g} s, and they end at "
-            f"{start + shortest:.6g} s. Correct the durations or measurement.start, or let the "
-            'last duration be "steady".'
-        )
+    # A programme is often set to run on past the end of the record.
+    needed = shortest - durations[-1] if ends_with_programme(case) else shortest
+    if time[-1] + slack < start + needed:
+        ends = f"It ends at {time[-1]:.6g} s, and they end at {start + shortest:.6g} s."
+        if time[-1] < start + max(_LEAST_COVERED * needed, shortest - durations[-1]):
+            raise CaseError(
+                f"{record.source}: the record is shorter than the stages of "
+                f"{model.file.source or model.name}. {ends} Correct the durations or "
+                'measurement.start, or let the last duration be "steady".'
+            )
+        warnings.append(f"The record is shorter than the stages. {ends} Check the durations.")
     if x is not None:
-        latest, longest = model.values(x).get(START, start), _total_duration(case, {})[1]
-    end = latest + longest if case.stages[-1].duration else math.inf
+        latest, longest = model.values(x).get(START, start), sum(durations)
+    end = latest + longest if durations[-1] else math.inf
 
     first, last = time.searchsorted(start), time.searchsorted(end + slack / 1e6, "right")
     if first:
@@ -117,20 +124,17 @@ def _spacing(time: Floats) -> float:
     return float(max(np.median(np.diff(time[:1000])), np.median(np.diff(time[-1000:]))))
 
 
-def _total_duration(case: Case, bounds: dict[str, tuple[float, float]]) -> tuple[float, float]:
-    """The least and the most time that the stages take, within the bounds by KEY."""
-    durations = [(stage.duration or 0.0,) * 2 for stage in case.stages]
-    for key, pair in bounds.items():
-        if "duration" in key:
-            number = next(part for part in key.split(".") if part.isdigit())
-            durations[int(number) - 1] = pair
-    return sum(low for low, _ in durations), sum(high for _, high in durations)
+def _total_duration(model: Model, first: int, side: int) -> float:
+    """Of the stages from the `first`, with each unknown one at its lower or its upper bound."""
+    x = model.any_point()
+    x[model.durations] = [model.axes[i].bounds[side] for i in model.durations]
+    return sum(durations_of(model.case(x))[first:])
 
 
-def _default_start(time: Floats, case: Case, duration: float, warnings: list[str]) -> float:
+def _default_start(time: Floats, stage_1: float, duration: float, warnings: list[str]) -> float:
     """Time 0, unless the record's clock plainly counts from something else."""
     first, last, slack = time[0], time[-1], _SLACK * _spacing(time)
-    within_stage_1 = 0 < first < (case.stages[0].duration or last - first)
+    within_stage_1 = 0 < first < (stage_1 or last - first)
     if first <= slack < last or (within_stage_1 and last - first + slack < duration):
         return 0.0
     warnings.append(

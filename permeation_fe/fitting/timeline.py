@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from permeation_fe import outlets
-from permeation_fe.arrays import Floats
+from permeation_fe.arrays import Bools, Floats
+from permeation_fe.case import units
 from permeation_fe.case.model import Case
 from permeation_fe.case.stages import follows_programme
 from permeation_fe.errors import CaseError
@@ -16,7 +17,7 @@ from permeation_fe.records.record import Record
 
 _MOST_OUTSIDE = 0.1  # of a spectrum's rows: a furnace starts a little cold, and overshoots
 _DEPARTURE = 3.0  # K from the case's ramp, which moves a peak's energy by about 0.6 %
-_ZERO_CELSIUS = 273.15
+_ZERO_CELSIUS = units.scale("°C", units.TEMPERATURE)[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,8 +99,7 @@ def _heating(case: Case) -> tuple[int, Floats]:
         first -= 1
     starts = np.cumsum([0.0, *(stage.duration for stage in stages[first:last])])
     lines = zip(starts, stages[first : last + 1], strict=True)
-    times, values = np.hstack([np.add(stage.temperature or 0, 0) if False else
-                               np.asarray(stage.temperature) + [[start], [0]] for start, stage in lines])
+    times, values = np.hstack([np.add(stage.temperature, [[at], [0]]) for at, stage in lines])
     return first - len(stages), np.array([times, np.maximum.accumulate(values)])
 
 
@@ -116,10 +116,10 @@ def _check_ramp(record: Record, model: Model, ramp: Floats) -> None:
             raise refusal(model.file, key, "this places the rows of a spectrum, so give it a value")
 
 
-def _within(record: Record, model: Model, ramp: Floats) -> "np.ndarray":
+def _within(record: Record, model: Model, ramp: Floats) -> Bools:
     """Which rows lie within the ramp's temperatures, if nearly all do."""
 
-    def inside(temperature: Floats) -> "np.ndarray":
+    def inside(temperature: Floats) -> Bools:
         return (ramp[0] <= temperature) & (temperature <= ramp[-1])
 
     within = inside(record.temperature)

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.signal import lfilter
 
 from permeation_fe.arrays import Floats
 from permeation_fe.fitting.records import Samples
@@ -23,6 +22,7 @@ _SIZES = np.append(0.0, np.geomspace(1e-5, 1.0, 26))  # that are tried, in the s
 _EVIDENCE = 10.0  # the fall in deviance that shows a fault. Noise gives it in one record of 200.
 _UPPER_LIMIT = 2.0  # the rise in deviance up to which a fault may be larger than its likeliest
 _BRISK = 0.4  # the most of a record's time that its transients may take, for it to have room
+_FEWEST_POINTS = 100  # for room too: four for each shape
 _WIDTHS = (1 / 4, 1 / 10)  # of the bumps of a slow and of a quicker wander, in shares of the record
 _DECAY_TIMES = (1 / 60, 1 / 22, 1 / 8)  # likewise: a slower decay is a wander
 _DELAYS = np.geomspace(0.01, 1.0, 7)  # likewise
@@ -80,7 +80,7 @@ def faults_of(samples: Samples, signal: Floats, switched: bool) -> Faults:
     where the record begins by falling before any hydrogen arrives.
     """
     share = (samples.time - samples.time[0]) / np.ptp(samples.time)
-    room = switched and _moving_share(share, signal, samples) < _BRISK
+    room = switched and len(share) >= _FEWEST_POINTS and _moving_share(share, signal, samples) < _BRISK
     kinds = {"drift": share[None]}
     if room or _begins_by_falling(signal, samples):
         kinds["decay"] = np.array([np.expm1(-share / time) for time in _DECAY_TIMES])
@@ -98,8 +98,8 @@ def delays(samples: Samples, signal: Floats) -> Floats:
     """
     even, step = np.linspace(samples.time[0], samples.time[-1], 1000, retstep=True)
     level = np.interp(even, samples.time, signal) - signal[0]
-    kept = np.exp(-step / (_DELAYS * np.ptp(even)))
-    delayed = (lfilter([1 - share], [1, -share], level) - level for share in kept)
+    kept, ages = np.exp(-step / (_DELAYS * np.ptp(even))), np.arange(len(even))
+    delayed = (np.convolve(level, (1 - k) * k**ages)[: len(even)] - level for k in kept)
     return np.array([np.interp(samples.time, even, row) for row in delayed])
 
 
@@ -118,9 +118,15 @@ class Evidence:
 
     def deviance(self, sizes: Mapping[str, float]) -> float:
         """Minus twice the log-likelihood, less that with no shapes at all."""
-        scale = np.repeat([sizes.get(name, 0.0) for name in self._counts], [*self._counts.values()])
-        matrix, along = np.eye(len(scale)) + self._gram * np.outer(scale, scale), self._along * scale
+        _, matrix, along = self._equations(sizes)
         return float(np.linalg.slogdet(matrix)[1] - along @ np.linalg.solve(matrix, along))
+
+    def weights(self, sizes: Mapping[str, float]) -> dict[str, Floats]:
+        """The likeliest weight of each row of each kind."""
+        scale, matrix, along = self._equations(sizes)
+        ends = np.cumsum([*self._counts.values()])[:-1]
+        parts = np.split(scale * np.linalg.solve(matrix, along), ends)
+        return dict(zip(self._counts, parts, strict=True))
 
     def likeliest(self, names: list[str]) -> dict[str, float]:
         """The sizes of some of the kinds, with the others left out."""
@@ -129,9 +135,9 @@ class Evidence:
             sizes[name] = float(_SIZES[self._along_one(sizes, name).argmin()])
         return sizes
 
-    def shows(self, sizes: Mapping[str, float], beside: Mapping[str, float] | None = None) -> bool:
-        """Whether these sizes are clearly likelier than those `beside`, or than none."""
-        return self.deviance(sizes) < self.deviance(beside or {}) - _EVIDENCE
+    def shows(self, sizes: Mapping[str, float]) -> bool:
+        """Whether these sizes are clearly likelier than none."""
+        return self.deviance(sizes) < -_EVIDENCE
 
     def upper_limits(self, sizes: Mapping[str, float]) -> dict[str, float]:
         """The most that each kind may be. A rig with one fault may have another, out of sight."""
@@ -140,6 +146,11 @@ class Evidence:
             name: min(_SIZES[self._along_one(sizes, name) <= limit].max(), max(size, _GENEROUS))
             for name, size in sizes.items()
         }
+
+    def _equations(self, sizes: Mapping[str, float]) -> tuple[Floats, Floats, Floats]:
+        """Each row's size, and the normal equations of the weights over those."""
+        scale = np.repeat([sizes.get(name, 0.0) for name in self._counts], [*self._counts.values()])
+        return scale, np.eye(len(scale)) + self._gram * np.outer(scale, scale), self._along * scale
 
     def _along_one(self, sizes: Mapping[str, float], name: str) -> Floats:
         return np.array([self.deviance({**sizes, name: size}) for size in _SIZES])

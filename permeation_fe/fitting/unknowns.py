@@ -111,7 +111,12 @@ class Model:
 
     @property
     def has_unknown_times(self) -> bool:
-        return any(key == START or "duration" in key for key in self.columns)
+        return START in self.columns or bool(self.durations)
+
+    @property
+    def durations(self) -> list[int]:
+        """The coordinates of the unknown lengths of stages."""
+        return [i for key, i in self.columns.items() if "duration" in key or key.endswith(".rest")]
 
     def columns_of(self, table: str) -> set[int]:
         """The coordinates of the unknowns within a table, such as "material"."""
@@ -125,15 +130,20 @@ class Model:
         return self.file.with_values(self.values(x)).build()
 
     def any_case(self) -> Case:
-        """The case at the middle of its bounds, or elsewhere within them if that is not valid."""
+        return self.case(self.any_point())
+
+    def any_point(self) -> Floats:
+        """The middle of the bounds, or elsewhere within them if the case is not valid there."""
         low, high = np.array([axis.bounds for axis in self.axes]).T
         draws = np.random.default_rng(0).uniform(low, high, (_ATTEMPTS, len(low)))
         faults = []
         for x in ((low + high) / 2, *draws):
             try:
-                return self.case(x)
+                self.case(x)
             except CaseError as error:
                 faults.append(error)
+            else:
+                return np.array(x)
         raise faults[0]
 
 

@@ -4,7 +4,6 @@ from typing import NamedTuple, TypeVar
 
 from permeation_fe.arrays import Floats
 from permeation_fe.case import units as known
-from permeation_fe.case.constants import AVOGADRO
 from permeation_fe.case.model import Case, PlotUnits
 from permeation_fe.case.names import mean_density
 from permeation_fe.results.result import Result
@@ -43,7 +42,7 @@ def content_unit(case: Case) -> Unit:
     """A share of the metal gives way to mol/m3 where the specimen's mean density is not known."""
     name = (case.plot or PlotUnits()).content
     if name == "appm" and (atoms := mean_density(case, "lattice_density")):
-        return Unit(name, 1e-6 * atoms / AVOGADRO)
+        return Unit(name, known.from_appm(1.0, atoms))
     if name in ("wppm", "mL/100 g") and (mass := mean_density(case, "mass_density")):
         return Unit(name, known.from_wppm(1.0 if name == "wppm" else known.WPPM_IN_ML, mass))
     return Unit(units(case)["concentration"])

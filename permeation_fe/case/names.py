@@ -1,7 +1,9 @@
 """The parts of a case, by name: its layers, materials and traps."""
 
+import math
+
 from permeation_fe.case.model import Case, Material, Trap
-from permeation_fe.case.specimens import Layer, Line, MeshFile, Round
+from permeation_fe.case.specimens import Disc, Layer, Line, MeshFile, Round
 
 
 def layers_of(case: Case) -> tuple[Layer, ...]:
@@ -17,6 +19,14 @@ def depth_of(case: Case) -> float | None:
     if isinstance(specimen, Round):
         return specimen.radius
     return specimen.thickness or sum(layer.thickness for layer in layers_of(case))
+
+
+def exit_area_of(case: Case) -> float | None:
+    """As given, or else a disc's window. A mesh may be only a part of its specimen."""
+    specimen = case.specimen
+    if specimen.area is None and isinstance(specimen, Disc) and not case.dimensionless:
+        return math.pi * specimen.exit_radius**2
+    return specimen.area
 
 
 def materials_of(case: Case) -> dict[str, Material]:

@@ -7,7 +7,7 @@ from functools import cache, lru_cache
 from typing import Any
 
 from permeation_fe.case import limits
-from permeation_fe.case.constants import AVOGADRO, AVOGADRO, FARADAY, GAS_CONSTANT, HYDROGEN_MOLAR_MASS
+from permeation_fe.case.constants import AVOGADRO, FARADAY, GAS_CONSTANT, HYDROGEN_MOLAR_MASS
 from permeation_fe.case.spelling import plain, powers, split_number
 from permeation_fe.errors import CaseError
 

@@ -243,7 +243,8 @@ def analyse(
 def fit(cases: options.Cases, out: options.Out = None, no_plots: options.NoPlots = False) -> None:
     """Fit the unknowns of cases to their measurements, with 95 % intervals."""
     from permeation_fe.display.saving import picture_files
-    from permeation_fe.fitting.procedure import fit, names_of
+    from permeation_fe.fitting.preparing import names_of
+    from permeation_fe.fitting.procedure import fit
     from permeation_fe.fitting.result import Fit
     from permeation_fe.storage.fit_files import file_names
     from permeation_fe.storage.folder import OutputFolder

@@ -12,12 +12,11 @@ from permeation_fe.case import materials_of
 from permeation_fe.case.model import Case
 from permeation_fe.case.tree import item_label
 from permeation_fe.case.varying import value_at
-from permeation_fe.fitting.experiments import LAG_ERROR
+from permeation_fe.fitting.experiments import LAG_ERROR, Recording
 from permeation_fe.fitting.least_squares import FAILURES
 from permeation_fe.fitting.noise import NEGLIGIBLE, likeliest_noise, outlying_run
 from permeation_fe.fitting.profiles import Profiles
-from permeation_fe.fitting.records import Samples
-from permeation_fe.fitting.result import DEVIATE, THRESHOLD, Combination, Parameter
+from permeation_fe.fitting.result import DEVIATE, THRESHOLD, Combination, Curve, Parameter, RecordFit
 from permeation_fe.fitting.units import quantity
 from permeation_fe.fitting.unknowns import Axis, Model
 from permeation_fe.physics.properties import populations
@@ -66,25 +65,55 @@ _REMEDIES = {
 Candidate = tuple[str, set[int], Callable[[Floats], float]]
 
 
-def record_misfit(name: str, samples: Samples, residual: Floats) -> Iterator[str]:
+def record_misfit(recording: Recording, curve: Curve) -> Iterator[str]:
     """Noise is alike all through a record and soon forgets, where a wrong model errs in places."""
+    name, samples, unit = recording.model.name, recording.samples, recording.gauge.unit
+    residual = curve.fitted - curve.measured
     noise = likeliest_noise(samples, residual, np.empty((0, len(residual))))
     wander = min(noise.correlated, float(np.std(residual)))
     visible = max(NEGLIGIBLE * samples.amplitude, 0.3 * noise.white / samples.count.max() ** 0.5)
-    if run := outlying_run(noise, residual):
-        first, last = samples.time[run][[0, -1]]
+    if (run := outlying_run(noise, residual)) or recording.noise.misfit:
+        run = run or _worst_run(residual)
+        along, measure = (curve.time, "s") if curve.temperature is None else (curve.temperature, "K")
+        first, last = (f"{place:.6g} {measure}" for place in along[run][[0, -1]])
         yield (
-            f"The model does not describe the record of {name}: from {first:.6g} s to {last:.6g} s "
-            f"the residuals reach {quantity(np.abs(residual[run]).max(), 'A', 2)}, which is more "
+            f"The model does not describe the record of {name}: from {first} to {last} the "
+            f"residuals reach {quantity(np.abs(residual[run]).max(), unit, 2)}, which is more "
             "than noise explains. The values and their intervals may be wrong. Check the stages' "
             "times and the bounds, or try another trap, a kinetic one, or a surface law."
         )
     elif noise.memory > np.ptp(samples.time) / _STRETCHES and wander > visible:
         yield (
             f"The model does not describe the record of {name} in full, or its background drifts: "
-            f"the residuals wander by {quantity(wander, 'A', 2)}. The intervals allow for that as "
+            f"the residuals wander by {quantity(wander, unit, 2)}. The intervals allow for that as "
             "noise, which is right only if it is drift. Look at the plot of the residuals."
         )
+
+
+def _worst_run(residual: Floats) -> slice:
+    """The points about the largest running mean, as far as that stays above half its height."""
+    width = max(len(residual) // 100, 1)
+    means = np.abs(np.convolve(residual, np.ones(width), "same"))
+    top, low = int(means.argmax()), np.flatnonzero(means < means.max() / 2)
+    return slice(low[low < top].max(initial=0), low[low > top].min(initial=len(means) - 1) + 1)
+
+
+def slow_faults(recording: Recording, record: RecordFit) -> Iterator[str]:
+    """What was fitted of them, if anything. One stage alone cannot tell them from the metal."""
+    if recording.faults is None or recording.noise.trend is None:
+        return
+    changes = [f"its background moves by up to {quantity(record.drift, record.unit, 2)}"]
+    if abs(record.gain) >= NEGLIGIBLE:
+        verb = "grows" if record.gain > 0 else "fades"
+        changes.append(f"its signal {verb} by up to {abs(record.gain):.1%}")
+    doubt = (
+        " But this record changes slowly itself, so a fault of the model may look the same. To "
+        "compare, fit it with measurement.trend = false."
+    )
+    yield (
+        f"{recording.model.name}: the record has slow faults: {' and '.join(changes)}. They were "
+        f"fitted, and the intervals allow for them.{doubt * (not recording.faults.room)}"
+    )
 
 
 def lag_misfit(name: str, errors: Floats) -> Iterator[str]:

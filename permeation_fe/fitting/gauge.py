@@ -7,7 +7,7 @@ from permeation_fe.arrays import Floats
 from permeation_fe.case import signal_units
 from permeation_fe.case.constants import FARADAY
 from permeation_fe.case.model import Case
-from permeation_fe.case.names import mean_density
+from permeation_fe.case.names import exit_area_of, mean_density
 from permeation_fe.case.signal_units import FLOW, FLUX, RATE, RATE_BY_ATOMS, RATE_BY_WEIGHT
 from permeation_fe.case.units import CURRENT, PRESSURE, from_appm, from_wppm
 from permeation_fe.fitting.unknowns import BACKGROUND, Model, refusal
@@ -40,7 +40,7 @@ class Gauge:
         flux = (solution.total_flux if self.spectrum else solution.exit_flux)(times, first)
         if self.unit == FLUX.si:
             return flux
-        area = solution.run.problem.case.specimen.area
+        area = exit_area_of(solution.run.problem.case)
         assert area is not None
         return flux * (area if self.unit == FLOW.si else area * FARADAY)
 
@@ -76,7 +76,7 @@ def gauge_of(model: Model, case: Case, record: Record) -> Gauge:
             f"{holds}, and the case ends with a spectrum. A spectrometer's current says nothing "
             "without its calibration, so give the record as a desorption rate or a flow",
         )
-    if unit in (CURRENT.si, FLOW.si) and case.specimen.area is None:
+    if unit in (CURRENT.si, FLOW.si) and exit_area_of(case) is None:
         remedy = f'a {record.quantity} needs it, as in area = "1 cm2"'
         raise refusal(model.file, "specimen.area", f"missing; {remedy}")
     return Gauge(unit, is_spectrum(case), face if unit == PRESSURE.si else None)

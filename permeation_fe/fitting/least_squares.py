@@ -92,11 +92,20 @@ class Objective:
     They are smooth only on a frozen grid, so one is kept while the point stays within its `reach`.
     """
 
-    axes: Sequence[Axis]
     experiments: Sequence[Experiment]
     tolerance: float
     reach: float
     outlines: bool = False
+
+    @property
+    def axes(self) -> Sequence[Axis]:
+        return self.experiments[0].model.axes
+
+    @property
+    def slices(self) -> list[slice]:
+        """Each experiment's part of the residual."""
+        ends = np.cumsum([0, *map(len, self.experiments)])
+        return list(map(slice, ends[:-1], ends[1:]))
 
     @cached_property
     def bounds(self) -> Floats:

@@ -112,7 +112,11 @@ def scatter_noise(samples: Samples, solver_error: float) -> Noise:
 
 def likeliest_noise(samples: Samples, residual: Floats, basis: Floats) -> Noise:
     """By restricted maximum likelihood: the fit took the rows of `basis` out of the residual."""
-    rows = np.vstack((basis, residual))
+    if len(basis):  # smooth shapes are nearly alike, so keep only those that add something
+        unit_rows = basis / (np.linalg.norm(basis, axis=1, keepdims=True) + 1e-300)
+        _, lengths, directions = np.linalg.svd(unit_rows, full_matrices=False)
+        basis = directions[lengths > 1e-3]
+    rows = np.vstack((basis, residual - residual @ basis.T @ basis))
     freedom = max(len(residual) - len(basis), 1)
     growth = _growth(samples, residual)
 

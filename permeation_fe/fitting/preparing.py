@@ -14,6 +14,7 @@ from permeation_fe.arrays import Floats
 from permeation_fe.case import CaseFile
 from permeation_fe.case.checking import NO_HYDROGEN, has_hydrogen
 from permeation_fe.case.model import Case
+from permeation_fe.case.names import exit_area_of
 from permeation_fe.case.units import CURRENT
 from permeation_fe.errors import CaseError
 from permeation_fe.fitting import gauge
@@ -26,6 +27,7 @@ from permeation_fe.fitting.trend import faults_of
 from permeation_fe.fitting.unknowns import BACKGROUND, Model, refusal
 from permeation_fe.records.reading import read
 from permeation_fe.records.record import Record
+from permeation_fe.solver.parallel import Comm
 
 CaseSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Case
 Data: TypeAlias = str | os.PathLike[str] | Record | tuple[ArrayLike, ArrayLike]
@@ -43,17 +45,17 @@ class Inputs:
     records: dict[str, Record] = field(default_factory=dict)
     rows: dict[str, Rows] = field(default_factory=dict)
 
-    def experiment(self, model: Model) -> Experiment:
+    def experiment(self, model: Model, comm: Comm | None = None) -> Experiment:
         """That of a case, unless it cannot give what was measured."""
         case = model.any_case()
         if not has_hydrogen(case):
             raise refusal(model.file, *NO_HYDROGEN)
         if model.measurement.file is None:
-            return replace(_lags(model, case), stand_in=stand_in_for(case))
+            return replace(_lags(model, case), stand_in=stand_in_for(case, comm))
         if case.dimensionless:
             raise refusal(model.file, "measurement.file", "a record has units, so give the case's")
         self.records[model.name] = _record(model, case, self.data[model.name])
-        return replace(self._recording(model, None), stand_in=stand_in_for(case))
+        return replace(self._recording(model, None), stand_in=stand_in_for(case, comm))
 
     def within_stages(self, experiment: Experiment, x: Floats) -> Experiment:
         """Without the rows after the last stage, now that `x` says where unknown stages end."""
@@ -152,7 +154,7 @@ def _record(model: Model, case: Case, given: Data | None) -> Record:
         raise refusal(model.file, "measurement.table", "give the number of a curve, from 1")
     source = options.file if given is None else given
     assert source is not None
-    area = None if "specimen.area" in model.columns else case.specimen.area
+    area = None if "specimen.area" in model.columns else exit_area_of(case)
     return read(source, options, area, likeliest=gauge.likeliest_signals(case), as_keys=True)
 
 

@@ -6,7 +6,7 @@ The walk goes by the deviate, the root of chi-squared's rise, which is nearly li
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -15,7 +15,8 @@ import numpy as np
 from permeation_fe.arrays import Floats
 from permeation_fe.fitting.least_squares import Linearised, Objective, Point, descend
 from permeation_fe.fitting.result import DEVIATE, THRESHOLD
-from permeation_fe.fitting.search import AS_GOOD, DISTINCT, Report, is_better, polish
+from permeation_fe.fitting.search import AS_GOOD, DISTINCT
+from permeation_fe.fitting.weighting import is_better, polish
 from permeation_fe.simulation.workers import Workers
 
 _NEAR = 0.12  # from a deviate this near to the end's, the end is extrapolated
@@ -25,6 +26,8 @@ _MOST_POINTS = 60  # of a branch
 _FLAT = 0.1  # a rise of chi-squared so small that lowering it would change nothing
 _RESTARTS = 2  # from a better minimum that a profile has led to
 _MOST_RIVALS = 3
+
+Report = Callable[[float], None]  # it is told the share of the work that is done
 
 
 @dataclass(frozen=True, eq=False)

@@ -55,8 +55,9 @@ class Alternative:
 class RecordFit:
     """How well the `rows` of a record are fitted, and the noise that the intervals allow for.
 
-    Currents are in A. The correlated noise forgets its past in `correlation_time` seconds.
-    `stage_starts` are on the record's clock.
+    Signals are in the SI `unit`. The correlated noise forgets its past in `correlation_time`
+    seconds. `stage_starts` are on the record's clock. `drift` is the largest change of the
+    background, and `gain` the largest relative one of the signal.
     """
 
     source: str
@@ -66,15 +67,38 @@ class RecordFit:
     correlated_noise: float
     correlation_time: float | None
     stage_starts: tuple[float, ...]
+    unit: str = "A"
+    drift: float = 0.0
+    gain: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrapCount:
+    """The evidence for some `counts` of traps, by KEY.
+
+    `score` is chi-squared plus a penalty for each unknown, less the lowest such sum.
+    """
+
+    counts: Mapping[str, int]
+    chi_squared: float
+    score: float
+    probability: float
 
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """The `measured` and the `fitted` current in A. A long record is given as means of bins."""
+    """The `measured` and the `fitted` signal in SI. A long record is given as means of bins.
+
+    Where a record shows slow faults, `fitted` includes the `drift` of the background and the
+    relative change of the signal's `gain`. A spectrum has a `temperature` in K.
+    """
 
     time: Floats
     measured: Floats
     fitted: Floats
+    drift: Floats | None = None
+    gain: Floats | None = None
+    temperature: Floats | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -82,7 +106,9 @@ class Fit(Presented):
     """The `parameters` by KEY, and the fitted `cases` by name, ready for `simulate`.
 
     `findings` say what the data leave open and which test would settle it. `lags` has each
-    measured lag with the fitted one. `inputs` has the case files as they were given.
+    measured lag with the fitted one. `inputs` has the case files as they were given. `counts`
+    has the evidence for each number of traps. `rms_residual` is in the first record's unit. A fit
+    that was interrupted is not `complete`, and has no intervals.
     """
 
     version: str
@@ -100,7 +126,9 @@ class Fit(Presented):
     inputs: Mapping[str, str]
     curves: Mapping[str, Curve]
     _data: Mapping[str, Record] = field(default_factory=dict)  # each record as it was read
+    counts: tuple[TrapCount, ...] = ()
+    complete: bool = True
 
     def plot(self, kind: str = "fit") -> "Figure":
-        """A figure of the "fit", of its "residuals", or of the unknowns' "profiles"."""
+        """A figure of the "fit", its "residuals", its slow "faults", or the "profiles"."""
         return self._draw(kind)

@@ -135,9 +135,9 @@ class Evidence:
             sizes[name] = float(_SIZES[self._along_one(sizes, name).argmin()])
         return sizes
 
-    def shows(self, sizes: Mapping[str, float]) -> bool:
-        """Whether these sizes are clearly likelier than none."""
-        return self.deviance(sizes) < -_EVIDENCE
+    def shows(self, sizes: Mapping[str, float], beside: Mapping[str, float] | None = None) -> bool:
+        """Whether these sizes are clearly likelier than none, or than some that are `beside` them."""
+        return self.deviance(sizes) < self.deviance(beside or {}) - _EVIDENCE
 
     def upper_limits(self, sizes: Mapping[str, float]) -> dict[str, float]:
         """The most that each kind may be. A rig with one fault may have another, out of sight."""

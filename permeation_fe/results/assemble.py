@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from permeation_fe.case.model import Case
+from permeation_fe.case.names import exit_area_of
 from permeation_fe.case.specimens import Disc, MeshFile
 from permeation_fe.geometry.mesh import Mesh
 from permeation_fe.physics.regimes import regime_of
@@ -64,7 +65,7 @@ def build_result(summary: Summary, wall_time: float, complete: bool = True) -> R
         stages=summary.stages,
         **series_of(run, summary.stages),
         volume_over_area=problem.volume / problem.exit_area * scales.length,
-        exit_area=_exit_area(problem.case),
+        exit_area=exit_area_of(problem.case),
         profiles=tuple(views.profiles(problem, view, run.records))
         if isinstance(view, Mesh)
         else (),
@@ -82,9 +83,3 @@ def build_result(summary: Summary, wall_time: float, complete: bool = True) -> R
     )
 
 
-def _exit_area(case: Case) -> float | None:
-    """As given, or else a disc's window. A mesh may be only a part of its specimen."""
-    specimen = case.specimen
-    if specimen.area is None and isinstance(specimen, Disc) and not case.dimensionless:
-        return math.pi * specimen.exit_radius**2
-    return specimen.area

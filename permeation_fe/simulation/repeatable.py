@@ -4,16 +4,19 @@ The result is then a smooth function of the parameters. Across adaptive solves i
 """
 
 import math
+from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
 
+from permeation_fe import outlets
 from permeation_fe.arrays import Floats, Ints
 from permeation_fe.case.model import Case
 from permeation_fe.case.specimens import Line, Specimen
 from permeation_fe.errors import SolveError
 from permeation_fe.geometry.mesh import Mesh
 from permeation_fe.physics.model import Model
+from permeation_fe.physics.scaling import scale
 from permeation_fe.physics.slab import Slab
 from permeation_fe.results.curves import column_at
 from permeation_fe.results.lags import stage_results
@@ -21,12 +24,13 @@ from permeation_fe.simulation import solve as once
 from permeation_fe.solver.adaptive import mesh_of
 from permeation_fe.solver.meshes import mesh_along
 from permeation_fe.solver.parallel import Comm
-from permeation_fe.solver.problem import Method
+from permeation_fe.solver.problem import Method, discretise
 from permeation_fe.solver.run import Observer, Run
 from permeation_fe.solver.stepping.bdf import DEPTH
 from permeation_fe.solver.stepping.log import EXIT_FLOW, ORDER, TIME, outflow_column, pressure_column
 
 _NEWTON_TOLERANCE = 1e-7  # far below the change that a finite difference has to see
+_ANY_TOLERANCE = 0.1  # for a mesh that is only to be measured
 _MOST_ATTEMPTS = 10_000  # in a stage: a trial point that needs more is not worth the wait
 
 
@@ -136,6 +140,14 @@ def solve(
 
     closely = method._replace(refinement=_NEWTON_TOLERANCE / tolerance)
     return Solution(once.solve(case, closely, (), same_mesh, same_steps), grid)
+
+
+def mean_depth(case: Case, comm: Comm | None) -> float:
+    """A meshed specimen's volume over the area of its exit, in m."""
+    method = Method("petsc", _ANY_TOLERANCE, comm)
+    problem = discretise(case, scale(case, method.tolerance, outlets.read_log), method, mesh_of)
+    with closing(problem.engine):
+        return float(problem.volume / problem.exit_area * problem.model.scales.length)
 
 
 def _grid_of(run: Run, mesh: Mesh) -> Grid:

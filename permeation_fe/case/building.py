@@ -6,7 +6,6 @@ from typing import Any
 
 from permeation_fe.case import units
 from permeation_fe.case.checking import add_faults
-from permeation_fe.case.constants import AVOGADRO
 from permeation_fe.case.faults import STAND_IN, Faults
 from permeation_fe.case.keys import CASE
 from permeation_fe.case.model import MATERIAL, Case

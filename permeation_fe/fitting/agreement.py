@@ -23,7 +23,9 @@ def disagreements(objective: Objective, best: Point, workers: Workers) -> Iterat
     Together, each passes off its share of the quarrel as noise. So the noises are found alone.
     """
     records = [each for each in objective.experiments if isinstance(each, Recording)]
-    if len(records) < 2 or not any(r.noise.misfit or r.noise.trend or r.noise.correlated for r in records):
+    if len(records) < 2 or not any(
+        r.noise.misfit or r.noise.trend or r.noise.correlated for r in records
+    ):
         return
     fits = [fit for fit in workers.map(partial(_alone, best.x), records) if fit]
     if len(fits) < len(records) or _quarrel(objective, best.x, fits) < 1:

@@ -41,7 +41,9 @@ def assessed(
         noise = likeliest_noise(recording.samples, residual, fitted)
     noise = noise.scaled(student_factor(noise, len(fitted)))
     per_row = error * np.sqrt(recording.samples.count) / noise.growth
-    noise = replace(noise, white=max(noise.white, np.linalg.norm(per_row) / _BORNE_ERROR), trend=trend)
+    noise = replace(
+        noise, white=max(noise.white, np.linalg.norm(per_row) / _BORNE_ERROR), trend=trend
+    )
     weights = np.linalg.lstsq(noise.whiten(fitted).T, noise.whiten(residual))[0]
     left = residual - weights @ fitted
     if not (is_delayed or outlying_run(noise, left)):

@@ -154,7 +154,9 @@ def _additions(
     return search.apart(best, 3 * _SPLIT)[:_DESCENTS] or [x]
 
 
-def _splits(objective: Objective, x: Floats, traps: Sequence[Mapping[str, int]]) -> Iterator[Floats]:
+def _splits(
+    objective: Objective, x: Floats, traps: Sequence[Mapping[str, int]]
+) -> Iterator[Floats]:
     """Starts in which the last of the `traps` shares the work of each other one."""
     *others, new = traps
     depth = depth_key(new)

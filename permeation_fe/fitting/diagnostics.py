@@ -16,7 +16,14 @@ from permeation_fe.fitting.experiments import LAG_ERROR, Recording
 from permeation_fe.fitting.least_squares import FAILURES
 from permeation_fe.fitting.noise import NEGLIGIBLE, likeliest_noise, outlying_run
 from permeation_fe.fitting.profiles import Profiles
-from permeation_fe.fitting.result import DEVIATE, THRESHOLD, Combination, Curve, Parameter, RecordFit
+from permeation_fe.fitting.result import (
+    DEVIATE,
+    THRESHOLD,
+    Combination,
+    Curve,
+    Parameter,
+    RecordFit,
+)
 from permeation_fe.fitting.units import quantity
 from permeation_fe.fitting.unknowns import Axis, Model
 from permeation_fe.physics.properties import populations
@@ -74,7 +81,9 @@ def record_misfit(recording: Recording, curve: Curve) -> Iterator[str]:
     visible = max(NEGLIGIBLE * samples.amplitude, 0.3 * noise.white / samples.count.max() ** 0.5)
     if (run := outlying_run(noise, residual)) or recording.noise.misfit:
         run = run or _worst_run(residual)
-        along, measure = (curve.time, "s") if curve.temperature is None else (curve.temperature, "K")
+        along, measure = (
+            (curve.time, "s") if curve.temperature is None else (curve.temperature, "K")
+        )
         first, last = (f"{place:.6g} {measure}" for place in along[run][[0, -1]])
         yield (
             f"The model does not describe the record of {name}: from {first} to {last} the "

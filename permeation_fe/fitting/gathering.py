@@ -48,7 +48,9 @@ def fit_at(
             warnings += [f"{name}: {warning}" for warning in rows.warnings]
             warnings += diagnostics.record_misfit(experiment, curve) if grids else ()
             doubtful = experiment.faults and not experiment.faults.room
-            (warnings if doubtful else notes).extend(diagnostics.slow_faults(experiment, records[name]))
+            (warnings if doubtful else notes).extend(
+                diagnostics.slow_faults(experiment, records[name])
+            )
     if lags and records:
         notes.append(f"Beside the records, each lag counts as good to {LAG_ERROR * 100:g} %.")
     return Fit(
@@ -113,7 +115,9 @@ def with_counts(fit: Fit, groups: Sequence[Group], evidence: tuple[TrapCount, ..
 
 
 def _count(group: Group, evidence: Sequence[TrapCount]) -> Parameter:
-    scores = {each.counts[group.key]: each.score for each in sorted(evidence, key=lambda e: -e.score)}
+    scores = {
+        each.counts[group.key]: each.score for each in sorted(evidence, key=lambda e: -e.score)
+    }
     plausible = [count for count, score in scores.items() if score < _PLAUSIBLE]
     return Parameter(
         value=float(min(scores, key=scores.__getitem__)),
@@ -170,7 +174,9 @@ def _curve(recording: Recording, x: Floats, solution: Solution) -> Curve:
         curve = replace(curve, drift=drift, gain=gain)
     if recording.gauge.spectrum:
         times = samples.time - recording.start_at(x)
-        curve = replace(curve, temperature=temperatures_at(recording.case(x), recording.first, times))
+        curve = replace(
+            curve, temperature=temperatures_at(recording.case(x), recording.first, times)
+        )
     return curve
 
 

@@ -64,7 +64,9 @@ def _fit(inputs: Inputs, workers: Workers, watcher: Watcher, comm: Comm | None) 
 
     if any(experiment.stand_in for experiment in experiments):
         pairs = zip(experiments, fewest, strict=True)
-        fewest = [replace(real_shapes.calibrated(e, starts[0], comm), model=f.model) for e, f in pairs]
+        fewest = [
+            replace(real_shapes.calibrated(e, starts[0], comm), model=f.model) for e, f in pairs
+        ]
         found = find(inputs.files, groups, fewest, workers, watcher)
         watcher.begin("solving the real shape", 0.7)
         experiments, x, warnings = real_shapes.finished(

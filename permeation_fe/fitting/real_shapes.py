@@ -50,7 +50,9 @@ def calibrated(experiment: Experiment, x: Floats, comm: Comm | None) -> Experime
         return float(share + _TOLERANCE * log_stretch**2)
 
     nearest, step = min(_STRETCHES, key=mismatch), _STRETCHES[1] - _STRETCHES[0]
-    best = minimize_scalar(mismatch, bounds=(nearest - step, nearest + step), options={"xatol": 0.01})
+    best = minimize_scalar(
+        mismatch, bounds=(nearest - step, nearest + step), options={"xatol": 0.01}
+    )
     return replace(experiment, stand_in=matched(best.x))
 
 

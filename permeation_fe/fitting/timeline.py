@@ -125,7 +125,9 @@ def _within(record: Record, model: Model, ramp: Floats) -> Bools:
     within = inside(record.temperature)
     if within.mean() >= 1 - _MOST_OUTSIDE:
         return within
-    shifted = (inside(record.temperature + shift).mean() for shift in (-_ZERO_CELSIUS, _ZERO_CELSIUS))
+    shifted = (
+        inside(record.temperature + shift).mean() for shift in (-_ZERO_CELSIUS, _ZERO_CELSIUS)
+    )
     unit = ", and whether the file is in °C or K" * bool(max(shifted) > within.mean())
     raise CaseError(
         f"{record.source}: the spectrum runs from {record.temperature.min():.5g} to "

@@ -70,7 +70,9 @@ class Faults:
 
     def shapes(self, signal: Floats) -> dict[str, Floats]:
         """Each kind's rows as changes of the reading, at size 1."""
-        return {k: rows * (signal if k == GAIN else self.amplitude) for k, rows in self.kinds.items()}
+        return {
+            k: rows * (signal if k == GAIN else self.amplitude) for k, rows in self.kinds.items()
+        }
 
 
 def faults_of(samples: Samples, signal: Floats, switched: bool) -> Faults:
@@ -80,7 +82,9 @@ def faults_of(samples: Samples, signal: Floats, switched: bool) -> Faults:
     where the record begins by falling before any hydrogen arrives.
     """
     share = (samples.time - samples.time[0]) / np.ptp(samples.time)
-    room = switched and len(share) >= _FEWEST_POINTS and _moving_share(share, signal, samples) < _BRISK
+    room = (
+        switched and len(share) >= _FEWEST_POINTS and _moving_share(share, signal, samples) < _BRISK
+    )
     kinds = {"drift": share[None]}
     if room or _begins_by_falling(signal, samples):
         kinds["decay"] = np.array([np.expm1(-share / time) for time in _DECAY_TIMES])

@@ -55,7 +55,9 @@ def solved(minimum: Linearised | None) -> Linearised:
 
 def plain_objective(experiments: Sequence[Experiment], tolerance: float) -> Objective:
     """With the noise that shows before any fit."""
-    plain = [e.plainly_weighted(_LEAST_NOISE) if isinstance(e, Recording) else e for e in experiments]
+    plain = [
+        e.plainly_weighted(_LEAST_NOISE) if isinstance(e, Recording) else e for e in experiments
+    ]
     return Objective(plain, tolerance, _REACH)
 
 

@@ -1,11 +1,9 @@
 """From a run, finished or not, to its figures, and on to its whole Result."""
 
-import math
 from typing import NamedTuple
 
-from permeation_fe.case.model import Case
 from permeation_fe.case.names import exit_area_of
-from permeation_fe.case.specimens import Disc, MeshFile
+from permeation_fe.case.specimens import MeshFile
 from permeation_fe.geometry.mesh import Mesh
 from permeation_fe.physics.regimes import regime_of
 from permeation_fe.results import checks, views
@@ -81,5 +79,3 @@ def build_result(summary: Summary, wall_time: float, complete: bool = True) -> R
         mesh_error=run.mesh_error if isinstance(problem.case.specimen, MeshFile) else None,
         flux_error=flux_error(run),
     )
-
-

@@ -27,7 +27,13 @@ from permeation_fe.solver.parallel import Comm
 from permeation_fe.solver.problem import Method, discretise
 from permeation_fe.solver.run import Observer, Run
 from permeation_fe.solver.stepping.bdf import DEPTH
-from permeation_fe.solver.stepping.log import EXIT_FLOW, ORDER, TIME, outflow_column, pressure_column
+from permeation_fe.solver.stepping.log import (
+    EXIT_FLOW,
+    ORDER,
+    TIME,
+    outflow_column,
+    pressure_column,
+)
 
 _NEWTON_TOLERANCE = 1e-7  # far below the change that a finite difference has to see
 _ANY_TOLERANCE = 0.1  # for a mesh that is only to be measured

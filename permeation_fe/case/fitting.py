@@ -10,7 +10,7 @@ from permeation_fe.case.signal_units import SIGNALS
 from permeation_fe.case.spec import Spec
 from permeation_fe.case.tree import Bounds, Tree
 from permeation_fe.case.units import NUMBER, Kind
-from permeation_fe.case.values import Number
+from permeation_fe.case.values import Number, OpenCount
 
 
 @dataclass(frozen=True)
@@ -33,11 +33,11 @@ def without_unknowns(tree: Tree) -> tuple[Tree, dict[str, tuple[Bounds, Kind]]]:
     found = {}
 
     def blank(key: str, value: Any, spec: Spec) -> Any:
-        if not isinstance(value, Bounds):
+        if isinstance(spec, OpenCount):
+            found.update({key: (value, NUMBER)} if isinstance(value, Bounds) else {})
+            return None
+        if not (isinstance(value, Bounds) and isinstance(spec, Number)):
             return value
-        if not isinstance(spec, Number):  # a count
-            found[key] = (value, NUMBER)
-            return value.high
         unit = getattr(value.low or value.high, "unit", "")
         found[key] = (value, SIGNALS.get(unit, spec.kind))
         return STAND_IN

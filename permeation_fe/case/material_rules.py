@@ -105,6 +105,8 @@ def _has_temperature(faults: Faults, key: str, case: Case) -> bool:
 
 
 def _amount(faults: Faults, key: str, trap: Trap) -> None:
+    if trap.count is not None:
+        faults.add(f"{key}.count", "is for a fit to find several traps; leave it out")
     if (trap.N is None) == (trap.density is None):
         both = "" if trap.N is None else ", not both"
         faults.add(key, f"give the amount of the trap as either N or density{both}")

@@ -206,7 +206,7 @@ def paper(
 
 @options.with_reader_flags
 def convert(file: options.RecordFile, area: options.Area = None, **reader_options: Any) -> None:
-    """Print an instrument's file as CSV, in seconds and amperes."""
+    """Print an instrument's file as CSV, in SI units."""
     from permeation_fe.records.reading import read_record
 
     record = read_record(file, area=area, **reader_options)
@@ -249,11 +249,14 @@ def fit(cases: options.Cases, out: options.Out = None, no_plots: options.NoPlots
     from permeation_fe.storage.fit_files import file_names
     from permeation_fe.storage.folder import OutputFolder
 
-    path, plots = out or options.default_folder(cases[0], "fit"), not no_plots
+    comm, plots = launch_comm(), not no_plots
+    path = out or options.default_folder(cases[0], "fit")
     files = [*file_names(names_of(cases)), *picture_files(Fit, plots)]
-    with OutputFolder(path, files, reads=cases) as folder, Progress() as bar:
-        result = fit(cases, progress=bar.update)
-        _write(result, folder, plots)
+    folder = OutputFolder(path, files, reads=cases, comm=comm)
+    write = partial(_write, folder=folder, plots=plots)
+    with folder, folder.keeping_unfinished(write), Progress() as bar:
+        result = fit(cases, progress=bar.update, comm=comm)
+        on_root(comm, partial(write, result))
     present(result, folder.path, report=plots)
 
 
@@ -292,6 +295,6 @@ def _counter(
     return count
 
 
-_PARALLEL = (run, sweep, paper)  # these share their work among the ranks of mpiexec
+_PARALLEL = (run, sweep, paper, fit)  # these share their work among the ranks of mpiexec
 for _command in (example, material, run, sweep, paper, convert, analyse, fit, doctor):
     app.command()(guarded(_command, parallel=_command in _PARALLEL))

@@ -10,6 +10,7 @@ import numpy as np
 from permeation_fe.arrays import Floats
 from permeation_fe.case import materials_of
 from permeation_fe.case.model import Case
+from permeation_fe.case.stages import start_temperature
 from permeation_fe.case.tree import item_label
 from permeation_fe.case.varying import value_at
 from permeation_fe.fitting.experiments import LAG_ERROR, Recording
@@ -264,9 +265,9 @@ def _of_traps(models: Sequence[Model], best: Floats) -> Iterator[Candidate]:
 
 def _KN(case: Case, name: str) -> list[float]:
     """Of each trap of a material."""
-    material = materials_of(case)[name]
+    material, temperature = materials_of(case)[name], start_temperature(case)
     return [
-        sum(p.share * p.K.value * p.N for p in populations(trap, material, case.temperature, 1e-3))
+        sum(p.share * p.K.value * p.N for p in populations(trap, material, temperature, 1e-3))
         for trap in material.traps
     ]
 
@@ -277,7 +278,7 @@ def _log_KN(model: Model, name: str, number: int, x: Floats) -> float:
 
 def _log_effective_diffusivity(model: Model, name: str, x: Floats) -> float:
     case = model.case(x)
-    diffusivity = value_at(materials_of(case)[name].diffusivity, case.temperature)
+    diffusivity = value_at(materials_of(case)[name].diffusivity, start_temperature(case))
     return math.log(diffusivity / (1 + sum(_KN(case, name))))
 
 

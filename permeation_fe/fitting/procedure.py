@@ -17,7 +17,7 @@ from permeation_fe.fitting.trap_groups import groups_of, in_order
 from permeation_fe.fitting.watching import Watcher
 from permeation_fe.fitting.weighting import polish, refine, solved
 from permeation_fe.simulation.workers import Workers
-from permeation_fe.solver.parallel import Comm
+from permeation_fe.solver.parallel import Comm, launch_comm
 
 _UNFINISHED_TOLERANCE = 1e-3  # a run's usual one
 
@@ -37,11 +37,13 @@ def fit(
     every case, as numbers in SI or text with a unit. `data` replaces the case's [measurement] file
     by another file, a `Record`, or arrays (time, current) in s and A; for a list of cases it is a
     list too. `cores` limits the processes, and never changes the result. `progress` is called with
-    the share of the work that is done, and what is going on. The ranks of a `comm` share the work,
-    and all get the result. Ctrl-C raises `Interrupted`, whose `result` is the best fit so far.
+    the share of the work that is done, and what is going on. The ranks of `comm`, by default all,
+    share the work and get the result. The KeyboardInterrupt after Ctrl-C has the best fit so far as
+    its `result`.
     """
     if cores is not None and not (isinstance(cores, int) and cores > 0):
         raise CaseError(f"cores: give a whole number from 1, not {cores!r}.")
+    comm = comm or launch_comm()
     inputs, watcher = inputs_of(cases, data, unknowns or {}), Watcher(progress)
     try:
         with Workers(cores, comm) as workers:

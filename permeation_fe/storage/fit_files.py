@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import tomli_w
 
+from permeation_fe.arrays import Floats
 from permeation_fe.case import CaseFile, from_table, to_table
 from permeation_fe.case.reader_options import ReaderOptions
 from permeation_fe.fitting.result import Curve, Fit
@@ -31,7 +32,8 @@ VERSION = 1
 _MIGRATIONS: list[Migration] = []
 
 DATA, CURVES = "fit.json", "curves.csv"
-_COLUMNS = ["case", "time_s", "measured_A", "fitted_A"]
+_ALWAYS = {"time": "time_s", "measured": "measured_{}", "fitted": "fitted_{}"}
+_COLUMNS = _ALWAYS | {"drift": "drift_{}", "gain": "gain", "temperature": "temperature_K"}
 _READER_OPTIONS = [option.name for option in fields(ReaderOptions)]
 
 
@@ -57,14 +59,14 @@ def data_files(fit: Fit) -> Files:
     for name, case in fit.cases.items():
         files[f"{name}-fitted.toml"] = CaseFile.of(case).to_toml()
     if fit.curves:
-        files[CURVES] = _curves_csv(fit.curves)
+        files[CURVES] = _curves_csv(fit)
     document = vars(stored_fit(fit)) | {"cases": {k: to_table(c) for k, c in fit.cases.items()}}
     del document["curves"], document["_data"]  # they have files of their own
     return files | {DATA: json_text(document, VERSION)}
 
 
 def _inputs(fit: Fit, copies: Path) -> dict[str, str]:
-    """The cases as given, but reading their records, in s and A, from the folder of `copies`."""
+    """The cases as given, but reading their records, in SI, from the folder of `copies`."""
     inputs = dict(fit.inputs)
     for name in fit._data:
         table = tomllib.loads(inputs[name])
@@ -81,11 +83,12 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
     document, copies = read_json(file, VERSION, _MIGRATIONS), file.absolute().with_name(AS_GIVEN)
     with reading(file, "Restore the file as it was written, or fit again."):
         records = {name: copies / f"{name}.csv" for name in document["records"]}
+        units = {name: record.get("unit", "A") for name, record in document["records"].items()}
         fit = from_json(
             Fit,
             document,
             cases={name: from_table(table) for name, table in document["cases"].items()},
-            curves=_read_curves(file.with_name(CURVES), list(records)),
+            curves=_read_curves(file.with_name(CURVES), units),
             _data={name: read_record(copy) for name, copy in records.items() if copy.is_file()},
         )
         fit = replace(fit, inputs=_inputs(fit, copies))
@@ -93,24 +96,39 @@ def load_fit(path: str | os.PathLike[str]) -> Fit:
     return fit
 
 
-def _curves_csv(curves: Mapping[str, Curve]) -> str:
-    rows = (
-        [name, *row]
-        for name, curve in curves.items()
-        for row in np.column_stack((curve.time, curve.measured, curve.fitted)).tolist()
-    )
-    return csv_text([_COLUMNS, *rows])
+def _curves_csv(fit: Fit) -> str:
+    """A column of a signal has the unit in its name, and is empty for a record in another."""
+    tables = {name: _columns(curve, fit.records[name].unit) for name, curve in fit.curves.items()}
+    header = list(dict.fromkeys(column for table in tables.values() for column in table))
+    rows: list[Sequence[object]] = [["case", *header]]
+    for name, table in tables.items():
+        absent = np.full(len(table["time_s"]), np.nan)
+        cells = np.column_stack([table.get(column, absent) for column in header]).tolist()
+        rows += [[name, *row] for row in cells]
+    return csv_text(rows)
 
 
-def _read_curves(path: Path, names: list[str]) -> dict[str, Curve]:
-    """None of them, if fit.json was copied alone."""
-    if not names or not path.is_file():
+def _columns(curve: Curve, unit: str) -> dict[str, Floats]:
+    parts = {column.format(unit): getattr(curve, part) for part, column in _COLUMNS.items()}
+    return {column: values for column, values in parts.items() if values is not None}
+
+
+def _read_curves(path: Path, units: Mapping[str, str]) -> dict[str, Curve]:
+    """Those of records in these `units`, or none if fit.json was copied alone."""
+    if not units or not path.is_file():
         return {}
     with reading(path, f"Restore it, or remove it to open {DATA} without its curves."):
-        header, *rows = csv.reader(io.StringIO(path.read_text("utf-8-sig")))
-        if header != _COLUMNS:
-            raise ValueError(f"its columns are not {', '.join(_COLUMNS)}")
-        curves = {name: [row[1:] for row in rows if cell_text(row[0]) == name] for name in names}
-        if missing := [name for name in names if not curves[name]]:
-            raise KeyError(missing[0])
-        return {name: Curve(*np.array(cells, float).T) for name, cells in curves.items()}
+        rows = list(csv.DictReader(io.StringIO(path.read_text("utf-8-sig"))))
+        curves = {}
+        for name, unit in units.items():
+            if not (own := [row for row in rows if cell_text(row["case"]) == name]):
+                raise KeyError(name)
+            columns = {part: column.format(unit) for part, column in _COLUMNS.items()}
+            curves[name] = Curve(
+                **{
+                    part: np.array([float(row[column]) for row in own])
+                    for part, column in columns.items()
+                    if part in _ALWAYS or own[0].get(column)
+                }
+            )
+        return curves

@@ -8,14 +8,14 @@ import errno
 import hashlib
 import os
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
-from typing import Self
+from typing import Any, Self
 
 from filelock import BaseFileLock, FileLock, Timeout
 
-from permeation_fe.errors import CaseError
+from permeation_fe.errors import CaseError, Interrupted, SolveError
 from permeation_fe.solver.parallel import Comm, is_root, on_root
 from permeation_fe.storage.atomic import cause_of, replace_file, writing
 from permeation_fe.storage.formats import encoded, json_text, read_json
@@ -104,6 +104,21 @@ class OutputFolder:
             self._set_aside = []
             with writing(self.path):
                 self._empty_scratch()
+
+    @contextmanager
+    def keeping_unfinished(self, write: Callable[[Any], None]) -> Iterator[None]:
+        """If the work fails or is interrupted, `write` the results so far, and say where."""
+        try:
+            yield
+        except (SolveError, Interrupted) as stop:
+            # The other ranks may not all have come this way, so none is waited for.
+            if stop.result is not None and is_root(self._comm):
+                try:
+                    write(stop.result)
+                    stop.add_note(f"The results so far are in {self.path}, marked as incomplete.")
+                except OSError as error:
+                    stop.add_note(str(error))
+            raise
 
     def _open(self) -> None:
         with _usable(self.path):

@@ -1,16 +1,14 @@
 """The folder of the `run` command, which may also hold a checkpoint and fields."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 
 from permeation_fe.case import to_table
 from permeation_fe.case.model import Case
 from permeation_fe.case.specimens import Line
-from permeation_fe.errors import CaseError, Interrupted, SolveError
-from permeation_fe.results.result import Result
-from permeation_fe.solver.parallel import Comm, is_root, on_root
+from permeation_fe.errors import CaseError
+from permeation_fe.solver.parallel import Comm, on_root
 from permeation_fe.storage.folder import OutputFolder, expanded
 from permeation_fe.storage.input_copies import as_stored, input_copies
 from permeation_fe.storage.run_files import FLUX, PROFILES, SECTIONS, SUMMARY, SURFACE, read_summary
@@ -44,21 +42,6 @@ class RunFolder(OutputFolder):
         super().__init__(
             path, files, growing=growing, reads=copies.values(), resume=self.resumes, comm=comm
         )
-
-    @contextmanager
-    def keeping_unfinished(self, write: Callable[[Result], None]) -> Iterator[None]:
-        """If a solve fails or is interrupted, `write` the results so far, and say where."""
-        try:
-            yield
-        except (SolveError, Interrupted) as stop:
-            # The other ranks may not all have come this way, so none is waited for.
-            if stop.result is not None and is_root(self._comm):
-                try:
-                    write(stop.result)
-                    stop.add_note(f"The results so far are in {self.path}, marked as incomplete.")
-                except OSError as error:
-                    stop.add_note(str(error))
-            raise
 
 
 def _has_checkpoint(path: Path, case: Case) -> bool:

@@ -5,29 +5,25 @@ import math
 import numpy as np
 
 from permeation_fe.display import charts
-from permeation_fe.display.charts import Axis, Chart, Legend, Line, Look, Panel, Rule, shortened
+from permeation_fe.display.charts import Axis, Chart, Line, Look, Panel, Rule, shortened
 from permeation_fe.display.description import Cell, Details, Presentation, Summary, Table
+from permeation_fe.display.kinds import fitted_curves
 from permeation_fe.display.kinds.inputs import input_tables
-from permeation_fe.fitting.result import THRESHOLD, Curve, Fit, Parameter
+from permeation_fe.fitting.result import THRESHOLD, Fit, Parameter
 from permeation_fe.fitting.units import quantity, usual_unit
 from permeation_fe.storage.fit_files import stored_fit
-
-_MOST_RECORDS, _MOST_MARKED_STAGES = 12, 50
-_MOST_STAGES = 3  # that get a panel of their own
-_FEWEST_POINTS = 10  # in such a panel
-_NO_RECORD = Chart(caption="There is no record to show.", worth_saving=False)
 
 
 def summary(fit: Fit) -> Summary:
     """The parameters, and what the data leave open."""
     rows = [_parameter_row(key, parameter) for key, parameter in fit.parameters.items()]
     header = ["parameter", "value", "95 % low", "95 % high", "unit", "fixed by the data"]
-    if fit.rms_residual is None:
+    if fit.rms_residual is None or not fit.complete:
         header, *rows = ([row[0], row[1], row[4]] for row in (header, *rows))
     return Summary(
         title=f"Fit of {', '.join(case.title or name for name, case in fit.cases.items())}",
         sentence=_sentence(fit),
-        tables=[Table(header, rows)],
+        tables=[Table(header, rows), *([_counts_table(fit)] if fit.counts else [])],
         findings=fit.findings,
         warnings=fit.warnings,
         notes=fit.notes,
@@ -43,16 +39,11 @@ def details(fit: Fit) -> Details:
     inputs = [Table(["unknown", "from", "to"], bounds, "The range that was searched")]
     for name, case in fit.cases.items():
         inputs += input_tables(case, f"{name}, as fitted")
-    residuals: list[list[Cell]] = []
-    for name, record in fit.records.items():
-        sizes = (record.rms_residual, record.white_noise, record.correlated_noise)
-        residuals.append([name, record.rows, *(1e6 * s for s in sizes), record.correlation_time])
-    header = ["case", "rows", "rms residual", "white noise", "correlated noise", "its memory"]
     return Details(
-        curves=[_whole_record(fit, name) for name in fit.curves],
+        curves=fitted_curves.whole_records(fit),
         inputs=inputs,
         checks=[
-            Table(header, residuals, "The residuals", ["", "", "µA", "µA", "µA", "s"]),
+            _residuals_table(fit),
             Table(["lag", "measured", "fitted"], [[key, *pair] for key, pair in fit.lags.items()]),
             Table((), [[note] for note in fit.notes], "How the data were read"),
         ],
@@ -60,50 +51,14 @@ def details(fit: Fit) -> Details:
     )
 
 
-def fit_chart(fit: Fit) -> Chart:
-    """Each record as a whole, and under it the transients of its first stages."""
-    rows = []
-    for name, curve in list(fit.curves.items())[:_MOST_RECORDS]:
-        rows.append([_record_panel(fit, name, _currents(curve), "current (µA)")])
-        stages = [
-            Panel(
-                layers=_currents(curve, _transient(curve, *span)),
-                x=Axis("time (s)"),
-                y=Axis(),
-                heading=stage.lower(),
-                height=1.5,
-            )
-            for stage, span in _stage_spans(fit, name).items()
-        ]
-        rows.append(stages[:_MOST_STAGES])
-    if not rows:
-        return _NO_RECORD
-    caption = "The measured and the fitted current, and the transient of each of the first stages."
-    return Chart(rows=rows, panel_width=7.0 / max(map(len, rows)), caption=caption)
-
-
-def residuals_chart(fit: Fit) -> Chart:
-    """What the model misses of each record, with a running mean that takes out the noise."""
-    rows = []
-    for name, curve in list(fit.curves.items())[:_MOST_RECORDS]:
-        residual = (curve.measured - curve.fitted) * 1e6
-        pairs = np.column_stack((curve.time, residual))
-        groups = np.array_split(pairs, max(len(pairs) // 20, 1))
-        time, mean = np.transpose([group.mean(axis=0) for group in groups])
-        layers: list[charts.Layer] = [
-            Line(curve.time, residual, charts.points(size=1.0)),
-            Line(time, mean, Look(charts.RED), "mean of 20"),
-            Rule(y=0.0, look=Look(charts.BLACK, width=0.6)),
-        ]
-        rows.append([_record_panel(fit, name, layers, "measured − fitted (µA)")])
-    caption = "The residuals. Noise is alike everywhere; a wrong model errs after a switch."
-    return Chart(rows=rows, panel_width=7.2, caption=caption) if rows else _NO_RECORD
-
-
 def profiles_chart(fit: Fit) -> Chart:
     """The rise of chi-squared. Its root makes a straight V of a parameter whose error is normal."""
+    if not fit.complete:
+        return Chart(caption="The fit was interrupted before its profiles.", worth_saving=False)
     panels, rise = [], Axis("√(rise of χ²)", (0, 3))
     for key, parameter in fit.parameters.items():
+        if key.endswith(".count"):
+            continue
         unit, size = usual_unit(parameter.unit)
         values, rises = np.array(parameter.profile).T
         table, _, name = key.rpartition(".")
@@ -125,7 +80,12 @@ def profiles_chart(fit: Fit) -> Chart:
 PRESENTATION = Presentation(
     summary=summary,
     details=details,
-    charts={"fit": fit_chart, "residuals": residuals_chart, "profiles": profiles_chart},
+    charts={
+        "fit": fitted_curves.fit_chart,
+        "residuals": fitted_curves.residuals_chart,
+        "faults": fitted_curves.faults_chart,
+        "profiles": profiles_chart,
+    },
 )
 
 
@@ -138,11 +98,43 @@ def _sentence(fit: Fit) -> str:
             f"With {unknowns}, the model meets the measured lags within {max(worst, 1e-4):.2%}. "
             "Lags alone show no noise, so they give no intervals."
         )
+    residual = quantity(fit.rms_residual, next(iter(fit.records.values())).unit, 3)
+    if not fit.complete:
+        return f"The best values so far leave an rms residual of {residual}."
     fixed = sum(parameter.identifiable for parameter in fit.parameters.values())
-    return (
-        f"The data fix {fixed} of {unknowns}, and leave an rms residual of "
-        f"{quantity(fit.rms_residual, 'A', 3)}."
-    )
+    return f"The data fix {fixed} of {unknowns}, and leave an rms residual of {residual}."
+
+
+def _counts_table(fit: Fit) -> Table:
+    rows: list[list[Cell]] = [
+        [
+            *each.counts.values(),
+            f"{each.chi_squared:.1f}",
+            f"{each.score:.1f}",
+            f"{each.probability:.1%}",
+        ]
+        for each in fit.counts
+    ]
+    header = [*(f"{key}.count" for key in fit.counts[0].counts), "χ²", "score", "probability"]
+    return Table(header, rows, "The evidence for each number of traps. The lowest score wins.")
+
+
+def _residuals_table(fit: Fit) -> Table:
+    rows: list[list[Cell]] = []
+    for name, record in fit.records.items():
+        unit, size = usual_unit(record.unit)
+        sizes = (record.rms_residual, record.white_noise, record.correlated_noise)
+        rows.append([name, record.rows, unit, *(s / size for s in sizes), record.correlation_time])
+    header = [
+        "case",
+        "rows",
+        "unit",
+        "rms residual",
+        "white noise",
+        "correlated noise",
+        "its memory",
+    ]
+    return Table(header, rows, "The residuals", [""] * 6 + ["s"])
 
 
 def _parameter_row(key: str, parameter: Parameter) -> list[str]:
@@ -155,49 +147,3 @@ def _parameter_row(key: str, parameter: Parameter) -> list[str]:
     numbers = (parameter.value, parameter.low, parameter.high)
     cells = ["-" if number is None else f"{number / size:.{digits}g}" for number in numbers]
     return [key, *cells, unit, "yes" if parameter.identifiable else "no"]
-
-
-def _whole_record(fit: Fit, name: str) -> Panel:
-    return Panel(
-        layers=[*_currents(fit.curves[name]), charts.Spans(_stage_spans(fit, name))],
-        x=Axis("time (s)"),
-        y=Axis("current (µA)"),
-        heading=f"The record of {name}, and its fit.",
-    )
-
-
-def _record_panel(fit: Fit, name: str, layers: list[charts.Layer], label: str) -> Panel:
-    """Layers over the whole of a record, with the start of each stage."""
-    starts = [Rule(x=start) for start, _ in _stage_spans(fit, name).values()]
-    return Panel(
-        layers=[*layers, *starts],
-        x=Axis("time (s)"),
-        y=Axis(label),
-        heading=shortened(name),
-        legend=Legend(),
-        height=1.9,
-    )
-
-
-def _currents(curve: Curve, part: slice = slice(None)) -> list[charts.Layer]:
-    return [
-        Line(curve.time[part], curve.measured[part] * 1e6, charts.points(), "measured"),
-        Line(curve.time[part], curve.fitted[part] * 1e6, Look(charts.RED, width=1.1), "fitted"),
-    ]
-
-
-def _stage_spans(fit: Fit, name: str) -> dict[str, tuple[float, float]]:
-    starts = fit.records[name].stage_starts
-    spans = list(zip(starts, (*starts[1:], fit.curves[name].time[-1]), strict=True))
-    return {f"Stage {n}": span for n, span in enumerate(spans[:_MOST_MARKED_STAGES], 1)}
-
-
-def _transient(curve: Curve, start: float, end: float) -> slice:
-    """The points of a stage up to well after its current has nearly stopped changing."""
-    first, last = curve.time.searchsorted([start, end])
-    if last - first < _FEWEST_POINTS:
-        return slice(first, last)
-    fitted = curve.fitted[first:last]
-    moving = np.flatnonzero(np.abs(fitted - fitted[-1]) >= 0.02 * np.ptp(fitted))
-    until = start + 1.5 * (curve.time[first + moving[-1]] - start)
-    return slice(first, min(max(curve.time.searchsorted(until), first + _FEWEST_POINTS), last))

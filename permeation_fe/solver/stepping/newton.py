@@ -69,13 +69,17 @@ def check_convergence(
 
     In a stiff layer the norm may be all rounding, and hide a true imbalance. Rounding cancels in
     the residual's sum, so that is then brought down, for as long as it keeps halving.
+
+    Where a node runs empty, the step's formula may ask for less than nothing. A free step is then
+    shortened. A prescribed one cannot be, and ends once its norm is bearable and stays the same.
     """
     last = state.imbalance if iteration > 0 else math.inf
     state.imbalance = abs(net) if norm < _ALL_ROUNDING * rounding else math.inf
     if iteration > 0 and min(norm, state.imbalance) <= state.allowed_residual:
         return CONVERGED
-    stalled = last < 2 * state.imbalance < math.inf
-    if stalled:
+    stuck = iteration > 0 and abs(norm - state.norm) <= state.allowed_residual
+    state.norm = norm
+    if last < 2 * state.imbalance < math.inf or (stuck and norm < state.bearable_residual):
         return CONVERGED
     return ITERATING if iteration < state.max_iterations and norm < math.inf else DIVERGED
 

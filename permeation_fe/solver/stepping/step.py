@@ -37,6 +37,7 @@ _MAX_ITERATIONS = 25  # of Newton's method, which usually takes one or two
 _AFTER_DIVERGENCE = 0.25  # factor on the step's size, as in SUNDIALS
 _MAX_REJECTIONS = 60  # in a row, by when the step has shrunk by nine decades or more
 _MAX_ATTEMPTS = 50_000  # between two corners; a whole stage usually takes a hundred
+_BEARABLE = 1e6  # of the allowed residual, which is some 1e4 times the usual on prescribed steps
 _SHORTEST = 1e-14  # of the time gone by: a shorter step is lost in rounding
 _SHORTEST_AT_JUMP, _JUMP_LENGTH = 1e-12, 1e-6  # of the same: a jump is a line this short, or less
 
@@ -71,7 +72,10 @@ def open_step(system: System) -> None:
     step.size = step.time - log[row, TIME]
     if step.prescribed:
         step.order = int(log[row + 1, ORDER])
-    system.convergence.allowed_residual = control.allowed_residual(system.scales, step.time)
+    allowed = system.convergence.allowed_residual = control.allowed_residual(
+        system.scales, step.time
+    )
+    system.convergence.bearable_residual = step.prescribed * _BEARABLE * allowed
     system.convergence.max_iterations = _MAX_ITERATIONS
 
     order, weights = step.order, system.bdf_weights

@@ -41,6 +41,8 @@ class Convergence:
     """When Newton's method stops. See `newton.py`."""
 
     allowed_residual: float
+    bearable_residual: float
+    norm: float  # of the residual, at the last iteration
     max_iterations: int
     imbalance: float  # the residual's sum at the last iteration, once rounding hides its norm
 

@@ -14,7 +14,11 @@ from baseline import CASES, three_stage
 from permeation_fe import fit
 
 EXAMPLES = Path(__file__).parents[1] / "tests" / "cases"
-MOST_SOLVES = {("fit/one_trap",): 15, ("lab/drift",): 30, ("lab/spectrum_5", "lab/spectrum_20"): 150}
+MOST_SOLVES = {
+    ("fit/one_trap",): 15,
+    ("lab/drift",): 30,
+    ("lab/spectrum_5", "lab/spectrum_20"): 150,
+}
 
 
 def seconds(work: Callable[[], object], repeats: int) -> float:

@@ -11,6 +11,7 @@ from scipy.special import chdtri
 from permeation_fe.arrays import Floats
 from permeation_fe.fitting.experiments import Recording
 from permeation_fe.fitting.least_squares import FAILURES, Objective, Point
+from permeation_fe.fitting.units import listed
 from permeation_fe.fitting.weighting import polish, weighted
 from permeation_fe.simulation.workers import Workers
 
@@ -48,8 +49,8 @@ def disagreements(objective: Objective, best: Point, workers: Workers) -> Iterat
             return
     each = "; ".join(f"{name} fits to {share}" for name, share in shares.items())
     yield (
-        f"The records of {', '.join(names[:-1])} and {names[-1]} disagree: no one material "
-        f"describes them. {each[0].upper()}{each[1:]}. The values are a compromise. Check each "
+        f"The records of {listed(names)} disagree: no one material "
+        f"describes them. The record of {each}. The values are a compromise. Check each "
         "case, and whether the specimens were alike and were charged alike."
     )
 

@@ -1,4 +1,4 @@
-"""What a record's residual is made of: noise, slow faults of the rig, or the errors of the model."""
+"""What a record's residual is made of: noise, slow faults of the rig, or the model's errors."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -20,7 +20,7 @@ from permeation_fe.fitting.unknowns import BACKGROUND
 
 _BORNE_ERROR = 0.8  # the most that the solver's error may measure, among whitened residuals
 _DELAY = "delay"
-# The falls in deviance by which more trapping must beat the faults: beside them, and in their place.
+# The falls in deviance by which more trapping must beat the faults: beside them, and instead.
 _BESIDE, _INSTEAD = 12.0, 2.0
 _RISEN = 0.2  # of a record's range: a wrong model's error grows with the signal up to there
 

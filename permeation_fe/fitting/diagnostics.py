@@ -25,7 +25,7 @@ from permeation_fe.fitting.result import (
     Parameter,
     RecordFit,
 )
-from permeation_fe.fitting.units import quantity
+from permeation_fe.fitting.units import listed, quantity
 from permeation_fe.fitting.unknowns import Axis, Model
 from permeation_fe.physics.properties import populations
 
@@ -210,7 +210,7 @@ def findings(
             f"The data do fix the combination {found.name}: it is {found.value:.4g}{unit}, from "
             f"about {found.low:.4g} to {found.high:.4g}."
         )
-    yield from (f"To fix {' and '.join(keys)}: {remedy}." for remedy, keys in remedies.items())
+    yield from (f"To fix {listed(keys)}: {remedy}." for remedy, keys in remedies.items())
     if only_lags:  # they show no noise, so this is all that is said of their intervals
         yield from ranges
 

@@ -54,7 +54,7 @@ class Noise:
         return whitened
 
     def faults_in(self, residual: Floats) -> tuple[Floats, Floats]:
-        """The likeliest change of the background at each point, and the relative one of the gain."""
+        """At each point the likeliest change of the background, and the relative one of gain."""
         if self.trend is None:
             return 0 * residual, 0 * residual
         mixtures, lengths, directions = self._slow
@@ -73,6 +73,8 @@ class Noise:
         return np.linalg.svd(self._whiten_quick(self.trend.shapes), full_matrices=False)
 
     def _whiten_quick(self, residuals: Floats) -> Floats:
+        if not residuals.size:  # LAPACK would write past the end of it
+            return residuals
         decay, cholesky = self._factors
         differences = residuals / self.growth
         differences[..., 1:] -= decay * differences[..., :-1]

@@ -53,7 +53,7 @@ class Samples:
 class Rows:
     """The rows that are fitted, and what was done to get them.
 
-    `start` is the record's time at which its first stage begins, or the earliest if that is unknown.
+    `start` is the record's time at which its first stage begins, or the earliest if unknown.
     """
 
     time: Floats

@@ -4,7 +4,7 @@ Every start follows from a fixed seed and the rounds before it, so the cores cha
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -20,10 +20,11 @@ from permeation_fe.simulation.workers import Workers
 DISTINCT = 0.3  # two minima differ by at least this in some coordinate
 AS_GOOD = 6.0  # the rise of chi-squared within which a second minimum is reported
 
-_SURVEY = 32  # points for each unknown
-_ROUND = 8  # starts
+_SURVEY = 24  # points for each unknown
+_ROUND = 4  # starts
 _AGREEING = 3  # descents that must end at the same cost
 _EXPLAINED = 1.15  # the cost for each point at which only noise is left
+_HOPELESS = 20.0  # times the cost of a good match of the outlines
 _CANDIDATES = 6  # minima that are polished
 _OUTLINE_TOLERANCE, _TOLERANCE = 2e-2, 2e-3
 _REACH = 0.1  # of a coordinate: so far from where it was made, a coarse grid still serves
@@ -42,23 +43,16 @@ def search(experiments: Sequence[Experiment], workers: Workers, watcher: Watcher
     promising = list(survey[np.argsort(costs, kind="stable")[: np.isfinite(costs).sum()]])
     if promising and watcher.best is None:
         watcher.keep(experiments, promising[0])
-    matched: list[Floats] = []  # the distinct matches of the outlines
-    led_to: list[Point | None] = []  # and the end of each
-    ends: list[Point] = []
-    for number in range(2 + len(objective.axes)):
-        fresh = _ROUND // 2 if ends else _ROUND
+    descents, ends = _Descents(objective, outlines, workers), list[Point]()
+    for number in range(2 * (2 + len(objective.axes))):
+        fresh = _ROUND // 2 if number > 1 and ends else _ROUND - bool(ends)
         starts, promising = promising[:fresh], promising[fresh:]
         starts += [_varied(objective, ends[0].x, random) for _ in range(_ROUND - fresh)]
-        matches = list(workers.map(partial(_matched, outlines), starts))
-        matched = apart([*matched, *matches])
-        watcher.report(1 - 0.5 ** (number + 0.5))
-        led_to += workers.map(partial(roughly_descend, objective), matched[len(led_to) :])
-        nearest = (np.abs(np.array(matched) - x).max(axis=1).argmin() for x in matches)
-        ends = sorted([*ends, *filter(None, (led_to[i] for i in nearest))], key=lambda e: e.cost)
+        ends = sorted([*ends, *descents.ends_from(starts)], key=lambda end: end.cost)
         if ends:
             watcher.keep(experiments, ends[0].x)
-        watcher.report(1 - 0.5 ** (number + 1))
-        if ends and _agree(ends, number + 1):
+        watcher.report(1 - 0.7 ** (number + 1))
+        if ends and _agree(ends, _ROUND * (number + 1)):
             break
     if not ends:
         raise SolveError(
@@ -66,6 +60,37 @@ def search(experiments: Sequence[Experiment], workers: Workers, watcher: Watcher
             "Give the unknowns likely values, and see what `run` makes of the case."
         )
     return distinct(ends)
+
+
+@dataclass(eq=False)
+class _Descents:
+    """Most starts lead to the same few matches of the outlines, and each is followed only once."""
+
+    objective: Objective
+    outlines: Objective
+    workers: Workers
+    _followed: list[tuple[Point, Point | None]] = field(default_factory=list)  # a match, its end
+
+    def ends_from(self, starts: Sequence[Floats]) -> list[Point]:
+        matches = filter(None, self.workers.map(partial(_match, self.outlines), starts))
+        waiting, ends = sorted(matches, key=lambda match: match.cost), []
+        while waiting:
+            # The very first goes alone, as it may show the others to be hopeless.
+            batch = waiting if self._followed else waiting[:1]
+            waiting, known = waiting[len(batch) :], [match.x for match, _ in self._followed]
+            batch = [match for match in batch if match.cost <= self._worst_match()]
+            new = apart([*known, *(match.x for match in batch)])[len(known) :]
+            found = self.workers.map(partial(roughly_descend, self.objective), new)
+            firsts = [match for match in batch if any(match.x is x for x in new)]
+            self._followed += zip(firsts, found, strict=True)
+            for match in batch:
+                ends.append(min(self._followed, key=lambda f: np.abs(f[0].x - match.x).max())[1])
+        return [end for end in ends if end]
+
+    def _worst_match(self) -> float:
+        """Once only noise is left, a rival must match the outlines nearly as well."""
+        costs = [match.cost for match, end in self._followed if end and _is_explained(end)]
+        return _HOPELESS * max(costs) if costs else np.inf
 
 
 def rough_objective(experiments: Sequence[Experiment]) -> Objective:
@@ -132,15 +157,21 @@ def _cost(objective: Objective, x: Floats) -> float:
     return point.cost if point else np.inf
 
 
-def _matched(outlines: Objective, x: Floats) -> Floats:
-    near = descend(outlines, outlines.at(x), outlines.bounds, atol=1e-10, rtol=0.03, steps=25)
-    return near.point.x if near else x
+def _match(outlines: Objective, x: Floats) -> Point | None:
+    start = outlines.at(x)
+    near = descend(outlines, start, outlines.bounds, atol=1e-10, rtol=0.03, steps=25)
+    return near.point if near else start
 
 
-def _agree(ends: list[Point], rounds: int) -> bool:
+def _is_explained(end: Point) -> bool:
+    return end.cost <= _EXPLAINED * len(end.residual)
+
+
+def _agree(ends: list[Point], starts: int) -> bool:
     """Whether enough descents end alike. It takes more if the residual is larger than the noise."""
-    best, points = ends[0].cost, len(ends[0].residual)
-    if best <= _EXPLAINED * points:
-        alike = sum(end.cost <= best + 5 * max(best / points, 1) for end in ends)
-        return alike >= _AGREEING and rounds >= 2
-    return sum(end.cost <= 1.02 * best for end in ends) >= 3 * _AGREEING and rounds >= 4
+    best = ends[0]
+    if _is_explained(best):
+        alike = sum(end.cost <= best.cost + 5 for end in ends)
+        return alike >= _AGREEING and starts >= len(best.x) + 2 and starts > _ROUND
+    alike = sum(end.cost <= 1.02 * best.cost for end in ends)
+    return alike >= 3 * _AGREEING and starts >= 8 * _ROUND

@@ -1,4 +1,4 @@
-"""A plate that stands in for a disc, a block or a mesh, and is a thousand times quicker to solve."""
+"""A plate that stands in for a disc, a block or a mesh, and is far quicker to solve."""
 
 from dataclasses import dataclass, replace
 

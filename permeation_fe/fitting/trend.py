@@ -140,14 +140,17 @@ class Evidence:
         return sizes
 
     def shows(self, sizes: Mapping[str, float], beside: Mapping[str, float] | None = None) -> bool:
-        """Whether these sizes are clearly likelier than none, or than some that are `beside` them."""
+        """Whether these sizes are clearly likelier than none, or than those `beside` them."""
         return self.deviance(sizes) < self.deviance(beside or {}) - _EVIDENCE
 
     def upper_limits(self, sizes: Mapping[str, float]) -> dict[str, float]:
         """The most that each kind may be. A rig with one fault may have another, out of sight."""
         limit = self.deviance(sizes) + _UPPER_LIMIT
         return {
-            name: min(_SIZES[self._along_one(sizes, name) <= limit].max(), max(size, _GENEROUS))
+            name: min(
+                _SIZES[self._along_one(sizes, name) <= limit].max(initial=size),
+                max(size, _GENEROUS),
+            )
             for name, size in sizes.items()
         }
 
@@ -157,7 +160,17 @@ class Evidence:
         return scale, np.eye(len(scale)) + self._gram * np.outer(scale, scale), self._along * scale
 
     def _along_one(self, sizes: Mapping[str, float], name: str) -> Floats:
-        return np.array([self.deviance({**sizes, name: size}) for size in _SIZES])
+        """The deviance at each of the `_SIZES` of one kind, once the others have had their say."""
+        others = {**sizes, name: 0.0}
+        scale, matrix, along = self._equations(others)
+        own = np.repeat([kind == name for kind in self._counts], [*self._counts.values()])
+        shared = self._gram[own] * scale
+        taken = np.linalg.solve(matrix, shared.T).T
+        values, vectors = np.linalg.eigh(self._gram[np.ix_(own, own)] - taken @ shared.T)
+        left, variances = (self._along[own] - taken @ along) @ vectors, _SIZES[:, None] ** 2
+        spread = 1 + variances * np.maximum(values, 0)
+        change: Floats = (np.log(spread) - variances * left**2 / spread).sum(axis=1)
+        return self.deviance(others) + change
 
 
 def _bumps(share: Floats, width: float) -> Floats:

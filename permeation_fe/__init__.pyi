@@ -37,6 +37,8 @@ from .physics.fick import fick_time as fick_time
 from .physics.regimes import integral_lag as integral_lag
 from .physics.regimes import regime as regime
 from .physics.regimes import regime_lag as regime_lag
+from .planning.procedure import plan as plan
+from .planning.result import Plan as Plan
 from .records.reading import read_record as read_record
 from .records.record import Record as Record
 from .results.result import Result as Result

@@ -260,6 +260,29 @@ def fit(cases: options.Cases, out: options.Out = None, no_plots: options.NoPlots
     present(result, folder.path, report=plots)
 
 
+def plan(
+    fit_folder: options.FitFolder,
+    vary: options.Tests = None,
+    out: options.Out = None,
+    no_plots: options.NoPlots = False,
+) -> None:
+    """Say which test to run next, from a fit, and write it as a case."""
+    from permeation_fe.display.saving import picture_files
+    from permeation_fe.planning.procedure import plan
+    from permeation_fe.planning.result import Plan
+    from permeation_fe.storage.fit_files import load_fit
+    from permeation_fe.storage.folder import OutputFolder
+    from permeation_fe.storage.plan_files import FILES
+
+    fitted, plots = load_fit(fit_folder), not no_plots
+    named = fit_folder.resolve() if fit_folder.is_dir() else fit_folder.resolve().parent
+    path = out or Path(f"{named.name.removesuffix('-fit')}-plan")
+    with OutputFolder(path, [*FILES, *picture_files(Plan, plots)]) as folder, Progress() as bar:
+        result = plan(fitted, options.pairs("--vary", vary), progress=bar.update)
+        _write(result, folder, plots)
+    present(result, folder.path, report=plots)
+
+
 @contextmanager
 def _naming(case_file: Path) -> Iterator[None]:
     """Put the file before a key whose fault shows only once the case is scaled and meshed."""
@@ -296,5 +319,5 @@ def _counter(
 
 
 _PARALLEL = (run, sweep, paper, fit)  # these share their work among the ranks of mpiexec
-for _command in (example, material, run, sweep, paper, convert, analyse, fit, doctor):
+for _command in (example, material, run, sweep, paper, convert, analyse, fit, plan, doctor):
     app.command()(guarded(_command, parallel=_command in _PARALLEL))

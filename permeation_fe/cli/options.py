@@ -117,6 +117,18 @@ Cases = Annotated[
     typer.Argument(metavar="CASE...", help="Case files with unknowns. They share their material."),
 ]
 
+# plan
+FitFolder = Annotated[
+    Path, typer.Argument(metavar="FIT_FOLDER", help="The folder that `fit` wrote.")
+]
+Tests = Annotated[
+    list[str] | None,
+    _option(
+        "--vary KEY=VALUES",
+        "Rank the first case at these values, as in `sweep`, and no other tests. May be repeated.",
+    ),
+]
+
 
 def with_reader_flags(command: Callable[..., None]) -> Callable[..., None]:
     """Show typer a flag for each field of `ReaderOptions`, in place of a command's last `**`."""

@@ -131,9 +131,9 @@ def _within(record: Record, model: Model, ramp: Floats) -> Bools:
     unit = ", and whether the file is in °C or K" * bool(max(shifted) > within.mean())
     raise CaseError(
         f"{record.source}: the spectrum runs from {record.temperature.min():.5g} to "
-        f"{record.temperature.max():.5g} K, outside the heating of {model.file.source or model.name}"
-        f", from {ramp[0]:.5g} to {ramp[-1]:.5g} K. Check the case's temperature and the end of "
-        f"its ramp{unit}."
+        f"{record.temperature.max():.5g} K, outside the heating of "
+        f"{model.file.source or model.name}, from {ramp[0]:.5g} to {ramp[-1]:.5g} K. Check the "
+        f"case's temperature and the end of its ramp{unit}."
     )
 
 

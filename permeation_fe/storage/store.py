@@ -23,6 +23,7 @@ _MODULES = {
     "Sweep": "sweep_files",
     "Analysis": "analysis_files",
     "Fit": "fit_files",
+    "Plan": "plan_files",
     "Paper": "paper_files",
 }
 

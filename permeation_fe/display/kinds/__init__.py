@@ -12,6 +12,7 @@ _MODULES = {
     "Sweep": "sweep",
     "Analysis": "analysis",
     "Fit": "fit",
+    "Plan": "plan",
     "Paper": "paper",
 }
 

@@ -1,0 +1,114 @@
+"""A plan, in words, tables and charts."""
+
+from collections.abc import Sequence
+
+from permeation_fe.case import CaseFile
+from permeation_fe.display import charts
+from permeation_fe.display.charts import Axis, Chart, Line, Look, Note, Panel
+from permeation_fe.display.description import Cell, Details, Presentation, Summary, Table
+from permeation_fe.display.kinds.inputs import input_tables
+from permeation_fe.fitting.units import listed, usual_unit
+from permeation_fe.planning.candidates import RECORD
+from permeation_fe.planning.result import FurtherTest, Plan
+from permeation_fe.records.record import quantity_in
+from permeation_fe.storage.plan_files import TO_FIT, TO_RUN
+
+_SHOWN = 10  # tests on the screen, and by number in the chart
+_HOUR = 3600.0
+
+
+def summary(plan: Plan) -> Summary:
+    """The best tests."""
+    best = plan.tests[0]
+    return Summary(
+        title="Which test to run next",
+        sentence=(
+            f"Run a test like {best.like}: {best.change}. It takes {_hours(best)} h, and should "
+            f"narrow {listed(plan.targets)} about {best.narrowing:.3g} times."
+        ),
+        tables=[_ranking(plan.tests[:_SHOWN])],
+        findings=[
+            f"It is written as {TO_RUN}. Save its record as {RECORD} beside {TO_FIT}, and fit that "
+            "case together with the earlier ones."
+        ],
+        warnings=plan.warnings,
+        notes=plan.notes,
+    )
+
+
+def details(plan: Plan) -> Details:
+    """All the tests, and the best in full."""
+    best = plan.tests[0]
+    factors: list[list[Cell]] = [[key, f"{factor:.3g}"] for key, factor in best.factors.items()]
+    return Details(
+        tables=[_ranking(plan.tests)],
+        inputs=input_tables(best.case, "The best test"),
+        checks=[
+            Table(["unknown", "narrows by"], factors, "What the best test does for each unknown"),
+            Table((), [[note] for note in plan.notes], "Notes"),
+        ],
+        repeat={f"{TO_RUN}:": CaseFile.of(best.case).to_toml(), f"{TO_FIT}:": plan.to_fit},
+    )
+
+
+def ranking_chart(plan: Plan) -> Chart:
+    """What each test gains against how long it takes."""
+    hours = [test.duration / _HOUR for test in plan.tests]
+    gains = [test.narrowing for test in plan.tests]
+    layers: list[charts.Layer] = [
+        Line(hours[1:], gains[1:], charts.points(size=5)),
+        Line(hours[:1], gains[:1], charts.points(charts.RED, 7, "diamond"), plan.tests[0].change),
+        *(Note(hours[n], gains[n], str(n + 1), (6, 0), "left") for n in range(len(hours))[:_SHOWN]),
+    ]
+    panel = Panel(layers=layers, x=Axis("duration (h)", log=True), y=Axis("narrows by", log=True))
+    caption = "The tests, numbered as in the table. A good one lies high and to the left."
+    return Chart(rows=[[panel]], caption=caption)
+
+
+def outcomes_chart(plan: Plan) -> Chart:
+    """What the best test would record of each material that fits the data so far."""
+    outcomes = plan.outcomes
+    unit, size = usual_unit(outcomes.unit)
+    is_spectrum = outcomes.temperature is not None
+    along = outcomes.time if outcomes.temperature is None else outcomes.temperature
+    best, *others = outcomes.signals / size
+    layers = [
+        Line(along, signal, Look(charts.SKY, width=1), "others that fit as well" * (not number))
+        for number, signal in enumerate(others)
+    ]
+    panel = Panel(
+        layers=[*layers, Line(along, best, Look(charts.RED), "the best fit")],
+        x=Axis("temperature (K)" if is_spectrum else "time (s)"),
+        y=Axis(f"{quantity_in(outcomes.unit)} ({unit})"),
+    )
+    caption = (
+        "What the best test would record of some materials that all fit the data so far. Where the "
+        "curves part, it tells them apart."
+    )
+    return Chart(rows=[[panel]], caption=caption)
+
+
+PRESENTATION = Presentation(
+    summary=summary,
+    details=details,
+    charts={"ranking": ranking_chart, "outcomes": outcomes_chart},
+)
+
+
+def _hours(test: FurtherTest) -> str:
+    return f"{float(f'{test.duration / _HOUR:.2g}'):g}"
+
+
+def _ranking(tests: Sequence[FurtherTest]) -> Table:
+    several = len({test.like for test in tests}) > 1
+    rows: list[list[Cell]] = [
+        [
+            number,
+            f"{test.like}: " * several + test.change,
+            _hours(test),
+            f"{test.narrowing:.3g}",
+            f"{test.chance:.0%}",
+        ]
+        for number, test in enumerate(tests, 1)
+    ]
+    return Table(["", "test", "hours", "narrows by", "chance to fix all"], rows)

@@ -1,0 +1,65 @@
+"""What `plan` returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from permeation_fe.arrays import Floats
+from permeation_fe.case.model import Case
+from permeation_fe.outlets import Presented
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, kw_only=True)
+class FurtherTest:
+    """A test that is `like` a case of the fit, by name, but for its `change`. It takes `duration` s.
+
+    `narrowing` is the factor by which it would shorten the intervals, on average, and `factors`
+    has that by KEY. `chance` is the share of the possible materials for which it would fix them
+    all. Tests are ranked by their `merit`. The `case` has the best fit's material.
+    """
+
+    like: str
+    change: str
+    duration: float
+    narrowing: float
+    factors: Mapping[str, float]
+    chance: float
+    merit: float
+    case: Case
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """A row of the `signals` in the SI `unit` for each possible material, with the best fit first.
+
+    They are at each `time` in s, and for a spectrum at each `temperature` in K.
+    """
+
+    time: Floats
+    temperature: Floats | None
+    signals: Floats
+    unit: str
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Plan(Presented):
+    """Further `tests`, with the best first, and the KEYs that they are to narrow, the `targets`.
+
+    `to_fit` is the text of the case that the best test's record is to be fitted with, and
+    `outcomes` has what that record may look like.
+    """
+
+    version: str
+    targets: tuple[str, ...]
+    tests: tuple[FurtherTest, ...]
+    to_fit: str
+    outcomes: Outcomes
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    def plot(self, kind: str = "ranking") -> "Figure":
+        """A figure of the "ranking", or of the best test's possible "outcomes"."""
+        return self._draw(kind)

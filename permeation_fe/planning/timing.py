@@ -1,0 +1,47 @@
+"""How long each stage of a further test has to last."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from permeation_fe.arrays import Floats
+from permeation_fe.case.model import Case, Stage
+from permeation_fe.case.stages import follows_programme
+from permeation_fe.planning.candidates import Candidate
+from permeation_fe.simulation.repeatable import solve
+
+_TOLERANCE = 1e-2
+_SETTLED = 0.01  # of a stage's change in the exit flux
+_PLATEAU = 1.5  # a stage's length over its time to settle: the rest shows the level and any drift
+
+
+def timed(test: Candidate, cases: Sequence[Case]) -> Candidate:
+    """With stages that settle in each of the `cases` that the test may turn out to be.
+
+    The charging before a spectrum that has been measured stays as it was, and so does a programme.
+    """
+    stages = cases[0].stages
+    is_spectrum = "desorption" in test.base.model.file.tree
+    if is_spectrum or any(map(follows_programme, stages)) or "duration" in " ".join(test.pinned):
+        return test
+    settling = np.max([_settling_times(case) for case in cases], axis=0)
+    times = [float(f"{_PLATEAU * (time or settling.max()):.2g}") for time in settling]
+    key = "three_stage.durations.{}" if "three_stage" in test.file.tree else "stages.{}.duration"
+    durations = {key.format(number): time for number, time in enumerate(times, 1)}
+    return replace(test, file=test.file.with_values(durations))
+
+
+def _settling_times(case: Case) -> Floats:
+    """Of each stage in s. A closed volume counts as empty, as it is stopped long before it fills."""
+    endless = [
+        replace(stage, duration=None, exit=Stage.exit if stage.exit.volume else stage.exit)
+        for stage in case.stages
+    ]
+    solution = solve(replace(case, stages=tuple(endless), desorption=None), _TOLERANCE)
+    found = []
+    for number, record in enumerate(solution.run.records):
+        times = record.duration * solution.run.model.scales.time * np.geomspace(1e-6, 1, 600)
+        flux = solution.exit_flux(times, number)
+        found.append(times[np.abs(flux - flux[-1]) > _SETTLED * np.ptp(flux)].max(initial=0.0))
+    return np.array(found)

@@ -1,6 +1,7 @@
 """A Record -> the standard evaluation, which needs no case file.
 
-`analyse` takes a record, as a `series`, through these stages to a `result`:
+`analyse` hands a pressure to `rig`, desorption to `spectra`, and a current or a flux to
+`transients`. That takes it, as a `series`, through these stages to a `result`:
 
     preparation  takes out spikes and the passivation current, and finds the rough `steps`
     stages       gives each step its start, where that is known, and its part of the record

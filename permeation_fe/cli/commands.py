@@ -218,24 +218,37 @@ def convert(file: options.RecordFile, area: options.Area = None, **reader_option
 
 @options.with_reader_flags
 def analyse(
-    file: options.RecordFile,
-    thickness: options.Thickness,
+    files: options.RecordFiles,
+    thickness: options.Thickness = None,
     start: options.Starts = None,
     out: options.Out = None,
     no_plots: options.NoPlots = False,
     area: options.Area = None,
+    volume: options.Volume = None,
+    pressure: options.Pressure = None,
+    gas_temperature: options.GasTemperature = None,
+    heating_rate: options.HeatingRates = None,
     **reader_options: Any,
 ) -> None:
-    """Find each rise and decay in a record, and its effective diffusivity."""
+    """Evaluate a record: its rises and decays, a gas rig's permeability, or a spectrum's peaks."""
     from permeation_fe.analysis.analyse import analyse
-    from permeation_fe.analysis.result import Analysis
     from permeation_fe.display.saving import picture_files
     from permeation_fe.storage.analysis_files import DATA
     from permeation_fe.storage.folder import OutputFolder
 
-    path, plots = out or options.default_folder(file, "analysis"), not no_plots
-    with OutputFolder(path, [DATA, *picture_files(Analysis, plots)]) as folder:
-        result = analyse(file, thickness=thickness, area=area, start=start, **reader_options)
+    path, plots = out or options.default_folder(files[0], "analysis"), not no_plots
+    result = analyse(
+        files,
+        thickness=thickness,
+        area=area,
+        start=start,
+        volume=volume,
+        pressure=pressure,
+        gas_temperature=gas_temperature,
+        heating_rate=heating_rate,
+        **reader_options,
+    )
+    with OutputFolder(path, [DATA, *picture_files(type(result), plots)]) as folder:
         _write(result, folder, plots)
     present(result, folder.path, report=plots)
 

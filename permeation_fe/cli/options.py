@@ -100,8 +100,21 @@ NoFigures = Annotated[bool, _option("--no-plots", "Write only the CSV files.")]
 # convert and analyse
 RecordFile = Annotated[Path, typer.Argument(metavar="FILE", help="The instrument's file.")]
 Area = Annotated[str | None, _option("--area AREA", 'The area of the exit, as "1 cm2".')]
+RecordFiles = Annotated[
+    list[Path],
+    typer.Argument(metavar="FILE...", help="The instrument's file, or several spectra."),
+]
+Volume = Annotated[str | None, _option("--volume VOLUME", 'A gas rig\'s closed one, as "50 cm3".')]
+Pressure = Annotated[str | None, _option("--pressure PRESSURE", 'The one upstream, as "1 bar".')]
+GasTemperature = Annotated[
+    str | None, _option("--gas-temperature T", 'That of the closed volume, as "295 K".')
+]
+HeatingRates = Annotated[
+    list[str] | None,
+    _option("--heating-rate RATE", 'Of a spectrum without times, as "5 K/min". One for each file.'),
+]
 Thickness = Annotated[
-    str, _option("--thickness LENGTH", 'The thickness of the specimen, as "0.8 mm".')
+    str | None, _option("--thickness LENGTH", 'The thickness of the specimen, as "0.8 mm".')
 ]
 Starts = Annotated[
     list[str] | None,

@@ -19,7 +19,7 @@
     profiles       the 95 % intervals, by profile likelihood
     agreement      which record disagrees with the rest
     diagnostics    signs that the model is wrong, and what the data leave open
-    gathering      the `result`, whose values are shown in `units`
+    gathering      the `result`
 
 `watching` follows the progress, and keeps the best fit so far.
 """

@@ -25,7 +25,7 @@ from permeation_fe.fitting.result import (
     Parameter,
     RecordFit,
 )
-from permeation_fe.fitting.units import listed, quantity
+from permeation_fe.results.wording import listed, quantity
 from permeation_fe.fitting.unknowns import Axis, Model
 from permeation_fe.physics.properties import populations
 

@@ -16,7 +16,7 @@ from permeation_fe.case.varying import Arrhenius
 from permeation_fe.errors import CaseError
 from permeation_fe.fitting.experiments import Experiment
 from permeation_fe.fitting.gauge import is_spectrum
-from permeation_fe.fitting.units import quantity
+from permeation_fe.results.wording import quantity
 from permeation_fe.fitting.unknowns import BACKGROUND
 from permeation_fe.studies.grid import make_grid
 
@@ -72,7 +72,7 @@ class Candidate:
         """With the numbers at some KEYs times each factor, if there are any."""
         present = {key: value for key, value in self.numbers.items() if keys.fullmatch(key)}
         return [
-            self.changed(kind, f"{kind} × {f:.3g}", {k: f * v for k, v in present.items()})
+            self.changed(kind, f"{kind} × {f:g}", {k: f * v for k, v in present.items()})
             for f in factors
             if any(present.values())
         ]
@@ -182,7 +182,7 @@ def _levels(test: Candidate) -> list[float]:
     most = min(reach, default=0.0)
     if most < _MARGIN:
         return [*_LEVELS]
-    return [*(factor for factor in _LEVELS if factor < most / 2), most]
+    return [*(factor for factor in _LEVELS if factor < most / 2), float(f"{most:.2g}")]
 
 
 def _temperatures(tested: Sequence[float]) -> list[float]:

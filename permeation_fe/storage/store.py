@@ -22,6 +22,8 @@ _MODULES = {
     "Result": "run_files",
     "Sweep": "sweep_files",
     "Analysis": "analysis_files",
+    "RigAnalysis": "analysis_files",
+    "SpectrumAnalysis": "analysis_files",
     "Fit": "fit_files",
     "Plan": "plan_files",
     "Paper": "paper_files",

@@ -11,6 +11,8 @@ _MODULES = {
     "Result": "run",
     "Sweep": "sweep",
     "Analysis": "analysis",
+    "RigAnalysis": "rig_analysis",
+    "SpectrumAnalysis": "spectrum_analysis",
     "Fit": "fit",
     "Plan": "plan",
     "Paper": "paper",

@@ -9,7 +9,9 @@ from permeation_fe.analysis.verdict import SHAPES, verdict
 from permeation_fe.display import charts
 from permeation_fe.display.charts import Axis, Chart, Layer, Legend, Line, Look, Panel, Rule, Spans
 from permeation_fe.display.description import Details, Presentation, Summary, Table
+from permeation_fe.results.wording import usual_unit
 from permeation_fe.physics.fick import BREAKTHROUGH_FRACTION, LAG_FRACTION, fick_flux, fick_time
+from permeation_fe.records.record import Record
 
 _STARTS = {
     "given": "given",
@@ -40,11 +42,12 @@ def summary(analysis: Analysis) -> Summary:
 def details(analysis: Analysis) -> Details:
     """The record, and how it was read."""
     record, numbered = analysis.record, enumerate(analysis.transients[:_MOST_NUMBERED], 1)
+    label, size = _signal_axis(record)
     spans = Spans({f"{t.direction} {n}": (t.start, t.end) for n, t in numbered})
     curve = Panel(
-        layers=[Line(record.time, record.current * 1e6, label="measured"), spans],
+        layers=[Line(record.time, record.signal / size, label="measured"), spans],
         x=Axis("time (s)"),
-        y=Axis("current (µA)"),
+        y=Axis(label),
         heading="The record as it was read.",
     )
     inputs = [
@@ -110,7 +113,7 @@ def _tables(analysis: Analysis) -> list[Table]:
             ["", "direction", "start", "taken as", "t_63", "background", "steady", "concentration"],
             levels,
             "Transients",
-            ["", "", "s", "", "s", "A", "A", "mol/m3"],
+            ["", "", "s", "", "s", *[analysis.record.unit] * 2, "mol/m3"],
         ),
         Table(["", *methods], diffusivities, "Effective diffusivity, in m2/s"),
         Table(
@@ -123,22 +126,29 @@ def _tables(analysis: Analysis) -> list[Table]:
     ]
 
 
+def _signal_axis(record: Record) -> tuple[str, float]:
+    """Its label, and the size of its unit in SI."""
+    unit, size = usual_unit(record.unit)
+    return f"{record.quantity} ({unit})", size
+
+
 def _record_panel(analysis: Analysis) -> Panel:
     record, transients = analysis.record, analysis.transients
-    time, current = charts.thinned(record.time, record.current * 1e6, _MOST_POINTS)
+    label, size = _signal_axis(record)
+    time, current = charts.thinned(record.time, record.signal / size, _MOST_POINTS)
     layers: list[Layer] = [Line(time, current, Look(width=0.8))]
     for number, transient in enumerate(transients, 1):
         span = np.array([transient.start, transient.end])
         level = transient.steady_current + transient.drift * (span - transient.start)
-        layers.append(Line(span, level * 1e6, Look(charts.RED, "dotted", 1.0)))
+        layers.append(Line(span, level / size, Look(charts.RED, "dotted", 1.0)))
         if len(transients) <= _MOST_NUMBERED:
             layers.append(Rule(x=transient.start, name=str(number)))
     # Spikes and passivation may leave the frame.
-    levels = np.array([(t.background, t.steady_current) for t in transients]) * 1e6
+    levels = np.array([(t.background, t.steady_current) for t in transients]) / size
     low, high = charts.padded(min(current.min(), levels.min()), max(current.max(), levels.max()))
     margin = np.ptp(levels) / 2
     limits = max(low, levels.min() - margin), min(high, levels.max() + margin)
-    return Panel(layers=layers, x=Axis("time (s)"), y=Axis("current (µA)", limits), height=2.1)
+    return Panel(layers=layers, x=Axis("time (s)"), y=Axis(label, limits), height=2.1)
 
 
 def _transient_panel(analysis: Analysis, indices: list[int], share: Axis) -> Panel:

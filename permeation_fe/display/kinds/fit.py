@@ -10,7 +10,7 @@ from permeation_fe.display.description import Cell, Details, Presentation, Summa
 from permeation_fe.display.kinds import fitted_curves
 from permeation_fe.display.kinds.inputs import input_tables
 from permeation_fe.fitting.result import THRESHOLD, Fit, Parameter
-from permeation_fe.fitting.units import quantity, usual_unit
+from permeation_fe.results.wording import quantity, usual_unit
 from permeation_fe.storage.fit_files import stored_fit
 
 

@@ -1,4 +1,4 @@
-"""The units in which people read fitted values."""
+"""Values in the units that people read, and lists in words."""
 
 from collections.abc import Sequence
 

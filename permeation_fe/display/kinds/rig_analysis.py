@@ -1,0 +1,66 @@
+"""The analysis of a gas rig's pressure, in words, a table and a chart."""
+
+from pathlib import PurePath
+
+import numpy as np
+
+from permeation_fe.analysis.result import RigAnalysis
+from permeation_fe.display import charts
+from permeation_fe.display.charts import Axis, Chart, Layer, Legend, Line, Look, Panel, Rule
+from permeation_fe.display.description import Cell, Details, Presentation, Summary, Table
+
+_MOST_POINTS = 4000
+_UNITS = {"thickness": "m", "area": "m2", "volume": "m3", "pressure": "Pa", "gas_temperature": "K"}
+
+
+def summary(rig: RigAnalysis) -> Summary:
+    """The lag, and what follows from it."""
+    permeability = "mol/(m s Pa^0.5)"
+    rows: list[list[Cell]] = [
+        ["time lag", rig.time_lag, "s"],
+        ["steady rise", rig.pressure_rate, "Pa/s"],
+        ["effective diffusivity", rig.diffusivity, "m2/s"],
+        ["permeability, as H", rig.permeability, permeability],
+        ["permeability, as H2", rig.permeability and rig.permeability / 2, permeability],
+        ["effective solubility, as H", rig.solubility, "mol/(m3 Pa^0.5)"],
+    ]
+    gives = rig.diffusivity and f", which gives an effective diffusivity of {rig.diffusivity:.3g} m2/s"
+    return Summary(
+        title=f"Analysis of {PurePath(rig.record.source).name}",
+        sentence=f"The pressure rises steadily after a time lag of {rig.time_lag:.4g} s{gives or ''}.",
+        tables=[Table(["figure", "value", "unit"], rows)],
+        warnings=rig.warnings,
+        notes=rig.notes,
+    )
+
+
+def details(rig: RigAnalysis) -> Details:
+    """The record, and how it was read."""
+    given = ", ".join(f"{name}={value!r}" for name, value in {**rig.given, "start": rig.start}.items())
+    inputs: list[list[Cell]] = [[k.replace("_", " "), v, _UNITS[k]] for k, v in rig.given.items()]
+    return Details(
+        inputs=[Table((), inputs)],
+        checks=[Table((), [[note] for note in rig.notes], "How the record was read")],
+        repeat={"In Python:": f"permeation_fe.analyse(record, {given})"},
+    )
+
+
+def pressure_chart(rig: RigAnalysis) -> Chart:
+    """The record, with the line that the lag is read from."""
+    time, pressure = charts.thinned(rig.record.time, rig.record.signal, _MOST_POINTS)
+    since = np.array([rig.time_lag, time[-1] - rig.start])
+    line = rig.baseline + rig.leak * since + rig.pressure_rate * (since - rig.time_lag)
+    layers: list[Layer] = [
+        Line(time, pressure, Look(width=1.2), "measured"),
+        Line(rig.start + since, line, Look(charts.RED, "dashed", 1.0), "steady flux"),
+        Rule(x=rig.start + rig.time_lag, name="lag"),
+    ]
+    panel = Panel(layers=layers, x=Axis("time (s)"), y=Axis("pressure (Pa)"), legend=Legend("lower right"))
+    caption = (
+        "The pressure in the closed volume. The line is that of the steady flux into a vacuum, and "
+        "meets the baseline one time lag after the start."
+    )
+    return Chart(rows=[[panel]], title=PurePath(rig.record.source).name, caption=caption)
+
+
+PRESENTATION = Presentation(summary=summary, details=details, charts={"pressure": pressure_chart})

@@ -28,7 +28,7 @@ class Prepared:
 
 def prepare(record: Record, first_start: float | None, notes: list[str]) -> Prepared:
     """Clean a record. A slow fall from a given `first_start` on is not taken for passivation."""
-    current = Series(record.time, record.current, np.broadcast_to(1.0, len(record.time)))
+    current = Series(record.time, record.signal, np.broadcast_to(1.0, len(record.time)))
     if not (later := record.time[1:] > record.time[:-1]).all():
         current = current.grouped(np.flatnonzero(later) + 1)
     if len(current) < FEWEST_POINTS:

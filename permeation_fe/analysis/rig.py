@@ -135,7 +135,9 @@ def _doubts(time: Floats, passed: Floats, lag: float, rig: Rig) -> list[str]:
     change = late[0] - early[0]
     if abs(change) < max(_BENT * early[0], _SIGNIFICANT * math.hypot(a, b)):
         return []
-    remedy = "Give --pressure, to allow for the back pressure." * (rig.pressure is None and change < 0)
+    remedy = "Give --pressure, to allow for the back pressure." * (
+        rig.pressure is None and change < 0
+    )
     return [
         f"The pressure's slope still changes by {change / early[0]:.0%}, so the lag may be wrong. "
         + (remedy or "Use `fit`, which allows for traps and for the surfaces.")

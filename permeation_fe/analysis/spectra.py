@@ -76,7 +76,9 @@ def _spectrum(record: Record, rate: float | None, warnings: list[str]) -> Spectr
     if len(time):
         measured = _heating_rate(time[rows], record.temperature[rows])
         if rate and abs(rate / measured - 1) > 0.05:
-            warnings.append(f"The record heats at {measured:.3g} K/s. That replaces the given rate.")
+            warnings.append(
+                f"The record heats at {measured:.3g} K/s. That replaces the given rate."
+            )
         rate = measured
     elif rate:
         time = record.temperature / rate
@@ -137,5 +139,7 @@ def _summits(curve: Series) -> tuple[list[tuple[float, float]], Floats, Floats]:
         fitted = np.polynomial.Polynomial.fit(near.time, near.value, degree)
         places, heights = fitted.linspace(2001)
         summits.append((float(places[heights.argmax()]), float(heights.max())))
-    valleys = np.array([a + smooth[a:b].argmin() for a, b in zip(tops, tops[1:], strict=False)], int)
+    valleys = np.array(
+        [a + smooth[a:b].argmin() for a, b in zip(tops, tops[1:], strict=False)], int
+    )
     return summits, valleys, smooth

@@ -156,7 +156,7 @@ def sweep(
     from permeation_fe.display.kinds.sweep import needed_figures, summary
     from permeation_fe.display.saving import picture_files, write_pictures
     from permeation_fe.storage.sweep_files import open_table
-    from permeation_fe.studies.plan import make_plan
+    from permeation_fe.studies.sweep_plan import make_plan
     from permeation_fe.studies.sweep_result import Sweep
 
     def finish() -> None:

@@ -13,7 +13,7 @@ from permeation_fe.storage.store import data_files, store
 
 if TYPE_CHECKING:
     from permeation_fe.simulation.workers import Workers
-    from permeation_fe.studies.plan import Plan
+    from permeation_fe.studies.sweep_plan import SweepPlan
     from permeation_fe.studies.sweep_result import Sweep
 
 REPORT = "report.html"
@@ -90,7 +90,7 @@ def _drawn(result: object, name: str) -> tuple[str, dict[str, bytes]]:
 
 def sweep_into(
     path: str | os.PathLike[str],
-    plan: "Plan",
+    plan: "SweepPlan",
     plots: bool,
     comm: Comm | None,
     progress: Progress | None,

@@ -11,8 +11,8 @@ from scipy.special import chdtri
 from permeation_fe.arrays import Floats
 from permeation_fe.fitting.experiments import Recording
 from permeation_fe.fitting.least_squares import FAILURES, Objective, Point
-from permeation_fe.results.wording import listed
 from permeation_fe.fitting.weighting import polish, weighted
+from permeation_fe.results.wording import listed
 from permeation_fe.simulation.workers import Workers
 
 _BY_CHANCE = 1e-3  # how often records that agree are said not to

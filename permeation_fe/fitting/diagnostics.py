@@ -25,9 +25,9 @@ from permeation_fe.fitting.result import (
     Parameter,
     RecordFit,
 )
-from permeation_fe.results.wording import listed, quantity
 from permeation_fe.fitting.unknowns import Axis, Model
 from permeation_fe.physics.properties import populations
+from permeation_fe.results.wording import listed, quantity
 
 _STRETCHES = 25  # of its correlation time in a record, below which noise looks like a trend
 _FIXED = math.log(2)  # the widest interval of a combination's logarithm

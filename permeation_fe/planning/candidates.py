@@ -16,8 +16,8 @@ from permeation_fe.case.varying import Arrhenius
 from permeation_fe.errors import CaseError
 from permeation_fe.fitting.experiments import Experiment
 from permeation_fe.fitting.gauge import is_spectrum
-from permeation_fe.results.wording import quantity
 from permeation_fe.fitting.unknowns import BACKGROUND
+from permeation_fe.results.wording import quantity
 from permeation_fe.studies.grid import make_grid
 
 RECORD = "next_test.csv"
@@ -64,11 +64,15 @@ class Candidate:
 
     def changed(self, kind: str, words: str, values: Mapping[str, float]) -> "Candidate":
         """Each value is in the unit that the file has it in, which may be ppm."""
-        tree = self.file.mapped(lambda key, old, _: type(old)(values[key]) if key in values else old)
+        tree = self.file.mapped(
+            lambda key, old, _: type(old)(values[key]) if key in values else old
+        )
         file = replace(self.file, tree=tree)
         return replace(self, file=file, changes={**self.changes, kind: words})
 
-    def scaled(self, kind: str, keys: re.Pattern[str], factors: Sequence[float]) -> "list[Candidate]":
+    def scaled(
+        self, kind: str, keys: re.Pattern[str], factors: Sequence[float]
+    ) -> "list[Candidate]":
         """With the numbers at some KEYs times each factor, if there are any."""
         present = {key: value for key, value in self.numbers.items() if keys.fullmatch(key)}
         return [
@@ -101,7 +105,9 @@ class Candidate:
 def repeat_of(base: Experiment, file: CaseFile, x: Floats) -> Candidate:
     """The same test again, as the coordinates `x` say that it was."""
     axes, columns = base.model.axes, base.model.columns
-    own = {k: v for k, v in base.model.values(x).items() if not axes[columns[k]].unknown.of_material}
+    own = {
+        k: v for k, v in base.model.values(x).items() if not axes[columns[k]].unknown.of_material
+    }
     file = file.with_values(own)
     tree = {key: value for key, value in file.tree.items() if key not in ("measurement", "title")}
     return Candidate(base, replace(file, tree=tree))
@@ -139,7 +145,9 @@ def varied(test: Candidate, case: Case, vary: Mapping[str, Any]) -> list[Candida
         test = as_spectrum(test, "a spectrum")
     grid = make_grid(test.file, vary)
     if len(grid) > _MOST_TESTS:
-        raise CaseError(f"vary: {len(grid):,} tests are past the limit of {_MOST_TESTS}; use fewer.")
+        raise CaseError(
+            f"vary: {len(grid):,} tests are past the limit of {_MOST_TESTS}; use fewer."
+        )
     found = []
     for point in map(grid.point, range(len(grid))):
         words = {
@@ -166,7 +174,9 @@ def unknown_in_temperature(case: Case) -> str:
     for material in materials_of(case).values():
         laws = {"diffusivity": material.diffusivity, "solubility": material.solubility}
         for trap in material.traps:
-            laws |= {k: rate for k in ("trapping_rate", "release_rate") if (rate := getattr(trap, k))}
+            laws |= {
+                k: rate for k in ("trapping_rate", "release_rate") if (rate := getattr(trap, k))
+            }
             if trap.K is not None:
                 return "a trap's K holds at one temperature. Give its binding_energy instead."
         for name, law in laws.items():
@@ -178,7 +188,11 @@ def unknown_in_temperature(case: Case) -> str:
 def _levels(test: Candidate) -> list[float]:
     """Factors on the level. If that was an unknown, its bounds tell what the rig can reach."""
     numbers, bounds = test.numbers, test.base.model.bounds
-    reach = [high / numbers[k] for k, (_, high) in bounds.items() if _LEVEL.fullmatch(k) and numbers.get(k)]
+    reach = [
+        high / numbers[k]
+        for k, (_, high) in bounds.items()
+        if _LEVEL.fullmatch(k) and numbers.get(k)
+    ]
     most = min(reach, default=0.0)
     if most < _MARGIN:
         return [*_LEVELS]

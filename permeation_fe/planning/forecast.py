@@ -84,7 +84,9 @@ def _forecast(knowledge: Knowledge, test: Candidate) -> Forecast:
 
     to_fit, aims = test.to_fit()
     model = knowledge.model_of(to_fit)
-    own = {i: model.axes[i].coordinate(aims[key]) for key, i in model.columns.items() if key in aims}
+    own = {
+        i: model.axes[i].coordinate(aims[key]) for key, i in model.columns.items() if key in aims
+    }
     points = [np.append(truth.point.x, [own[i] for i in sorted(own)]) for truth in knowledge.truths]
     case = model.case(points[0])
     durations, gauge = durations_of(case), _gauge(test.base, case)
@@ -130,7 +132,9 @@ def _together(old: Linearised, new: Linearised, base: Experiment, test: _Unmeasu
     if isinstance(base, Recording) and base.gauge == test.gauge:
         noise = max(_noise_per_point(base, amplitude), _LEAST_NOISE * amplitude)
         drift = _DRIFT * bool(base.noise.trend)
-    faults = np.column_stack((amplitude + 0 * share, drift * amplitude * share, drift * signal * share))
+    faults = np.column_stack(
+        (amplitude + 0 * share, drift * amplitude * share, drift * signal * share)
+    )
     rows, columns = old.jacobian.shape
     below = np.hstack((new.jacobian, faults)) / noise
     above = np.zeros((rows, below.shape[1]))

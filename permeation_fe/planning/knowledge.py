@@ -63,7 +63,7 @@ def knowledge_of(fit: Fit, workers: Workers, report: Report) -> Knowledge:
             raise refusal(file, "temperature", "a test is planned in units, so give the case's")
     inputs = Inputs(files, {name: fit._data.get(name) for name in files})
     counts = {group.key: group.low for group in groups_of(files)}
-    counts |= fit.counts and min(fit.counts, key=lambda each: each.score).counts or {}
+    counts |= (fit.counts and min(fit.counts, key=lambda each: each.score).counts) or {}
     models = models_of({name: expanded(file, counts) for name, file in files.items()})
 
     best = {key: parameter.value for key, parameter in fit.parameters.items()}

@@ -65,7 +65,11 @@ def plan(
 
 
 def _forecasts(
-    fit: Fit, knowledge: Knowledge, vary: Mapping[str, Any] | None, workers: Workers, watcher: Watcher
+    fit: Fit,
+    knowledge: Knowledge,
+    vary: Mapping[str, Any] | None,
+    workers: Workers,
+    watcher: Watcher,
 ) -> tuple[list[Forecast], list[str]]:
     """With the best first, and notes on the tests that have none."""
     found: list[Forecast] = []
@@ -113,7 +117,11 @@ def _further_test(knowledge: Knowledge, found: Forecast) -> FurtherTest:
     """A test of T days is worth 1 + T short ones, which would narrow by the root of that."""
     keys = [knowledge.axes[i].key for i in knowledge.widths]
     gains = np.log(np.array([*knowledge.widths.values()]) / found.widths).mean(axis=0)
-    narrowing, name, change = math.exp(gains.mean()), found.test.base.model.name, _in_words(found.test)
+    narrowing, name, change = (
+        math.exp(gains.mean()),
+        found.test.base.model.name,
+        _in_words(found.test),
+    )
     return FurtherTest(
         like=name,
         change=change,

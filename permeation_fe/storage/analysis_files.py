@@ -33,5 +33,9 @@ def data_files(analysis: Analysis | RigAnalysis | SpectrumAnalysis) -> Files:
 def _of(part: Analysis | RigAnalysis | Spectrum) -> dict[str, Any]:
     """Its figures, after a few words on its record."""
     record = part.record
-    named = {"source": PurePath(record.source).name, "rows": len(record.signal), "unit": record.unit}
+    named = {
+        "source": PurePath(record.source).name,
+        "rows": len(record.signal),
+        "unit": record.unit,
+    }
     return named | {k: v for k, v in vars(part).items() if k != "record" and k[0] != "_"}

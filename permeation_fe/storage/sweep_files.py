@@ -28,7 +28,7 @@ from permeation_fe.storage.formats import (
     read_json,
 )
 from permeation_fe.storage.input_copies import mesh_files
-from permeation_fe.studies.plan import Plan, Row
+from permeation_fe.studies.sweep_plan import Row, SweepPlan
 from permeation_fe.studies.sweep_result import Sweep, from_rows
 from permeation_fe.studies.sweeping import Progress, solve_rows
 from permeation_fe.version import __version__
@@ -55,7 +55,7 @@ def write_table(sweep: Sweep, folder: OutputFolder) -> None:
 @contextmanager
 def open_table(
     path: str | os.PathLike[str],
-    plan: Plan,
+    plan: SweepPlan,
     pictures: Sequence[str],
     comm: Comm | None,
     insist: bool = False,
@@ -75,7 +75,7 @@ class SweepTable:
     """
 
     def __init__(
-        self, folder: OutputFolder, plan: Plan, comm: Comm | None = None, insist: bool = False
+        self, folder: OutputFolder, plan: SweepPlan, comm: Comm | None = None, insist: bool = False
     ) -> None:
         self.folder, self.path, self._index = folder, folder.path / TABLE, folder.path / INDEX
         self.plan, self._comm = plan, comm
@@ -178,12 +178,12 @@ class SweepTable:
                 raise
 
 
-def _index(plan: Plan) -> str:
+def _index(plan: SweepPlan) -> str:
     index = {"version": __version__, "digest": _digest(plan), "header": _line(plan.header)}
     return json_text(index, VERSION)
 
 
-def _digest(plan: Plan, in_full: bool = False) -> str:
+def _digest(plan: SweepPlan, in_full: bool = False) -> str:
     """A fingerprint of all that the rows depend on. A file counts by its name and content."""
     parts = (__version__, plan.case_text(in_full), plan.grid, plan.engine, plan.tolerance)
     digest = hashlib.sha256(ascii(parts).encode())
@@ -193,7 +193,7 @@ def _digest(plan: Plan, in_full: bool = False) -> str:
     return digest.hexdigest()
 
 
-def _input_files(plan: Plan) -> list[Path]:
+def _input_files(plan: SweepPlan) -> list[Path]:
     """All the files that the cases' logs and meshes are read from."""
     return [Path(log.file) for case in plan.samples for log in logs_of(case)] + [
         file
@@ -203,7 +203,7 @@ def _input_files(plan: Plan) -> list[Path]:
     ]
 
 
-def _lines(plan: Plan, first: int, rows: Iterable[Row]) -> str:
+def _lines(plan: SweepPlan, first: int, rows: Iterable[Row]) -> str:
     """Rows from the one with the number `first`, each after the keys of its point."""
     return "".join(
         _line([*plan.grid.point(index).values(), *row.figures, row.warning, row.error])

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from permeation_fe.outlets import Presented
-from permeation_fe.studies.plan import NOTES, Plan, Row
+from permeation_fe.studies.sweep_plan import NOTES, Row, SweepPlan
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,7 +25,7 @@ class Sweep(Presented):
     """
 
     columns: Mapping[str, NDArray[Any]]
-    _plan: Plan
+    _plan: SweepPlan
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -56,7 +56,7 @@ class Sweep(Presented):
             yield Row(figures, cells["warning"], cells["error"])
 
 
-def from_rows(plan: Plan, rows: Iterable[Row], figures: Sequence[str]) -> Sweep:
+def from_rows(plan: SweepPlan, rows: Iterable[Row], figures: Sequence[str]) -> Sweep:
     """The table of all the rows of a plan, with only these of its figures."""
     count, axes = len(plan.grid), plan.grid.axes
     places = [plan.figures.index(name) for name in figures]

@@ -11,7 +11,7 @@ from permeation_fe.case import CaseFile
 from permeation_fe.case.model import Case
 from permeation_fe.simulation.workers import Workers
 from permeation_fe.solver.parallel import Comm, launch_comm
-from permeation_fe.studies.plan import Plan, Row, is_1d, make_plan
+from permeation_fe.studies.sweep_plan import Row, SweepPlan, is_1d, make_plan
 from permeation_fe.studies.sweep_result import Sweep, from_rows
 
 Progress = Callable[[int, int], None]
@@ -51,7 +51,7 @@ def sweep(
 
 
 def solve_rows(
-    plan: Plan, done: int, comm: Comm | None, progress: Progress | None
+    plan: SweepPlan, done: int, comm: Comm | None, progress: Progress | None
 ) -> Generator[list[Row], None, None]:
     """The rows after those that are `done`, in order, in lists as they come in."""
     total = len(plan.grid)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from permeation_fe.case import CaseFile
 from permeation_fe.errors import CaseError
 from permeation_fe.studies.grid import make_grid
-from permeation_fe.studies.plan import make_plan
+from permeation_fe.studies.sweep_plan import make_plan
 
 STEEL = CaseFile.from_table(
     {

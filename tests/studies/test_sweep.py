@@ -9,7 +9,7 @@ import pytest
 
 import permeation_fe as pf
 from permeation_fe.storage.store import data_files
-from permeation_fe.studies.plan import Plan
+from permeation_fe.studies.sweep_plan import SweepPlan
 from permeation_fe.studies.sweeping import sweep
 
 CASE = pf.three_stage(K=1e6, N=1e-3, theta0=1e-4, eta=0.1)
@@ -24,7 +24,7 @@ def rows_of(path):
 
 def solved(folder, case=CASE, vary=VARY, **options):
     """The numbers, from 1, of the rows that a sweep solves."""
-    with patch.object(Plan, "row", autospec=True, side_effect=Plan.row) as watched:
+    with patch.object(SweepPlan, "row", autospec=True, side_effect=SweepPlan.row) as watched:
         sweep(case, vary, out=folder, workers=1, **options)
     return [call.args[1] + 1 for call in watched.call_args_list]
 

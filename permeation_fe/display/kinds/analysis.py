@@ -9,9 +9,9 @@ from permeation_fe.analysis.verdict import SHAPES, verdict
 from permeation_fe.display import charts
 from permeation_fe.display.charts import Axis, Chart, Layer, Legend, Line, Look, Panel, Rule, Spans
 from permeation_fe.display.description import Details, Presentation, Summary, Table
-from permeation_fe.results.wording import usual_unit
 from permeation_fe.physics.fick import BREAKTHROUGH_FRACTION, LAG_FRACTION, fick_flux, fick_time
 from permeation_fe.records.record import Record
+from permeation_fe.results.wording import usual_unit
 
 _STARTS = {
     "given": "given",

@@ -10,8 +10,8 @@ from permeation_fe.display import charts
 from permeation_fe.display.charts import Axis, Chart, Legend, Line, Look, Panel, Rule, shortened
 from permeation_fe.display.kinds.contents import Unit, rate_unit, temperature_unit
 from permeation_fe.fitting.result import Curve, Fit
-from permeation_fe.results.wording import usual_unit
 from permeation_fe.records.record import quantity_in
+from permeation_fe.results.wording import usual_unit
 
 _MOST_RECORDS, _MOST_MARKED_STAGES = 12, 50
 _MOST_STAGES = 3  # that get a panel of their own

@@ -7,10 +7,10 @@ from permeation_fe.display import charts
 from permeation_fe.display.charts import Axis, Chart, Line, Look, Note, Panel
 from permeation_fe.display.description import Cell, Details, Presentation, Summary, Table
 from permeation_fe.display.kinds.inputs import input_tables
-from permeation_fe.results.wording import listed, usual_unit
 from permeation_fe.planning.candidates import RECORD
 from permeation_fe.planning.result import FurtherTest, Plan
 from permeation_fe.records.record import quantity_in
+from permeation_fe.results.wording import listed, usual_unit
 from permeation_fe.storage.plan_files import TO_FIT, TO_RUN
 
 _SHOWN = 10  # tests on the screen, and by number in the chart

@@ -24,7 +24,9 @@ def summary(rig: RigAnalysis) -> Summary:
         ["permeability, as H2", rig.permeability and rig.permeability / 2, permeability],
         ["effective solubility, as H", rig.solubility, "mol/(m3 Pa^0.5)"],
     ]
-    gives = rig.diffusivity and f", which gives an effective diffusivity of {rig.diffusivity:.3g} m2/s"
+    gives = (
+        rig.diffusivity and f", which gives an effective diffusivity of {rig.diffusivity:.3g} m2/s"
+    )
     return Summary(
         title=f"Analysis of {PurePath(rig.record.source).name}",
         sentence=f"The pressure rises steadily after a time lag of {rig.time_lag:.4g} s{gives or ''}.",
@@ -36,7 +38,9 @@ def summary(rig: RigAnalysis) -> Summary:
 
 def details(rig: RigAnalysis) -> Details:
     """The record, and how it was read."""
-    given = ", ".join(f"{name}={value!r}" for name, value in {**rig.given, "start": rig.start}.items())
+    given = ", ".join(
+        f"{name}={value!r}" for name, value in {**rig.given, "start": rig.start}.items()
+    )
     inputs: list[list[Cell]] = [[k.replace("_", " "), v, _UNITS[k]] for k, v in rig.given.items()]
     return Details(
         inputs=[Table((), inputs)],
@@ -55,7 +59,9 @@ def pressure_chart(rig: RigAnalysis) -> Chart:
         Line(rig.start + since, line, Look(charts.RED, "dashed", 1.0), "steady flux"),
         Rule(x=rig.start + rig.time_lag, name="lag"),
     ]
-    panel = Panel(layers=layers, x=Axis("time (s)"), y=Axis("pressure (Pa)"), legend=Legend("lower right"))
+    panel = Panel(
+        layers=layers, x=Axis("time (s)"), y=Axis("pressure (Pa)"), legend=Legend("lower right")
+    )
     caption = (
         "The pressure in the closed volume. The line is that of the steady flux into a vacuum, and "
         "meets the baseline one time lag after the start."

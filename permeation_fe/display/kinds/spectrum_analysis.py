@@ -20,7 +20,15 @@ def summary(analysis: SpectrumAnalysis) -> Summary:
         for s in analysis.spectra
     ]
     peaks: list[list[Cell]] = [
-        [_name(s), n, f"{peak.temperature:.1f}", peak.height, s.record.unit, peak.amount, s.amount_unit]
+        [
+            _name(s),
+            n,
+            f"{peak.temperature:.1f}",
+            peak.height,
+            s.record.unit,
+            peak.amount,
+            s.amount_unit,
+        ]
         for s in analysis.spectra
         for n, peak in enumerate(s.peaks, 1)
     ]
@@ -45,7 +53,9 @@ def details(analysis: SpectrumAnalysis) -> Details:
     rates = [s.heating_rate for s in analysis.spectra]
     given = f", heating_rate={rates!r}" * all(rates)
     return Details(
-        inputs=[Table(["record", "rows"], [[_name(s), len(s.record.signal)] for s in analysis.spectra])],
+        inputs=[
+            Table(["record", "rows"], [[_name(s), len(s.record.signal)] for s in analysis.spectra])
+        ],
         checks=[Table((), [[note] for note in analysis.notes], "How the records were read")],
         repeat={"In Python:": f"permeation_fe.analyse(records{given})"},
     )

@@ -15,11 +15,13 @@ from permeation_fe.display.description import Cell, Details, Presentation, Summa
 from permeation_fe.display.kinds.inputs import input_tables
 from permeation_fe.display.kinds.kissinger import kissinger_chart, kissinger_findings
 from permeation_fe.errors import CaseError
+from permeation_fe.results.kissinger import Track, tracks
 from permeation_fe.results.units import printed_unit, units
 from permeation_fe.studies import grid
-from permeation_fe.studies.plan import Plan
+from permeation_fe.studies.sweep_plan import SweepPlan
 from permeation_fe.studies.sweep_result import Sweep
 
+_HEATING_RATE = re.compile(r"desorption\.rate|stages\.(\d+)\.temperature\.rate", re.IGNORECASE)
 # What stands for a sweep: the first of these that exists in some stage.
 _MAIN_FIELDS = ("temperature", "t_lag", "t_63", "released", "final_flux")
 _QUANTITIES = dict.fromkeys(("steps", "iterations", "mass_balance", "peaks"), "") | {
@@ -35,7 +37,7 @@ _MOST_NAMED, _MOST_LINES = 14, 1000  # more lines than can be named get a colour
 _MOST_MARKED = 25  # points of a line
 
 
-def needed_figures(plan: Plan) -> list[str]:
+def needed_figures(plan: SweepPlan) -> list[str]:
     """The columns that are enough to present a sweep."""
     main = [column for column, each in plan.stage_figures.items() if each.name in _MAIN_FIELDS]
     return [*main, "mass_balance_error"]
@@ -63,7 +65,7 @@ def summary(sweep: Sweep) -> Summary:
         span = f"is {low}" if low == high else f"runs from {low} to {high}"
         text += f" {name} {span} {unit[_quantity(name)]}."
     title = plan.samples[0].title
-    findings, warnings = kissinger_findings(sweep), _warnings(sweep)
+    findings, warnings = kissinger_findings(_tracks(sweep)), _warnings(sweep)
     return Summary(title=title, sentence=text, tables=[table], findings=findings, warnings=warnings)
 
 
@@ -129,7 +131,10 @@ def sweep_chart(sweep: Sweep, *wanted: str) -> Chart:
 PRESENTATION = Presentation(
     summary=summary,
     details=details,
-    charts={"sweep": sweep_chart, "kissinger": kissinger_chart},
+    charts={
+        "sweep": sweep_chart,
+        "kissinger": lambda sweep: kissinger_chart(_tracks(sweep), sweep._plan.samples[0].title),
+    },
     occasional=("kissinger",),
     formats=("png", "pdf"),
 )
@@ -229,3 +234,14 @@ def _label(value: grid.Value) -> str:
     if isinstance(value, str):
         return shortened(value, 30)
     return charts.tick_label(float(f"{value:.5g}"))
+
+
+def _tracks(sweep: Sweep) -> list[Track]:
+    """Those of the peaks, if the heating rate is the only KEY."""
+    (key, *others), figures = sweep._plan.grid.axes, sweep._plan.stage_figures
+    peaks = {column: figure for column, figure in figures.items() if figure.name == "temperature"}
+    if others or not peaks or not (match := _HEATING_RATE.fullmatch(key.key)):
+        return []
+    stage = int(match[1] or max(figure.stage for figure in peaks.values()))
+    table = np.array([sweep[column] for column, figure in peaks.items() if figure.stage == stage])
+    return tracks(sweep[key.key].astype(float), table)

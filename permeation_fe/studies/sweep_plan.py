@@ -60,7 +60,7 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class SweepPlan:
     """The `file` of the case, the `grid` of changes to it, and how they are solved.
 
     `samples` are valid cases of the grid: the first, and one for each value that is no number.
@@ -139,7 +139,7 @@ def make_plan(
     engine: str,
     tolerance: float,
     workers: int | None = None,
-) -> Plan:
+) -> SweepPlan:
     """Check the keys, the values and the options. Nothing is solved."""
     check_tolerance(tolerance)
     if workers is not None and not (isinstance(workers, int) and 1 <= workers <= _MOST_WORKERS):
@@ -153,7 +153,7 @@ def make_plan(
                 samples.append(file.with_values(point | {axis.key: value}).build())
     _engine_for(samples[0], engine)
     file = dataclasses.replace(file, source="")  # a row's error names no path of this machine
-    return Plan(file, grid, engine, tolerance, workers, tuple(samples))
+    return SweepPlan(file, grid, engine, tolerance, workers, tuple(samples))
 
 
 def _peak_figures(case: Case) -> Iterator[Figure]:

@@ -1,0 +1,88 @@
+"""Measured spectra, against the first-order peaks of Redhead and Kissinger."""
+
+import json
+
+import numpy as np
+import pytest
+from scipy.integrate import cumulative_trapezoid
+from scipy.optimize import brentq
+
+import permeation_fe as pf
+
+R, PREFACTOR = 8.314462618, 1e7
+TRAPS = {70e3: 2.0, 110e3: 0.5}  # the wppm behind each energy
+
+
+def summit(energy, rate):
+    def excess(t):
+        return energy * rate / (R * t**2) - PREFACTOR * np.exp(-energy / (R * t))
+
+    return brentq(excess, 200, 2000)
+
+
+def spectrum(rate, rows=1500, noise=0.0, times=True, end=800.0, seed=0):
+    fine = np.linspace(280, end, 20_000)
+    signal = 0
+    for energy, amount in TRAPS.items():
+        release = PREFACTOR * np.exp(-energy / (R * fine))
+        signal += amount * release * np.exp(-cumulative_trapezoid(release, fine, initial=0) / rate)
+    temperature = np.linspace(280, end, rows)
+    signal = np.interp(temperature, fine, signal)
+    signal += np.random.default_rng(seed).normal(0, noise * signal.max(), rows)
+    clock = {"time": (temperature - 280) / rate} if times else {}
+    return pf.Record(**clock, temperature=temperature, signal=signal, unit="wppm/s")
+
+
+@pytest.mark.parametrize(
+    ("rows", "noise", "within"), [(1500, 0, 0.2), (60, 0, 1), (20_000, 0.05, 2)]
+)
+def test_the_peaks_and_the_total(rows, noise, within):
+    found = pf.analyse(spectrum(0.1, rows, noise))
+    (only,) = found.spectra
+    places = [peak.temperature for peak in only.peaks]
+    assert places == pytest.approx([summit(energy, 0.1) for energy in TRAPS], abs=within)
+    assert [peak.amount for peak in only.peaks] == pytest.approx([2.0, 0.5], abs=0.03)
+    assert (only.total, only.heating_rate) == pytest.approx((2.5, 0.1), rel=0.01)
+    assert only.amount_unit == "wppm"
+
+
+@pytest.mark.parametrize("rows", [100, 300, 3000])
+def test_noise_makes_no_peaks(rows):
+    for seed in range(20):
+        assert len(pf.analyse(spectrum(0.1, rows, 0.02, seed=seed)).spectra[0].peaks) == 2
+
+
+def test_several_rates_give_kissingers_energies(tmp_path):
+    rates = [0.3, 0.02, 0.1]
+    found = pf.analyse([spectrum(rate, times=False) for rate in rates], heating_rate=rates)
+    assert [track.energy for track in found.kissinger] == pytest.approx([*TRAPS], rel=5e-3)
+    found.save(tmp_path, plots=True)
+    saved = json.loads((tmp_path / "analysis.json").read_text())
+    assert saved["kissinger"][1]["energy"] == found.kissinger[1].energy
+    assert {"spectra.png", "kissinger.png"} <= {file.name for file in tmp_path.iterdir()}
+
+
+def test_one_rate_twice_gives_no_energy():
+    found = pf.analyse([spectrum(0.1), spectrum(0.1, noise=0.01)])
+    assert not found.kissinger
+    assert "no Kissinger's energy" in found.warnings[-1]
+
+
+def test_without_a_rate_there_are_peaks_and_no_amounts():
+    found = pf.analyse(spectrum(0.1, times=False))
+    assert found.spectra[0].total is None
+    assert len(found.spectra[0].peaks) == 2
+    assert "--heating-rate" in found.warnings[0]
+
+
+def test_a_spectrum_that_is_cut_short_says_so():
+    assert "ends at" in pf.analyse(spectrum(0.1, end=summit(110e3, 0.1))).warnings[0]
+
+
+def test_bad_input():
+    with pytest.raises(pf.CaseError, match="one for each of the 2 spectra"):
+        pf.analyse([spectrum(0.1), spectrum(0.2)], heating_rate=0.1)
+    with pytest.raises(pf.CaseError, match="no rising temperature"):
+        pf.analyse(pf.Record(np.arange(50.0), signal=np.ones(50), unit="wppm/s"))
+    with pytest.raises(pf.CaseError, match="no spectrum"):
+        pf.analyse([spectrum(0.1), pf.Record(np.arange(50.0), np.ones(50))])

@@ -72,7 +72,7 @@ class Analysis(Presented):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class RigAnalysis(Presented):
-    """The pressure rise in a closed volume, in SI. A figure that needs more than is `given` is None.
+    """The pressure rise in a closed volume, in SI. A figure is None if too little is `given`.
 
     The pressure sets out from a `baseline` at the `start`, with any `leak` in Pa/s, and the
     hydrogen adds the steady `pressure_rate` after the `time_lag`. `permeability`, in

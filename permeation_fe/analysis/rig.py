@@ -127,21 +127,18 @@ def _doubts(time: Floats, passed: Floats, lag: float, rig: Rig) -> list[str]:
     """On the rows that the line was fitted to."""
     if time[0] < 0.75 * _STEADY * lag:
         return [
-            f"The record lasts only {time[-1] / lag:.2g} time lags, so the flux was not yet steady, "
-            "and the lag and the permeability are too low. Record five or more, or use `fit`."
+            f"The record lasts only {time[-1] / lag:.2g} time lags, so the flux was not yet "
+            "steady. The lag and the permeability are too low. Record five or more, or use `fit`."
         ]
     half = len(time) // 2
     (early, a), (late, b) = _line(time[:half], passed[:half]), _line(time[half:], passed[half:])
     change = late[0] - early[0]
     if abs(change) < max(_BENT * early[0], _SIGNIFICANT * math.hypot(a, b)):
         return []
-    remedy = "Give --pressure, to allow for the back pressure." * (
-        rig.pressure is None and change < 0
-    )
-    return [
-        f"The pressure's slope still changes by {change / early[0]:.0%}, so the lag may be wrong. "
-        + (remedy or "Use `fit`, which allows for traps and for the surfaces.")
-    ]
+    doubt = f"The pressure's slope still changes by {change / early[0]:.0%}, so the lag may be off."
+    if rig.pressure is None and change < 0:
+        return [f"{doubt} Give --pressure, to allow for the back pressure."]
+    return [f"{doubt} Use `fit`, which allows for traps and for the surfaces."]
 
 
 def _permeability(slope: float, rig: Rig, warnings: list[str]) -> float | None:

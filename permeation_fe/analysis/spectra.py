@@ -1,6 +1,8 @@
 """Desorption spectra -> the peaks and the total of each, and Kissinger's energies from several."""
 
+import math
 from collections.abc import Sequence
+from itertools import pairwise, zip_longest
 from pathlib import PurePath
 
 import numpy as np
@@ -39,7 +41,7 @@ def analyse_spectra(records: Sequence[Record], rates: Sequence[float]) -> Spectr
     notes: list[str] = []
     warnings: list[str] = []
     spectra = []
-    for record, rate in zip(records, rates or [None] * len(records), strict=True):
+    for record, rate in zip_longest(records, rates):
         name = f"{PurePath(record.source).name}: " * (len(records) > 1)
         doubts = [*record.warnings]
         spectra.append(_spectrum(record, rate, doubts))
@@ -90,7 +92,7 @@ def _spectrum(record: Record, rate: float | None, warnings: list[str]) -> Spectr
     signal, temperature, heating = record.signal[kept], record.temperature[kept], kept[rows].sum()
     released = cumulative_trapezoid(signal, time[kept], initial=0) if rate else None
 
-    width = -(-heating // _MOST_POINTS)
+    width = math.ceil(heating / _MOST_POINTS)
     curve = Series(temperature, signal, np.ones(len(signal)))[:heating].coarsened(width)
     summits, valleys, smooth = _summits(curve)
     ends = [0, *(valleys * width), len(signal) - 1]
@@ -126,9 +128,9 @@ def _summits(curve: Series) -> tuple[list[tuple[float, float]], Floats, Floats]:
     """The temperature and the height of each, the points between them, and the smoothed curve."""
     spread = _SMOOTHING * len(curve)
     smooth = gaussian_filter1d(curve.value, spread, mode="nearest")
-    # The noise about each point, as it may grow with the signal. Few points cannot show it.
     rough = gaussian_filter1d((curve.value - smooth) ** 2, 4 * spread) ** 0.5
-    scatter = np.maximum(rough, noise(curve.value)) * (spread >= 1) / (3.5 * spread) ** 0.5
+    # The noise may grow with the signal. Smoothing averages about 3.5 spreads of it.
+    scatter = np.maximum(rough, noise(curve.value)) / max(3.5 * spread, 1) ** 0.5
     least = np.maximum(_LEAST_PROMINENCE * smooth.max(), _SIGNIFICANT * scatter)
     tops, _ = find_peaks(smooth, prominence=least)
     _, _, lefts, rights = peak_widths(smooth, tops, _TOP)
@@ -139,7 +141,5 @@ def _summits(curve: Series) -> tuple[list[tuple[float, float]], Floats, Floats]:
         fitted = np.polynomial.Polynomial.fit(near.time, near.value, degree)
         places, heights = fitted.linspace(2001)
         summits.append((float(places[heights.argmax()]), float(heights.max())))
-    valleys = np.array(
-        [a + smooth[a:b].argmin() for a, b in zip(tops, tops[1:], strict=False)], int
-    )
+    valleys = np.array([a + smooth[a:b].argmin() for a, b in pairwise(tops)], int)
     return summits, valleys, smooth

@@ -8,7 +8,6 @@ from permeation_fe import CaseError, fit
 
 RECORD = (TIME, fick_current() + noise())
 CHARGING = {"entry": {"concentration": "1 mol/m3"}}
-DISC = {"shape": "disc", "thickness": "1 mm", "area": "1 cm2", "radius": "9 mm"}
 
 
 @pytest.mark.parametrize(

@@ -20,6 +20,7 @@ from permeation_fe.results.kissinger import tracks
 _HEATED = 20.0  # K: a smaller rise is a thermostat's error
 _FEWEST_ROWS, _MOST_POINTS = 10, 1000
 _SMOOTHING = 0.005  # of the rows: well below the width of the narrowest peak of a trap
+_LEAST_SPREAD = 0.8  # rows: a digitised figure has only a few on each peak
 _LEAST_PROMINENCE = 0.02  # of the highest peak
 _SIGNIFICANT = 8.0  # times the smoothed noise, whose own ripples reach about 6
 _TOP = 0.3  # of a peak's prominence: the part that a cubic describes
@@ -126,11 +127,11 @@ def _heating_rate(time: Floats, temperature: Floats) -> float:
 
 def _summits(curve: Series) -> tuple[list[tuple[float, float]], Floats, Floats]:
     """The temperature and the height of each, the points between them, and the smoothed curve."""
-    spread = _SMOOTHING * len(curve)
+    spread = max(_SMOOTHING * len(curve), _LEAST_SPREAD)
     smooth = gaussian_filter1d(curve.value, spread, mode="nearest")
-    rough = gaussian_filter1d((curve.value - smooth) ** 2, 4 * spread) ** 0.5
-    # The noise may grow with the signal. Smoothing averages about 3.5 spreads of it.
-    scatter = np.maximum(rough, noise(curve.value)) / max(3.5 * spread, 1) ** 0.5
+    rough = gaussian_filter1d((curve.value - smooth) ** 2, 4 * spread) ** 0.5 * (spread > 1)
+    # The noise may grow with the signal, as many rows show. Smoothing averages 3.5 spreads of it.
+    scatter = np.maximum(rough, noise(curve.value)) / (3.5 * spread) ** 0.5
     least = np.maximum(_LEAST_PROMINENCE * smooth.max(), _SIGNIFICANT * scatter)
     tops, _ = find_peaks(smooth, prominence=least)
     _, _, lefts, rights = peak_widths(smooth, tops, _TOP)

@@ -38,8 +38,8 @@ def find_stages(
     stages = _given_stages(record, prepared, starts) if starts else _found_stages(record, prepared)
     if len(stages) > MOST_TRANSIENTS:
         raise CaseError(
-            f"{record.source}: the {record.quantity} rises or falls {len(stages)} times, which is past the "
-            f"limit of {MOST_TRANSIENTS}. Is it a permeation record?"
+            f"{record.source}: the {record.quantity} rises or falls {len(stages)} times, which is "
+            f"past the limit of {MOST_TRANSIENTS}. Is it a permeation record?"
         )
     # What was switched while the exit passivated was not the charging.
     earliest = prepared.current.time[0] if prepared.passivation else -np.inf
@@ -68,7 +68,8 @@ def _found_stages(record: Record, prepared: Prepared) -> list[Stage]:
     if not steps or np.ptp(smooth.value) <= 1e-9 * size:
         raise CaseError(
             f"{record.source}: the record is flat: no rise or decay stands clear of the noise "
-            f"around {smooth.mean():.3g} {record.unit}. Check the column, and that hydrogen came through."
+            f"around {smooth.mean():.3g} {record.unit}. Check the column, and that hydrogen "
+            "came through."
         )
     if smooth.line()[1] < 1.3 * noise(smooth.value) + 0.005 * np.ptp(smooth.value):
         raise CaseError(

@@ -37,8 +37,8 @@ def analyse_transients(
             )
     if not evaluations:
         raise CaseError(
-            f"{record.source}: the {record.quantity} changes too abruptly or briefly to show diffusion. "
-            "Record more points on each rise or decay, or check --start."
+            f"{record.source}: the {record.quantity} changes too abruptly or briefly to show "
+            "diffusion. Record more points on each rise or decay, or check --start."
         )
     _add_hydrogen(evaluations, thickness, _flux_of(record.unit, area), notes)
     add_ranges(evaluations, record.time)

@@ -83,7 +83,8 @@ class Lags(Experiment):
 
     def errors(self, x: Floats, solution: Solution) -> Floats:
         """The logarithm of each of the model's lags over the measured one."""
-        return np.log(self.predicted(x, solution) / np.array([*self.measured.values()]))
+        errors: Floats = np.log(self.predicted(x, solution) / [*self.measured.values()])
+        return errors
 
     def residual(self, x: Floats, solution: Solution) -> Floats:
         return self.errors(x, solution) / LAG_ERROR

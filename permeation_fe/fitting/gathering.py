@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import zip_longest
 
 import numpy as np
 
@@ -27,13 +28,13 @@ def fit_at(
     experiments: Sequence[Experiment],
     x: Floats,
     tolerance: float,
-    grids: Sequence[Grid] | None = None,
+    grids: Sequence[Grid] = (),
 ) -> Fit:
     """The values and the curves. It is not complete, as it has no intervals."""
     models = [experiment.model for experiment in experiments]
     warnings, notes = [*diagnostics.unshared(models)], []
     records, curves, lags = {}, {}, {}
-    for experiment, grid in zip(experiments, grids or [None] * len(models), strict=True):
+    for experiment, grid in zip_longest(experiments, grids):
         name, solution = experiment.model.name, experiment.solve(x, tolerance, grid)
         if isinstance(experiment, Lags):
             errors = experiment.errors(x, solution)
@@ -80,7 +81,7 @@ def with_intervals(fit: Fit, profiles: Profiles) -> Fit:
     loose = [i for i, axis in enumerate(axes) if not parameters[axis.key].identifiable]
     combinations = diagnostics.fixed_combinations(profiles, set(loose))
     findings = diagnostics.findings(parameters, combinations, only_lags=not fit.records)
-    warnings = [*fit.warnings, *diagnostics.held_at_bounds(profiles)]
+    warnings = [*diagnostics.held_at_bounds(profiles), *fit.warnings]
     if keys := ", ".join(axes[i].key for i in loose if axes[i].name != "background"):
         warnings.append(f"The data do not fix {keys}. Quote no best value for these.")
     open_ended = {

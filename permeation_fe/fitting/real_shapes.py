@@ -98,11 +98,9 @@ def _slopes(
     gain, model = experiment.stand_in.gain, experiment.model
 
     def both(x: Floats) -> Floats:
-        solutions = (
-            solve(experiment.case(x), _TOLERANCE, real.grid, comm),
-            experiment.solve(x, _PLATE_TOLERANCE, plate.grid),
-        )
-        return np.array([experiment.readings(x, each) for each in solutions]) * [[1], [gain]]
+        of_real = experiment.readings(x, solve(experiment.case(x), _TOLERANCE, real.grid, comm))
+        of_plate = experiment.readings(x, experiment.solve(x, _PLATE_TOLERANCE, plate.grid))
+        return np.array([of_real, gain * of_plate])
 
     here, columns, reach = both(x), np.zeros((len(experiment), len(x))), np.ones(len(x))
     for i in set(model.columns.values()) - model.columns_of("measurement"):

@@ -98,8 +98,8 @@ def _heating(case: Case) -> tuple[int, Floats]:
     while first and rises[first - 1]:
         first -= 1
     starts = np.cumsum([0.0, *(stage.duration for stage in stages[first:last])])
-    lines = zip(starts, stages[first : last + 1], strict=True)
-    times, values = np.hstack([np.add(stage.temperature, [[at], [0]]) for at, stage in lines])
+    lines = zip(starts, (np.array(s.temperature) for s in stages[first : last + 1]), strict=True)
+    times, values = np.hstack([np.add(line, [[at], [0]]) for at, line in lines])
     return first - len(stages), np.array([times, np.maximum.accumulate(values)])
 
 
@@ -120,7 +120,8 @@ def _within(record: Record, model: Model, ramp: Floats) -> Bools:
     """Which rows lie within the ramp's temperatures, if nearly all do."""
 
     def inside(temperature: Floats) -> Bools:
-        return (ramp[0] <= temperature) & (temperature <= ramp[-1])
+        found: Bools = temperature.clip(ramp[0], ramp[-1]) == temperature
+        return found
 
     within = inside(record.temperature)
     if within.mean() >= 1 - _MOST_OUTSIDE:

@@ -175,8 +175,9 @@ class Evidence:
 
 def _bumps(share: Floats, width: float) -> Floats:
     centres = np.arange(-width, 1 + 1.5 * width, width)
-    bumps: Floats = np.exp(-(((share - centres[:, None]) / width) ** 2) / 2)
-    return (bumps - bumps[:, :1]) / np.pi**0.25  # so that their sum has a variance of 1
+    height = np.pi**-0.25  # so that their sum has a variance of 1
+    bumps: Floats = height * np.exp(-(((share - centres[:, None]) / width) ** 2) / 2)
+    return bumps - bumps[:, :1]
 
 
 def _moving_share(share: Floats, signal: Floats, samples: Samples) -> float:

@@ -1,4 +1,4 @@
-"""Further tests, each made from one that was done by changing its level, its thickness and so on."""
+"""Further tests, each made from an earlier one by a change of level, thickness and so on."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class FurtherTest:
-    """A test that is `like` a case of the fit, by name, but for its `change`. It takes `duration` s.
+    """A test `like` a case of the fit, by name, but for its `change`. Its `duration` is in s.
 
     `narrowing` is the factor by which it would shorten the intervals, on average, and `factors`
     has that by KEY. `chance` is the share of the possible materials for which it would fix them

@@ -33,7 +33,7 @@ def timed(test: Candidate, cases: Sequence[Case]) -> Candidate:
 
 
 def _settling_times(case: Case) -> Floats:
-    """Of each stage in s. A closed volume counts as empty, as it is stopped long before it fills."""
+    """Of each stage in s. A closed volume counts as empty, as a test ends long before it fills."""
     endless = [
         replace(stage, duration=None, exit=Stage.exit if stage.exit.volume else stage.exit)
         for stage in case.stages

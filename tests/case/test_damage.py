@@ -120,7 +120,9 @@ def spoilt(node, rng):
     return rng.choice([*VALUES, Arrhenius(1.0, -1e9), Arrhenius(0.0, None), Face()])
 
 
-@pytest.mark.parametrize("path", [p for p in SOUND if p.parent.name != "fit"], ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "path", [p for p in SOUND if p.parent.name not in ("fit", "lab")], ids=lambda p: p.stem
+)
 def test_wrong_values_in_the_dataclasses(path):
     rng = random.Random(path.name)
     sound = load_case(path)

@@ -14,7 +14,7 @@ from permeation_fe.case.specimens import MeshFile, Plate
 from permeation_fe.errors import CaseError
 
 CASES = Path(__file__).parents[1] / "cases"
-FILES = [p for p in sorted(CASES.glob("*/*.toml")) if p.parent.name != "fit"]
+FILES = [p for p in sorted(CASES.glob("*/*.toml")) if p.parent.name not in ("fit", "lab")]
 # The refusals under specimens/ come from their meshes.
 REFUSED = [p for p in FILES if p.stem.startswith("refuse") and p.parent.name != "specimens"]
 STEEL = (CASES / "plate/steel.toml").read_text()

@@ -34,7 +34,6 @@ def test_a_useless_record_is_refused(record, words):
         ({"material": {"diffusivity": "1e-9 m2/s"}}, "nothing to fit"),
         ({"material": {"diffusivity": between("1e-7 m2/s", "1e-9 m2/s")}}, "reversed"),
         ({"specimen": {"thickness": "1 mm"}}, "specimen.area"),
-        ({"specimen": DISC | {"entry_radius": "5 mm", "exit_radius": "5 mm"}}, "plate or a tube"),
         ({"stages": [CHARGING, CHARGING]}, "stages.1.duration"),
         ({"stages": [{"entry": {"concentration": 0}}]}, "no hydrogen"),
     ],

@@ -83,7 +83,7 @@ def test_two_spectra_tell_how_many_traps_there_are(tmp_path):
     again = pf.load_fit(tmp_path)
     assert again.counts == result.counts
     plan = pf.plan(again, {"desorption.rate": "1 K/min,50 K/min"}, cores=1)
-    assert {test.case.desorption.rate for test in plan.tests} == {1 / 60, 50 / 60}
+    assert sorted(60 * test.case.desorption.rate for test in plan.tests) == pytest.approx([1, 50])
     assert plan.plot("outcomes").axes[0].get_xlabel() == "temperature (K)"
 
 

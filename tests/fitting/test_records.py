@@ -62,10 +62,11 @@ def test_noise_that_grows_with_the_current_is_neither_misfit_nor_spikes():
     assert result.records["case"].rows == len(TIME)
 
 
-def test_drift_is_reported_and_widens_the_interval():
+def test_drift_is_fitted_and_reported():
     result = fitted(fick_case(), TIME, fick_current() + noise() + 0.03 * STEADY * TIME / 2000)
     assert holds_truth(result)
-    assert "does not describe" in result.warnings[0]
+    assert result.records["case"].drift == pytest.approx(0.03 * STEADY, rel=0.15)
+    assert "slow faults" in " ".join((*result.notes, *result.warnings))
 
 
 def test_a_model_without_the_record_s_trap_is_said_not_to_describe_it():

@@ -29,7 +29,7 @@ def summary(rig: RigAnalysis) -> Summary:
     )
     return Summary(
         title=f"Analysis of {PurePath(rig.record.source).name}",
-        sentence=f"The pressure rises steadily after a time lag of {rig.time_lag:.4g} s{gives or ''}.",
+        sentence=f"The pressure rises after a time lag of {rig.time_lag:.4g} s{gives or ''}.",
         tables=[Table(["figure", "value", "unit"], rows)],
         warnings=rig.warnings,
         notes=rig.notes,

@@ -40,7 +40,8 @@ def analyse_rig(record: Record, rig: Rig, starts: list[float]) -> RigAnalysis:
     notes, warnings = [*record.notes], [*record.warnings]
     if len(starts) > 1:
         raise CaseError("start: a pressure rise has one start. Give one, or cut the record.")
-    start = starts[0] if starts else max(float(record.time[0]), 0.0)
+    begins_at_zero = record.time[0] <= 3 * np.ptp(record.time) / len(record.time)
+    start = starts[0] if starts else 0.0 if begins_at_zero else float(record.time[0])
     if not starts:
         notes.append(f"The gas was taken to be let in at {start:g} s. If it was not, give --start.")
     time = record.time - start

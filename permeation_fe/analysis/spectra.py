@@ -19,10 +19,11 @@ from permeation_fe.results.kissinger import tracks
 
 _HEATED = 20.0  # K: a smaller rise is a thermostat's error
 _FEWEST_ROWS, _MOST_POINTS = 10, 1000
-_SMOOTHING = 0.005  # of the rows: well below the width of the narrowest peak of a trap
+_MOST_SPREAD = 0.015  # of the rows, in smoothing: below the width of a trap's narrowest peak
+_AVERAGED = 3.5  # spreads: a Gaussian lowers the noise as a mean of so many does
 _LEAST_SPREAD = 0.8  # rows: a digitised figure has only a few on each peak
 _LEAST_PROMINENCE = 0.02  # of the highest peak
-_SIGNIFICANT = 8.0  # times the smoothed noise, whose own ripples reach about 6
+_SIGNIFICANT = 7.0  # times the smoothed noise, whose own ripples reach about 5
 _TOP = 0.3  # of a peak's prominence: the part that a cubic describes
 _UNFINISHED = 0.05  # of the highest peak, at an end of the record
 
@@ -127,11 +128,13 @@ def _heating_rate(time: Floats, temperature: Floats) -> float:
 
 def _summits(curve: Series) -> tuple[list[tuple[float, float]], Floats, Floats]:
     """The temperature and the height of each, the points between them, and the smoothed curve."""
-    spread = max(_SMOOTHING * len(curve), _LEAST_SPREAD)
+    size, height = noise(curve.value), np.ptp(curve.value) or 1.0
+    enough = (_SIGNIFICANT * size / (_LEAST_PROMINENCE * height)) ** 2 / _AVERAGED
+    spread = max(min(enough, _MOST_SPREAD * len(curve)), _LEAST_SPREAD)
     smooth = gaussian_filter1d(curve.value, spread, mode="nearest")
     rough = gaussian_filter1d((curve.value - smooth) ** 2, 4 * spread) ** 0.5 * (spread > 1)
-    # The noise may grow with the signal, as many rows show. Smoothing averages 3.5 spreads of it.
-    scatter = np.maximum(rough, noise(curve.value)) / (3.5 * spread) ** 0.5
+    # The noise may grow with the signal, as many rows show.
+    scatter = np.maximum(rough, size) / (_AVERAGED * spread) ** 0.5
     least = np.maximum(_LEAST_PROMINENCE * smooth.max(), _SIGNIFICANT * scatter)
     tops, _ = find_peaks(smooth, prominence=least)
     _, _, lefts, rights = peak_widths(smooth, tops, _TOP)

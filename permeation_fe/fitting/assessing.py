@@ -22,7 +22,7 @@ _BORNE_ERROR = 0.8  # the most that the solver's error may measure, among whiten
 _DELAY = "delay"
 # The falls in deviance by which more trapping must beat the faults: beside them, and instead.
 _BESIDE, _INSTEAD = 12.0, 2.0
-_RISEN = 0.2  # of a record's range: a wrong model's error grows with the signal up to there
+_EARLY = 0.03  # of a wrong model's noise: the least that any row has, for a background that settles
 
 
 def assessed(
@@ -64,8 +64,9 @@ def covering(recording: Recording, noise: Noise, signal: Floats, residual: Float
     if BACKGROUND in recording.model.columns and abs(signal[0]) < 0.01 * samples.amplitude:
         # Until hydrogen arrives no model can be wrong, so those rows tell the background.
         moved = np.maximum(np.abs(signal), np.abs(samples.signal - samples.signal[0]))
-        risen = np.maximum.accumulate(moved) / (_RISEN * samples.amplitude)
-        growth = risen.clip(max(0.03, min(samples.scatter / size, 1.0)), 1.0)
+        # From then on all that has moved may be its error, and that adds up over the rows.
+        error = np.maximum.accumulate(moved - 4 * samples.scatter) * np.cumsum(samples.count) ** 0.5
+        growth = (error / size).clip(max(_EARLY, min(samples.scatter / size, 1.0)), 1.0)
     return Noise(samples, size, growth=growth, trend=noise.trend, misfit=True)
 
 

@@ -17,7 +17,9 @@ _TOLERANCES = (1e-3, 3e-4, 1e-4)
 _REACH = 0.3  # of a coordinate: so far from where it was made, a fine grid still serves
 _AIMED_ERROR = 0.3  # the length of the solver's error among whitened residuals
 _LEAST_NOISE = 1e-5  # of a record's range, so that a record without noise has a weight
-_RUNAWAY = 2.5  # the growth of the rms residual that shows a misfit to have been taken for noise
+# The growth of the rms residual that shows a misfit to have been taken for noise, and that for a
+# spectrum or a single rise, which has no plateau to tell a wander by.
+_RUNAWAY, _SLOW_RUNAWAY = 2.5, 1.25
 _MOVED = 0.3  # of a coordinate: beyond it, the derivatives that the noise was judged by are stale
 
 
@@ -76,7 +78,9 @@ def weighted(experiments: Sequence[Experiment], x: Floats) -> tuple[Objective, L
         moved = _assessed(bare, best.point, error)
         objective, best = moved, polish(moved, best.point.x)
     after = plain.at(best.point.x, best.point) if best else None
-    if after is None or after.cost > _RUNAWAY**2 * first.cost + len(error):
+    has_room = any(isinstance(e, Recording) and e.faults and e.faults.room for e in experiments)
+    runaway = _RUNAWAY if has_room else _SLOW_RUNAWAY
+    if after is None or after.cost > runaway**2 * first.cost + len(error):
         objective = _assessed(bare, first, error, misfit=True)
         best = polish(objective, first.x)
     return objective, solved(best)

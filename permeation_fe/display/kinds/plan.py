@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from permeation_fe.case import CaseFile
 from permeation_fe.display import charts
-from permeation_fe.display.charts import Axis, Chart, Line, Look, Note, Panel
+from permeation_fe.display.charts import Axis, Chart, Legend, Line, Look, Panel
 from permeation_fe.display.description import Cell, Details, Presentation, Summary, Table
 from permeation_fe.display.kinds.inputs import input_tables
 from permeation_fe.planning.candidates import RECORD
@@ -13,7 +13,7 @@ from permeation_fe.records.record import quantity_in
 from permeation_fe.results.wording import listed, usual_unit
 from permeation_fe.storage.plan_files import TO_FIT, TO_RUN
 
-_SHOWN = 10  # tests on the screen, and by number in the chart
+_SHOWN = 10  # tests on the screen, and in the chart
 _HOUR = 3600.0
 
 
@@ -52,17 +52,26 @@ def details(plan: Plan) -> Details:
 
 
 def ranking_chart(plan: Plan) -> Chart:
-    """What each test gains against how long it takes."""
-    hours = [test.duration / _HOUR for test in plan.tests]
-    gains = [test.narrowing for test in plan.tests]
-    layers: list[charts.Layer] = [
-        Line(hours[1:], gains[1:], charts.points(size=5)),
-        Line(hours[:1], gains[:1], charts.points(charts.RED, 7, "diamond"), plan.tests[0].change),
-        *(Note(hours[n], gains[n], str(n + 1), (6, 0), "left") for n in range(len(hours))[:_SHOWN]),
+    """What each of the best tests gains, beside how long it takes."""
+    tests = plan.tests[:_SHOWN]
+    places = [-float(number) for number in range(len(tests))]
+    names = dict(zip(places, (charts.shortened(test.change, 40) for test in tests), strict=True))
+    y, height = Axis(limits=(0.5 - len(tests), 0.5), ticks=names), 0.6 + 0.22 * len(tests)
+    figures = {
+        "narrows by": [test.narrowing for test in tests],
+        "hours": [test.duration / _HOUR for test in tests],
+    }
+    panels = [
+        Panel(
+            layers=[Line(x, places, charts.points(size=5))],
+            x=Axis(label, log=True),
+            y=y,
+            height=height,
+        )
+        for label, x in figures.items()
     ]
-    panel = Panel(layers=layers, x=Axis("duration (h)", log=True), y=Axis("narrows by", log=True))
-    caption = "The tests, numbered as in the table. A good one lies high and to the left."
-    return Chart(rows=[[panel]], caption=caption)
+    caption = "The best tests, in their order: what each would gain, and how long it would take."
+    return Chart(rows=[panels], panel_width=3.2, caption=caption)
 
 
 def outcomes_chart(plan: Plan) -> Chart:
@@ -80,6 +89,7 @@ def outcomes_chart(plan: Plan) -> Chart:
         layers=[*layers, Line(along, best, Look(charts.RED), "the best fit")],
         x=Axis("temperature (K)" if is_spectrum else "time (s)"),
         y=Axis(f"{quantity_in(outcomes.unit)} ({unit})"),
+        legend=Legend("beside"),
     )
     caption = (
         "What the best test would record of some materials that all fit the data so far. Where the "

@@ -39,6 +39,8 @@ nav:
       - measurements.md
       - tutorial.md
       - fitting.md
+      - measured-spectrum.md
+      - planning.md
   - Reference:
       - case-file.md
       - results.md

@@ -26,7 +26,7 @@ from permeation_fe.simulation.repeatable import Solution
 
 USUAL_NOISE = 0.01  # of its range, in each point of a kind of record that has not been measured
 
-_POINTS = 300
+_POINTS = 300  # of such a record
 _TOLERANCE = 3e-3
 _LEAST_NOISE = 1e-3  # of the range: no model of a real specimen is better
 _DRIFT = 0.05  # of the range: the slow faults of a rig that has shown some
@@ -89,9 +89,11 @@ def _forecast(knowledge: Knowledge, test: Candidate) -> Forecast:
     }
     points = [np.append(truth.point.x, [own[i] for i in sorted(own)]) for truth in knowledge.truths]
     case = model.case(points[0])
-    durations, gauge = durations_of(case), _gauge(test.base, case)
-    first = len(durations) - 1 if gauge.spectrum else 0
-    times = np.linspace(0, sum(durations[first:]), _POINTS + 1)[1:]
+    durations, like, heats = durations_of(case), record_like(test.base, case), is_spectrum(case)
+    gauge = like.gauge if like else Gauge(RATE.si if heats else FLUX.si, heats)
+    first = len(durations) - 1 if heats else 0
+    rows = like.samples.time - like.samples.time[0] if like else np.arange(_POINTS)
+    times = rows / rows[-1] * sum(durations[first:])
     unmeasured = _Unmeasured(model=model, stand_in=stand_in, gauge=gauge, times=times, first=first)
     objective = Objective([unmeasured], _TOLERANCE, math.inf)
 
@@ -100,7 +102,7 @@ def _forecast(knowledge: Knowledge, test: Candidate) -> Forecast:
         point = objective.at(x)
         if point is None or (new := objective.linearise(point, objective.bounds)) is None:
             raise SolveError("it could not be solved")
-        spreads = np.sqrt(_together(truth, new, test.base, unmeasured).covariance().diagonal())
+        spreads = np.sqrt(_together(truth, new, times, like).covariance().diagonal())
         signals.append(new.point.residual)
         widths.append([min(2 * DEVIATE * spreads[i], now) for i, now in knowledge.widths.items()])
     return Forecast(
@@ -109,42 +111,34 @@ def _forecast(knowledge: Knowledge, test: Candidate) -> Forecast:
         to_fit=to_fit,
         duration=sum(durations),
         times=times,
-        temperatures=temperatures_at(case, first, times) if gauge.spectrum else None,
+        temperatures=temperatures_at(case, first, times) if heats else None,
         unit=gauge.unit,
         signals=np.array(signals),
         widths=np.array(widths),
     )
 
 
-def _gauge(base: Experiment, case: Case) -> Gauge:
-    """The base's instrument, if it can record this test."""
-    spectrum = is_spectrum(case)
-    if isinstance(base, Recording) and base.gauge.spectrum == spectrum:
-        return base.gauge
-    return Gauge(RATE.si if spectrum else FLUX.si, spectrum)
+def record_like(base: Experiment, case: Case) -> Recording | None:
+    """The base, if its instrument can record this case too."""
+    return base if isinstance(base, Recording) and base.gauge.spectrum == is_spectrum(case) else None
 
 
-def _together(old: Linearised, new: Linearised, base: Experiment, test: _Unmeasured) -> Linearised:
-    """The old derivatives above the new, with further coordinates for the rig's faults."""
-    signal, share = new.point.residual, test.times / test.times[-1]
-    amplitude = float(np.ptp(signal)) or 1.0
-    noise, drift = USUAL_NOISE * amplitude, 0.0
-    if isinstance(base, Recording) and base.gauge == test.gauge:
-        noise = max(_noise_per_point(base, amplitude), _LEAST_NOISE * amplitude)
-        drift = _DRIFT * bool(base.noise.trend)
-    faults = np.column_stack(
-        (amplitude + 0 * share, drift * amplitude * share, drift * signal * share)
-    )
-    rows, columns = old.jacobian.shape
-    below = np.hstack((new.jacobian, faults)) / noise
-    above = np.zeros((rows, below.shape[1]))
-    above[:, :columns] = old.jacobian
-    return replace(new, jacobian=np.vstack((above, below, np.eye(below.shape[1])[-3:])))
+def _together(old: Linearised, new: Linearised, times: Floats, like: Recording | None) -> Linearised:
+    """The old derivatives above the new, with further coordinates for the rig's faults.
 
-
-def _noise_per_point(base: Recording, amplitude: float) -> float:
-    """That of the base's record, in as many points. It grows with the signal, and never falls."""
-    noise, samples = base.noise, base.samples
-    stretches = min(np.ptp(samples.time) / (2 * noise.memory), samples.count.sum())
-    variance = noise.white**2 / samples.count.sum() + noise.correlated**2 / max(stretches, 1.0)
-    return math.sqrt(_POINTS * variance) * max(amplitude / samples.amplitude, 1.0)
+    The noise is that of the record that it is `like`. It grows with the signal, and never falls.
+    """
+    signal, share = new.point.residual, times / times[-1]
+    height = float(np.ptp(signal)) or 1.0
+    drift = _DRIFT * bool(like and like.noise.trend)
+    faults = (np.full(len(times), height), drift * height * share, drift * signal * share)
+    changes = np.vstack((new.jacobian.T, *faults))
+    if like is None:
+        below = changes.T / (USUAL_NOISE * height)
+    else:
+        amplitude = like.samples.amplitude
+        white = max(like.noise.white, _LEAST_NOISE * amplitude)
+        noise = replace(like.noise, white=white, growth=1.0, trend=None)
+        below = noise.whiten(changes).T / max(height / amplitude, 1.0)
+    above = np.pad(old.jacobian, [(0, 0), (0, len(changes) - len(old.point.x))])
+    return replace(new, jacobian=np.vstack((above, below, np.eye(len(changes))[-len(faults) :])))

@@ -16,7 +16,7 @@ from permeation_fe.fitting.result import Fit
 from permeation_fe.fitting.watching import Watcher
 from permeation_fe.planning import candidates
 from permeation_fe.planning.candidates import Candidate
-from permeation_fe.planning.forecast import USUAL_NOISE, Forecast, forecast
+from permeation_fe.planning.forecast import USUAL_NOISE, Forecast, forecast, record_like
 from permeation_fe.planning.knowledge import Knowledge, knowledge_of
 from permeation_fe.planning.result import FurtherTest, Outcomes, Plan
 from permeation_fe.simulation.workers import Workers
@@ -51,7 +51,7 @@ def plan(
         raise SolveError("\n".join(("No further test could be solved.", *notes)))
     best = found[0]
     tests = tuple(_further_test(knowledge, each) for each in found)
-    if not (isinstance(best.test.base, Recording) and "spectrum" not in best.test.changes):
+    if record_like(best.test.base, best.case) is None:
         notes.append(f"The new record's noise was taken to be {USUAL_NOISE:.0%} of its range.")
     return Plan(
         version=__version__,

@@ -19,12 +19,13 @@ _HOUR = 3600.0
 
 def summary(plan: Plan) -> Summary:
     """The best tests."""
-    best = plan.tests[0]
+    best, count = plan.tests[0], len(plan.targets)
+    targets = listed(plan.targets) if count < 4 else f"the intervals of {count} unknowns"
     return Summary(
         title="Which test to run next",
         sentence=(
             f"Run a test like {best.like}: {best.change}. It takes {_hours(best)} h, and should "
-            f"narrow {listed(plan.targets)} about {best.narrowing:.3g} times."
+            f"narrow {targets} about {best.narrowing:.3g} times."
         ),
         tables=[_ranking(plan.tests[:_SHOWN])],
         findings=[

@@ -49,3 +49,31 @@ def test_bad_input_ends_with_status_2_and_leaves_no_folder(tmp_path):
     assert (done.returncode, done.stdout) == (2, "")
     assert "--time-unit" in done.stderr
     assert [path.name for path in tmp_path.iterdir()] == ["bare.txt"]
+
+
+LAB = RECORD.parents[1] / "lab"
+
+
+def test_analyse_takes_several_spectra(tmp_path):
+    rates = ["--heating-rate", "5 K/min", "--heating-rate", "20 K/min"]
+    files = [LAB / "spectrum_5.csv", LAB / "spectrum_20.csv"]
+    command("analyse", *files, *rates, "--no-plots", "--out", "out", folder=tmp_path)
+    slow, fast = json.loads((tmp_path / "out" / "analysis.json").read_bytes())["spectra"]
+    assert slow["total"] == pytest.approx(fast["total"], rel=0.01)  # they were charged alike
+    assert slow["peaks"][0]["temperature"] < fast["peaks"][0]["temperature"]
+
+
+def test_a_disc_is_fitted_under_mpi_and_its_next_test_is_planned(tmp_path):
+    program = Path(sys.executable).with_name("permeation-fe")
+    words = [program.with_name("mpiexec"), "-n", "2", program, "fit", LAB / "thick_disc.toml"]
+    done = subprocess.run([*words, "--no-plots"], cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, done.stdout.count("Fit of")) == (0, 1), done.stderr
+    vary = ["--vary", "specimen.thickness=1 mm,2 mm", "--no-plots"]
+    done = command("plan", "thick_disc-fit", *vary, folder=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert 'shape = "disc"' in (tmp_path / "thick_disc-plan" / "next_test.toml").read_text()
+
+
+def test_plan_needs_the_folder_of_a_fit(tmp_path):
+    done = command("plan", tmp_path, folder=tmp_path)
+    assert done.returncode == 2 and "fit.json" in done.stderr and "Traceback" not in done.stderr

@@ -1,0 +1,68 @@
+"""Fluxes, desorption rates and pressures, against time or temperature."""
+
+import numpy as np
+import pytest
+
+import permeation_fe as pf
+
+AVOGADRO = 6.02214076e23
+
+
+def read(tmp_path, text, **options):
+    (tmp_path / "record.csv").write_text(text, "utf-8")
+    return pf.read_record(tmp_path / "record.csv", **options)
+
+
+@pytest.mark.parametrize(
+    ("heading", "unit", "size"),
+    [
+        ("Flux (mol/m2/s)", "mol/(m2 s)", 1),
+        ("J (mol H2 m-2 s-1)", "mol/(m2 s)", 2),
+        ("Desorption flux (D/m2/s)", "mol/(m2 s)", 1 / AVOGADRO),
+        ("Flux (atoms/cm2/s)", "mol/(m2 s)", 1e4 / AVOGADRO),
+        ("Flow (mol H2/s)", "mol/s", 2),
+        ("Rate (wppm/min)", "wppm/s", 1 / 60),
+        ("Rate (appm/s)", "appm/s", 1),
+        ("Desorption rate (mol/m3/s)", "mol/(m3 s)", 1),
+        ("Pressure (mbar)", "Pa", 100),
+        ("p / Torr", "Pa", 101325 / 760),
+    ],
+)
+def test_a_signal_is_known_by_its_unit_and_comes_back_from_its_csv(heading, unit, size, tmp_path):
+    record = read(tmp_path, f"Time (min),{heading}\n0,1\n1,2\n2,4\n")
+    assert record.unit == unit
+    assert record.signal == pytest.approx(size * np.array([1, 2, 4]), rel=1e-9, abs=0)
+    again = read(tmp_path, "".join(record.csv()))
+    assert (again.unit, again.signal.tolist()) == (unit, record.signal.tolist())
+    assert again.time.tolist() == [0, 60, 120]
+
+
+def test_a_spectrum_keeps_its_times_and_its_temperatures(tmp_path):
+    record = read(tmp_path, "t (s);T (°C);rate (wppm/s)\n0;20;0,1\n10;30;0,2\n20;25;0,3\n")
+    assert record.temperature == pytest.approx([293.15, 303.15, 298.15])
+    assert (record.time.tolist(), record.signal.tolist()) == ([0, 10, 20], [0.1, 0.2, 0.3])
+
+
+def test_without_times_the_cooling_is_left_out_and_counted(tmp_path):
+    rows = "".join(f"{kelvins},1\n" for kelvins in [*range(300, 800, 10), 700, 500, 300])
+    record = read(tmp_path, f"T (K),rate (wppm/s)\n{rows}")
+    assert record.temperature.tolist() == [*range(300, 800, 10)]
+    assert "3 rows" in record.warnings[0]
+
+
+def test_a_file_without_headings_takes_its_units_from_the_options(tmp_path):
+    record = read(tmp_path, "300,1e18\n310,2e18\n", temperature_unit="K", signal_unit="D/m2/s")
+    assert (record.temperature.tolist(), len(record.time)) == ([300, 310], 0)
+
+
+@pytest.mark.parametrize(
+    ("headings", "words"),
+    [
+        ("T (K),Hydrogen (wppm)", "rate.*total|total.*rate"),
+        ("Temperature,Rate (wppm/s)", "temperature-unit"),
+        ("Time (s),Pressure (barg)", "barg"),
+    ],
+)
+def test_a_unit_in_doubt_is_asked_for(headings, words, tmp_path):
+    with pytest.raises(pf.CaseError, match=words):
+        read(tmp_path, f"{headings}\n300,1\n310,2\n320,3\n")

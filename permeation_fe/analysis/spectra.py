@@ -78,7 +78,7 @@ def _spectrum(record: Record, rate: float | None, warnings: list[str]) -> Spectr
         raise CaseError(f"{record.source}: {len(rows)} rows of heating are too few for a spectrum.")
     time = record.time
     if len(time):
-        measured = _heating_rate(time[rows], record.temperature[rows])
+        measured = heating_rate_of(record)
         if rate and abs(rate / measured - 1) > 0.05:
             warnings.append(
                 f"The record heats at {measured:.3g} K/s. That replaces the given rate."
@@ -118,8 +118,10 @@ def _spectrum(record: Record, rate: float | None, warnings: list[str]) -> Spectr
     )
 
 
-def _heating_rate(time: Floats, temperature: Floats) -> float:
+def heating_rate_of(record: Record) -> float:
     """The slope away from both ends, where a furnace holds and settles."""
+    rising = slice(record.temperature.argmax() + 1)
+    time, temperature = record.time[rising], record.temperature[rising]
     share = (temperature - temperature.min()) / np.ptp(temperature)
     inner = (share > 0.05) & (share < 0.95)
     rows = inner if inner.sum() > 1 else slice(None)

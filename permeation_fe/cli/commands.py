@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -296,6 +297,24 @@ def plan(
     present(result, folder.path, report=plots)
 
 
+def serve(
+    file: options.FirstFile = None,
+    port: options.Port = None,
+    host: options.Host = "127.0.0.1",
+    no_browser: options.NoBrowser = False,
+) -> None:
+    """Open a page in the browser, on which to read, model and fit records."""
+    if find_spec("nicegui") is None:
+        raise CaseError('The page needs the extra `app`. Install it: pip install "permeation-fe[app]"')
+    from permeation_fe.app.server import serve
+
+    def announce(address: str) -> None:
+        say(address)
+        tell("Open that address. Ctrl-C ends the app, so download your work first.")
+
+    serve(file, host, port, not no_browser, announce)
+
+
 @contextmanager
 def _naming(case_file: Path) -> Iterator[None]:
     """Put the file before a key whose fault shows only once the case is scaled and meshed."""
@@ -334,3 +353,4 @@ def _counter(
 _PARALLEL = (run, sweep, paper, fit)  # these share their work among the ranks of mpiexec
 for _command in (example, material, run, sweep, paper, convert, analyse, fit, plan, doctor):
     app.command()(guarded(_command, parallel=_command in _PARALLEL))
+app.command("app")(guarded(serve))

@@ -142,6 +142,16 @@ Tests = Annotated[
     ),
 ]
 
+# app
+FirstFile = Annotated[
+    Path | None, typer.Argument(metavar="[CASE or RECORD]", help="A file to start with.")
+]
+Port = Annotated[int | None, _option("--port N", "By default 8750, or any other that is free.")]
+Host = Annotated[
+    str, _option("--host ADDRESS", "Where to listen. Any but the default lets other machines in.")
+]
+NoBrowser = Annotated[bool, _option("--no-browser", "Only print the address.")]
+
 
 def with_reader_flags(command: Callable[..., None]) -> Callable[..., None]:
     """Show typer a flag for each field of `ReaderOptions`, in place of a command's last `**`."""

@@ -134,7 +134,7 @@ class Model:
 
     def any_point(self) -> Floats:
         """The middle of the bounds, or elsewhere within them if the case is not valid there."""
-        low, high = np.array([axis.bounds for axis in self.axes]).T
+        low, high = np.reshape([axis.bounds for axis in self.axes], (-1, 2)).T
         draws = np.random.default_rng(0).uniform(low, high, (_ATTEMPTS, len(low)))
         faults = []
         for x in ((low + high) / 2, *draws):

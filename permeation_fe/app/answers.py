@@ -1,0 +1,158 @@
+"""What the page shows of a draft and of its record, from the package's own functions."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from permeation_fe.analysis.analyse import analyse
+from permeation_fe.analysis.spectra import is_spectrum
+from permeation_fe.app.draft import Draft, Entry, by_key, dropped, to_typed
+from permeation_fe.case import CaseFile, units
+from permeation_fe.case.faults import Faults
+from permeation_fe.case.fitting import measurement_of
+from permeation_fe.case.keys import MEASUREMENT
+from permeation_fe.case.reader_options import ReaderOptions
+from permeation_fe.case.spec import Reader
+from permeation_fe.case.tables import declared
+from permeation_fe.case.values import File
+from permeation_fe.errors import CaseError, SolveError
+from permeation_fe.display.charts import Panel
+from permeation_fe.display.kinds import presentation_of
+from permeation_fe.simulation.film import Frame, film
+from permeation_fe.simulation.simulate import simulate
+from permeation_fe.fitting.preview import Preview, as_plate, guessed, preview
+from permeation_fe.records import signals
+from permeation_fe.records.reading import read
+from permeation_fe.records.record import Record
+
+Typed = Mapping[str, Any]
+
+_NOMINAL_AREA = 1e-4  # m2: a current density is drawn for this until the case has its own
+_KEPT = 8  # records and evaluations
+
+
+@dataclass(frozen=True)
+class Shown:
+    """A `record` with the `preview` of its model, or else the `panel` of a run."""
+
+    record: Record | None = None
+    preview: Preview | None = None
+    panel: Panel | None = None
+    notes: Sequence[str] = ()
+    faults: str = ""
+
+
+def file_of(typed: Typed, folder: Path) -> CaseFile:
+    """The case, if every file that it names has been dropped. A mesh's file may name any other."""
+    if typed.get("specimen", {}).get("shape") == "mesh":
+        raise CaseError("specimen.shape: a mesh is not solved on this page; use `permeation-fe run`")
+    file, faults = CaseFile.from_table(typed, folder=folder), Faults()
+
+    def check(key: str, value: Any, spec: object) -> None:
+        if isinstance(spec, File) and not (value.parent == folder and value.is_file()):
+            faults.add(key, f"{value.name} has not been dropped on this page; drop it too")
+
+    file.mapped(check)
+    faults.refuse()
+    return file
+
+
+def check_for_fit(typed: Typed, folder: Path) -> None:
+    """Refuse a case with unknowns that the form can find fault with."""
+    guessed(file_of(typed, folder)).build()
+
+
+def record_of(typed: Typed, folder: Path) -> Record | None:
+    """The one that the case names, whatever else may be wrong with the case."""
+    given = typed.get("measurement", {})
+    if "file" not in given:
+        return None
+    reader, keys = Reader(), declared(ReaderOptions)
+    tree = reader.read("measurement", {k: v for k, v in given.items() if k in keys}, MEASUREMENT)
+    measurement = measurement_of(reader.faults, tree)
+    reader.faults.refuse()
+    try:
+        area = units.to_si(str(typed.get("specimen", {}).get("area")), units.AREA)
+    except CaseError:
+        area = 0.0
+    path, options = dropped(given["file"], folder), ReaderOptions.among(vars(measurement))
+    is_rig = "volume" in _face(typed, "exit")
+    likeliest = signals.RELEASE if "desorption" in typed else signals.PRESSURE if is_rig else None
+    return _read(path, path.stat().st_mtime_ns, options, area if area > 0 else None, likeliest)
+
+
+@lru_cache(maxsize=_KEPT)
+def _read(
+    path: Path, changed: int, options: ReaderOptions, area: float | None, signal: signals.Signal | None
+) -> Record:
+    return read(path, options, area, _NOMINAL_AREA, [signal] if signal else (), as_keys=True)
+
+
+def model_of(draft: Draft, folder: Path, record_alone: bool) -> Shown:
+    """As much as can be shown in spite of any faults."""
+    record = None
+    try:
+        record = record_of(typed := to_typed(draft, False), folder)
+        if record_alone:
+            return Shown(record)
+        if blanks := [key for key, (node, _) in by_key(draft).items() if _is_wanted(key, node)]:
+            raise CaseError("\n".join(f"{key}: give this a value, or remove it" for key in blanks))
+        file_of(to_typed(draft, True), folder)  # for the faults of the bounds
+        file = guessed(file_of(typed, folder))
+        case = file.build()
+        notes = () if as_plate(case) is case else ("A plate stands in for this shape, until it is fitted.",)
+        if record is not None:
+            return Shown(record, preview(file, record), notes=notes)
+        result = simulate(as_plate(case), engine="compiled")
+    except (CaseError, SolveError) as error:
+        return Shown(record, faults=str(error))
+    presentation = presentation_of(type(result))
+    assert presentation.details is not None
+    summary, panel = presentation.summary(result), presentation.details(result).curves[0]
+    return Shown(panel=panel, notes=(summary.sentence, *summary.warnings, *notes))
+
+
+def _is_wanted(key: str, node: object) -> bool:
+    """Whether it is a field that is empty, though it needs a value."""
+    is_optional = key.startswith("measurement.") or key.endswith(("name", "title"))
+    return isinstance(node, Entry) and not (node.text.strip() or node.bounds or is_optional)
+
+
+def film_of(draft: Draft, folder: Path) -> tuple[list[Frame], bool]:
+    """Also whether it is dimensionless."""
+    case = guessed(file_of(to_typed(draft, False), folder)).build()
+    return film(as_plate(case)), case.dimensionless
+
+
+def evaluation(drafts: Sequence[Draft], folder: Path, starts: Sequence[float]) -> object:
+    """The standard one of the first case's record. A spectrum is taken with all the others."""
+    cases = [to_typed(draft, False) for draft in drafts]
+    typed, record = cases[0], record_of(cases[0], folder)
+    if record is None:
+        raise CaseError("Drop a record to see its standard evaluation.")
+    if is_spectrum(record):
+        found = [(record_of(case, folder), case.get("desorption", {}).get("rate")) for case in cases]
+        records, rates = zip(*((r, rate) for r, rate in found if r and is_spectrum(r)), strict=True)
+        return _analysed(records, heating_rate=rates if all(rates) else None)
+    specimen = typed.get("specimen", {})
+    options = {"thickness": specimen.get("thickness"), "area": specimen.get("area")}
+    if record.unit == units.PRESSURE.si:
+        options |= {key: _face(typed, "exit").get(key) for key in ("volume", "gas_temperature")}
+        options["pressure"], starts = _face(typed, "entry").get("pressure"), starts[:1]
+    elif options["thickness"] is None:
+        raise CaseError("Give the specimen's thickness to see the standard evaluation.")
+    plain = {key: value for key, value in options.items() if isinstance(value, str)}
+    return _analysed((record,), start=tuple(starts), **plain)
+
+
+@lru_cache(maxsize=_KEPT)
+def _analysed(records: tuple[Record, ...], **options: Any) -> object:
+    return analyse(records, **options)
+
+
+def _face(typed: Typed, side: str) -> Typed:
+    """That of stage 1."""
+    face = next(iter(typed.get("stages", ())), {}).get(side)
+    return face if isinstance(face, Mapping) else {}

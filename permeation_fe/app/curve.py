@@ -1,0 +1,121 @@
+"""The main plot: a record, its model over it, and the starts of the stages."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from nicegui import ui
+
+from permeation_fe.arrays import Floats
+from permeation_fe.display import charts, interactive
+from permeation_fe.display.charts import Axis, Legend, Line, Look, Panel, Rule
+from permeation_fe.fitting.preview import Preview
+from permeation_fe.records.record import Record
+from permeation_fe.results.wording import usual_unit
+
+_ZOOM = [{"type": "inside", "filterMode": "none"}]
+_SPARSE = 400  # rows: so few are drawn as points
+_ZOOM_STEP = 0.5
+_MEASURED, _MODEL = "measured", "model"
+
+
+class Curve:
+    """`clicked` is told the place along the record of each click."""
+
+    def __init__(self, clicked: Callable[[float], object]) -> None:
+        self._record: Record | None = None
+        self._window = 0.0, 100.0  # in per cent of the record
+        self._starts: list[Rule] = []
+        with ui.element().classes("curve") as frame:
+            self._chart = ui.echart({"series": []})
+        place = f'getElement({self._chart.id}).chart.convertFromPixel("grid", [e.offsetX, e.offsetY])'
+        frame.on("click", lambda event: clicked(event.args), js_handler=f"e => emit({place}?.[0])")
+        self._chart.on("chart:datazoom", self._zoomed, ["batch"], throttle=0.15)
+
+    def zoom_buttons(self) -> None:
+        """For the keyboard. The wheel and a drag do the same."""
+        moves = {
+            "zoom in": ("zoom_in", _ZOOM_STEP, 0.0),
+            "zoom out": ("zoom_out", 1 / _ZOOM_STEP, 0.0),
+            "move left": ("chevron_left", 1.0, -0.5),
+            "move right": ("chevron_right", 1.0, 0.5),
+        }
+        for name, (icon, factor, shift) in moves.items():
+            button = ui.button(icon=icon, on_click=lambda f=factor, s=shift: self._zoom(f, s))
+            button.props("flat dense size=sm").props["aria-label"] = name
+
+    def show_panel(self, panel: Panel | None) -> None:
+        """A run's own curve, where there is no record."""
+        self._record = None
+        self._replace(interactive.options_of(panel) if panel else {"series": []})
+
+    def show_record(self, record: Record) -> None:
+        if record is self._record:
+            return
+        self._record, (unit, _) = record, usual_unit(record.unit)
+        x, y = self._points()
+        look = charts.points(size=3) if len(x) < _SPARSE else Look(width=0.9)
+        reach = np.ptp(y) / 8  # so that the frame stays as the model moves
+        panel = Panel(
+            layers=[Line(x, y, look, _MEASURED), Line([], [], Look(charts.RED), _MODEL)],
+            x=Axis("time (s)" if len(record.time) else "temperature (K)", charts.padded(x[0], x[-1])),
+            y=Axis(f"{record.quantity} ({unit})", charts.padded(y.min(), y.max() + reach)),
+            legend=Legend(),
+        )
+        self._replace(interactive.options_of(panel))
+
+    def show_model(self, model: Preview | None) -> None:
+        if self._record is not None:
+            size = usual_unit(self._record.unit)[1]
+            self._update(_MODEL, data=interactive.pairs(model.along, model.signal / size) if model else [])
+
+    def show_starts(self, starts: Sequence[float]) -> None:
+        look = Look(charts.GREY, "dashed", 0.8)
+        self._starts = [Rule(x=x, look=look, name=f"stage {n}") for n, x in enumerate(starts, 1)]
+        self.show_moment(None)
+
+    def show_moment(self, time: float | None) -> None:
+        """Mark the time that the film shows."""
+        if self._record is not None:
+            moment = [] if time is None else [Rule(x=time, look=Look(charts.GREEN))]
+            self._update(_MEASURED, markLine=interactive.marks([*self._starts, *moment]))
+
+    def _points(self) -> tuple[Floats, Floats]:
+        record = self._record
+        assert record is not None
+        along = record.time if len(record.time) else record.temperature
+        return along, record.signal / usual_unit(record.unit)[1]
+
+    def _replace(self, options: dict[str, Any]) -> None:
+        self._window = 0.0, 100.0
+        self._chart.run_chart_method("clear")
+        self._chart.options.clear()
+        self._chart.options.update(options | {"dataZoom": _ZOOM})
+        self._chart.update()
+
+    def _update(self, name: str, **values: Any) -> None:
+        """Send one series' change alone, and keep it for when the whole chart is sent again."""
+        with self._chart.props.suspend_updates():
+            next(s for s in self._chart.options["series"] if s["name"] == name).update(values)
+        self._chart.run_chart_method("setOption", {"series": [{"name": name, **values}]})
+
+    def _zoom(self, factor: float, shift: float) -> None:
+        low, high = self._window
+        width = min(factor * (high - low), 100.0)
+        start = float(np.clip((low + high - width) / 2 + shift * width, 0, 100 - width))
+        window = {"start": start, "end": start + width}
+        self._chart.run_chart_method("dispatchAction", {"type": "dataZoom", "batch": [window]})
+
+    def _zoomed(self, event: Any) -> None:
+        """A long record is thinned anew for the part that is seen."""
+        (window,) = event.args["batch"]
+        self._window = window["start"], window["end"]
+        if self._record is None or len(self._record.signal) <= interactive.MOST_POINTS:
+            return
+        x, y = self._points()
+        low, high = charts.padded(x[0], x[-1])
+        first, last = x.searchsorted(low + (high - low) * np.array(self._window) / 100)
+        parts = (slice(first), slice(first, last + 1), slice(last + 1, None))
+        most = (interactive.MOST_POINTS // n for n in (10, 1, 10))  # the rest shows during a drag
+        thinned = (charts.thinned(x[p], y[p], n) for p, n in zip(parts, most, strict=True))
+        self._update(_MEASURED, data=[pair for part in thinned for pair in interactive.pairs(*part)])

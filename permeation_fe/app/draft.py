@@ -1,0 +1,182 @@
+"""A case as it is typed: the tables of a case file, with an `Entry` for each value.
+
+A draft is walked by the keys' own declarations. Each file that it names is cut down to a bare name
+here, so no case can reach a file that was not dropped beside it.
+"""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path, PureWindowsPath
+from typing import Any, TypeAlias
+
+from permeation_fe.app import ranges
+from permeation_fe.case.forms import FaceTable, MaterialTable, OrTable, Position, SpecimenTable
+from permeation_fe.case.keys import CASE, HOMES
+from permeation_fe.case.spec import Reader, Spec
+from permeation_fe.case.syntax import parse_toml, read_table
+from permeation_fe.case.tables import Items, Named, Points, Table, known_key, unknown_key
+from permeation_fe.case.tree import folded, item_label, join
+from permeation_fe.case.values import Count, File, Number, Text, is_unknown
+from permeation_fe.errors import CaseError
+
+
+@dataclass(eq=False)
+class Entry:
+    """The `text` of a field. An unknown has the texts of its `bounds` too, and `text` is a guess."""
+
+    text: str = ""
+    bounds: list[str] | None = None
+
+
+Node: TypeAlias = Any  # an Entry, or a dict or a list of nodes
+Draft: TypeAlias = dict[str, Node]
+
+
+def file_name(path: str) -> str:
+    """The last part of a path, with nothing in it that a system would read as more than a name."""
+    name = "".join(c for c in PureWindowsPath(path).name if c.isprintable() and c not in ':*?"<>|')
+    return name.lstrip(".~ ")[-60:].rstrip() or "file"
+
+
+def dropped(name: str, folder: Path) -> Path:
+    """The file of this name among those in the folder."""
+    if not (path := folder / file_name(name)).is_file():
+        raise CaseError(f"{path.name} has not been dropped on this page; drop it too")
+    return path
+
+
+def from_typed(typed: Any, folder: Path, spec: Spec = CASE, key: str = "") -> Node:
+    """The node for a value of a case file. A material's own file is read into it."""
+    if isinstance(spec, MaterialTable) and isinstance(typed, str):
+        typed = read_table(dropped(typed, folder))
+        typed = typed["material"] if list(typed) == ["material"] else typed
+    if isinstance(spec, FaceTable) and isinstance(typed, str) and folded(typed) == "sealed":
+        return {}
+    if is_unknown(typed) and isinstance(spec, Number | Count):
+        (pair,) = typed.values()
+        if not (isinstance(pair, list) and len(pair) == 2):
+            raise CaseError(f"{key}: fit takes two bounds, as in {{ fit = [low, high] }}")
+        bounds = [*map(_as_text, pair)]
+        return Entry(ranges.middle(spec, *bounds), bounds)
+    if isinstance(typed, Mapping) and isinstance(spec, Named):
+        return {n: from_typed(v, folder, spec.item, join(key, n)) for n, v in typed.items()}
+    if isinstance(typed, Mapping) and (table := table_of(spec, typed)):
+        node: Draft = {}
+        for given in sorted(typed, key=lambda given: folded(given) != "shape"):
+            if (name := known_key(given, table.keys)) is None or name in node:
+                fault = unknown_key(given, table.keys, HOMES) if name is None else "is given twice"
+                raise CaseError(f"{join(key, given)}: {fault}")
+            node[name] = from_typed(typed[given], folder, spec_in(table, node, name), join(key, name))
+        return node
+    if isinstance(spec, Items) and not isinstance(spec, Points) and isinstance(typed, list):
+        return [from_typed(v, folder, spec.item, join(key, n)) for n, v in enumerate(typed, 1)]
+    if isinstance(spec, Table | Named) or isinstance(getattr(spec, "item", None), Table):
+        raise CaseError(f"{key}: must be a {'list of tables' if isinstance(spec, Items) else 'table'}")
+    if isinstance(spec, Text) and spec.choices:
+        typed = Reader().read(key, typed, spec) or typed
+    return Entry(file_name(str(typed)) if isinstance(spec, File) else _as_text(typed))
+
+
+def to_typed(node: Node, unknowns: bool, spec: Spec = CASE, key: str = "") -> Any:
+    """As a case file has it, with the bounds of the `unknowns` or else their guesses."""
+    if isinstance(node, Entry):
+        if unknowns and node.bounds:
+            return {"fit": [_from_text(bound, spec, key) for bound in node.bounds]}
+        return _from_text(node.text, spec, key)
+    items = {
+        name: to_typed(child, unknowns, own, join(key, label))
+        for name, label, own, child in children(node, spec)
+        if isinstance(node, list) or not isinstance(child, Entry) or child.text or child.bounds
+    }
+    if isinstance(node, list):
+        return [*items.values()]
+    return "sealed" if isinstance(spec, FaceTable) and not node else items
+
+
+def children(node: Node, spec: Spec) -> Iterator[tuple[Any, str, Spec, Node]]:
+    """The name or the index of each, its part of a KEY, what it may hold, and its node."""
+    if isinstance(node, list) and isinstance(spec, Items):
+        for index, child in enumerate(node):
+            named = {"name": text_at(child, "name")} if isinstance(child, dict) else {}
+            yield index, item_label(named, index + 1), spec.item, child
+    elif isinstance(node, dict):
+        table = table_of(spec, node)
+        for name, child in node.items():
+            own = spec.item if isinstance(spec, Named) else table and spec_in(table, node, name)
+            assert own is not None
+            yield name, name, own, child
+
+
+def by_key(node: Node, spec: Spec = CASE, key: str = "") -> dict[str, tuple[Node, Spec]]:
+    """Every node within one, itself too."""
+    found = {key: (node, spec)}
+    for _, label, own, child in children(node, spec):
+        found |= by_key(child, own, join(key, label))
+    return found
+
+
+def text_at(node: Node, *route: str | int) -> str:
+    """The text of the entry at the end of a route, if there is one."""
+    try:
+        for step in route:
+            node = node[step]
+    except (KeyError, IndexError, TypeError):
+        return ""
+    return node.text if isinstance(node, Entry) else ""
+
+
+def table_of(spec: Spec, node: Mapping[str, Any]) -> Table | None:
+    """That of a node, which for a value with several forms depends on its keys."""
+    if isinstance(spec, OrTable):
+        return spec.table_with(node) if spec.tables else None
+    return spec if isinstance(spec, Table) else None
+
+
+def spec_in(table: Table, node: Draft, name: str) -> Spec:
+    return shape_of(table, node).keys.get(name, table.keys[name]).spec
+
+
+def shape_of(table: Table, node: Draft) -> Table:
+    """A specimen has the keys of its shape."""
+    if not isinstance(table, SpecimenTable):
+        return table
+    return table.shapes.get(text_at(node, "shape"), table.shapes["plate"])
+
+
+def blank(spec: Spec) -> Node:
+    """A new node, with an empty field for each key that it needs."""
+    if isinstance(spec, FaceTable):
+        return {"concentration": Entry()}
+    if isinstance(spec, Table):
+        usual = [name for name in _USUAL_KEYS if name in spec.keys]
+        required = shape_of(spec, {}).required
+        return {name: blank(spec.keys[name].spec) for name in (*usual, *required)}
+    if isinstance(spec, Items) and not isinstance(spec, Points):
+        return [blank(spec.item) for _ in range(1 if isinstance(spec.item, Table) else spec.most)]
+    return {} if isinstance(spec, Named) else Entry()
+
+
+_USUAL_KEYS = ("name", "binding_energy", "density", "diffusivity", "thickness", "entry", "duration")
+
+
+def _as_text(typed: Any, quoted: bool = False) -> str:
+    """A list goes on one line, as in a case file."""
+    if isinstance(typed, list):
+        return f"[{', '.join(_as_text(item, True) for item in typed)}]"
+    if isinstance(typed, Mapping):
+        pairs = (f"{_as_text(k, True)} = {_as_text(v, True)}" for k, v in typed.items())
+        return f"{{ {', '.join(pairs)} }}"
+    is_json = isinstance(typed, bool) or (quoted and isinstance(typed, str))
+    return json.dumps(typed, ensure_ascii=False) if is_json else str(typed)
+
+
+def _from_text(text: str, spec: Spec, key: str) -> Any:
+    text = text.strip()
+    if isinstance(spec, File):
+        return file_name(text)
+    if text.startswith("[") and isinstance(spec, Items | Position):  # which hold only numbers
+        return parse_toml(f"value = {text}", key)["value"]
+    if isinstance(spec, Number | Count) and ranges.PLAIN.fullmatch(text):
+        return int(text) if text.isdecimal() else float(text)
+    return text

@@ -1,0 +1,203 @@
+"""The form of a draft, made from the declarations of the case's keys."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from nicegui import ui
+
+from permeation_fe.app import ranges
+from permeation_fe.app.draft import Draft, Entry, Node, blank, by_key, children, shape_of, table_of
+from permeation_fe.case.forms import FaceTable, OrTable, SpecimenTable
+from permeation_fe.case.keys import CASE
+from permeation_fe.case.spec import Spec
+from permeation_fe.case.tables import Items, Named, Table
+from permeation_fe.case.tree import join
+from permeation_fe.case.values import Number, OpenCount, Text
+
+_HIDDEN = ("format_version", "plot", "probes")  # they change nothing on this page
+_MOST_ITEMS = 30  # of a list: a page with more fields is slow to draw
+_STEP = 0.005  # of a slider that runs from -1 to 1
+
+Change = Callable[[], object]
+
+
+@dataclass(eq=False)
+class Form:
+    """It tells when a slider has `moved`, a value has `changed`, or the draft is `reshaped`."""
+
+    draft: Draft
+    moved: Change
+    changed: Change
+    reshaped: Change
+    _places: dict[int, Any] = field(default_factory=dict)  # by a node's id: where its fault shows
+
+    def __post_init__(self) -> None:
+        self._table(self.draft, CASE, "")
+
+    def show_faults(self, message: str) -> list[str]:
+        """Put each line of an error beside its field. Gives those that name none."""
+        nodes, found, left = by_key(self.draft), dict[int, str](), []
+        for line in message.splitlines():
+            key, _, fault = line.partition(": ")
+            while key and id(nodes.get(key, (None,))[0]) not in self._places:
+                key, fault = key.rpartition(".")[0], line
+            if key:
+                found.setdefault(id(nodes[key][0]), fault)
+            else:
+                left.append(line)
+        for node, place in self._places.items():
+            if isinstance(place, ui.label):
+                place.text = found.get(node, "")
+            else:
+                place.error = found.get(node)
+        return left
+
+    def _table(self, node: Draft, spec: Spec, key: str) -> None:
+        table = table_of(spec, node)
+        if isinstance(table, SpecimenTable):
+            node.update({"shape": Entry("plate")} | node)
+        if isinstance(spec, FaceTable) and not node:
+            ui.label("sealed").classes("hint")
+        # Single values go before tables, as in a file.
+        for name, label, own, child in sorted(children(node, spec), key=_order):
+            meaning = table.keys[name].meaning if table else ""
+            if join(key, label) not in _HIDDEN:
+                self._node(child, own, join(key, label), name, meaning, partial(node.pop, name))
+        if table:
+            self._adder(f"Add to {key or 'the case'}", dict(_additions(table, node, key)))
+        elif isinstance(spec, Named):
+            name_field = ui.input(f"Name one more in {key}, and press Enter").props("dense")
+            add = lambda: name_field.value and node.setdefault(name_field.value, blank(spec.item))  # noqa: E731
+            name_field.on("keydown.enter", partial(self._reshape, add))
+
+    def _node(self, node: Node, spec: Spec, key: str, name: str, meaning: str, remove: Change) -> None:
+        if isinstance(node, Entry):
+            return self._entry(node, spec, key, name, meaning, remove)
+        with ui.element("section").classes("group"):
+            with ui.element().classes("heading"):
+                ui.label(name.replace("_", " ")).props("role=heading aria-level=3")
+                self._remover(key, remove)
+            self._places[id(node)] = ui.label().classes("fault")
+            if isinstance(node, dict):
+                return self._table(node, spec, key)
+            assert isinstance(spec, Items)
+            one = name.removesuffix("s")
+            for index, label, own, child in [*children(node, spec)][:_MOST_ITEMS]:
+                title, drop = f"{one} {index + 1}", partial(node.pop, index)
+                self._node(child, own, join(key, label), title, "", drop)
+            if len(node) > _MOST_ITEMS:
+                ui.label(f"and {len(node) - _MOST_ITEMS} more, as in the file").classes("hint")
+            elif len(node) < spec.most:
+                add = partial(self._reshape, lambda: node.append(blank(spec.item)))
+                ui.button(f"Add a {one}", on_click=add).props("flat dense no-caps")
+        return None
+
+    def _entry(self, entry: Entry, spec: Spec, key: str, name: str, meaning: str, remove: Change) -> None:
+        label = name.replace("_", " ") + f": {meaning}" * bool(meaning)
+        with ui.element().classes("entry") as row:
+            row.props["data-key"] = key
+            if isinstance(spec, Text) and spec.choices:
+                choices = [*dict.fromkeys((*spec.choices, entry.text))]
+                choose = lambda event: self._reshape(partial(self._choose, entry, event.value))  # noqa: E731
+                box: Any = ui.select(choices, label=label, value=entry.text, on_change=choose)
+            else:
+                usual = spec.example.strip('"').strip(".")
+                box = ui.input(label, value=entry.text, placeholder=usual and f"such as {usual}")
+            box.props("dense stack-label hide-bottom-space no-error-icon").classes("value")
+            box.validation = {}  # which lets it show an error
+            box.without_auto_validation()
+            self._places[id(entry)] = box
+            if isinstance(spec, Number | OpenCount):
+                tick = ui.checkbox("fit", value=bool(entry.bounds)).props("dense size=sm")
+                tick.props["aria-label"] = f"fit {key}"
+            self._remover(key, remove)
+            if isinstance(box, ui.input):
+                self._follow(entry, spec, key, box)
+            if isinstance(spec, Number | OpenCount):
+                self._bounds(entry, spec, tick)
+
+    def _follow(self, entry: Entry, spec: Spec, key: str, box: ui.input) -> None:
+        """Tie a field to its entry, and to a slider about the value that was last typed."""
+        anchor, slider = entry.text, ui.slider(min=-1, max=1, step=_STEP, value=0).props("dense")
+        slider.props["aria-label"] = key
+        slider.visible = ranges.moved(spec, anchor, 0) is not None
+
+        def typed() -> None:
+            nonlocal anchor
+            if (text := box.value or "") != entry.text:
+                anchor = entry.text = text
+                slider.value, slider.visible = 0, ranges.moved(spec, anchor, 0) is not None
+                self.changed()
+
+        def slid() -> None:
+            text = ranges.moved(spec, anchor, slider.value) if slider.value else anchor
+            if text and text != entry.text:
+                box.value = entry.text = text
+                self.moved()
+
+        box.on_value_change(typed)
+        slider.on_value_change(slid)
+
+    def _bounds(self, entry: Entry, spec: Spec, tick: ui.checkbox) -> None:
+        def changed() -> None:
+            if tick.value and not any(box.value for box in boxes):
+                for box, text in zip(boxes, ranges.bounds_about(spec, entry.text), strict=True):
+                    box.value = text
+            entry.bounds = [box.value or "" for box in boxes] if tick.value else None
+            row.visible = bool(tick.value)
+            self.changed()
+
+        with ui.element().classes("bounds") as row:
+            pairs = zip(("from", "to"), entry.bounds or ("", ""), strict=True)
+            boxes = [ui.input(name, value=text).props("dense stack-label") for name, text in pairs]
+        row.visible = bool(entry.bounds)
+        for control in (tick, *boxes):
+            control.on_value_change(changed)
+
+    def _choose(self, entry: Entry, choice: str) -> None:
+        """A specimen of another shape has other keys."""
+        entry.text, specimen = choice, self.draft.get("specimen", {})
+        if entry is specimen.get("shape"):
+            table = shape_of(CASE.spec_of("specimen"), specimen)  # type: ignore[arg-type]
+            kept = {name: node for name, node in specimen.items() if name in table.keys}
+            self.draft["specimen"] = {"shape": entry} | blank(table) | kept
+
+    def _adder(self, label: str, additions: dict[str, Change]) -> None:
+        with ui.button(label).props("flat dense no-caps size=sm icon=add"), ui.menu():
+            for words, add in additions.items():
+                ui.menu_item(words, partial(self._reshape, add)).props("dense")
+
+    def _remover(self, key: str, remove: Change) -> None:
+        button = ui.button(on_click=partial(self._reshape, remove))
+        button.props("flat dense round size=xs icon=close color=grey-7")
+        button.props["aria-label"] = f"remove {key}"
+
+    def _reshape(self, change: Change) -> None:
+        change()
+        self.reshaped()
+
+
+def _order(child: tuple[Any, str, Spec, Node]) -> tuple[bool, bool, bool]:
+    name, _, _, node = child
+    return not isinstance(node, Entry), name == "measurement", name != "shape"
+
+
+def _additions(table: Table, node: Draft, key: str) -> Iterator[tuple[str, Change]]:
+    """In words, each key that a table lacks, and each other form of a value."""
+
+    def add(name: str, spec: Spec) -> None:
+        for other in table.replaces.get(name, ()):
+            node.pop(other, None)
+        node[name] = blank(spec)
+
+    for name, (spec, meaning, _) in shape_of(table, node).keys.items():
+        given, words = node.get(name), name.replace("_", " ")
+        if join(key, name) in _HIDDEN:
+            continue
+        if given is None or (isinstance(spec, OrTable) and isinstance(given, dict)):
+            yield f"{words}: {meaning}", partial(add, name, spec)
+        for form in spec.tables if isinstance(spec, OrTable) else ():
+            if not (isinstance(given, dict) and table_of(spec, given) is form):
+                yield f"{words}, by its {' and '.join(form.required)}", partial(add, name, form)

@@ -1,0 +1,42 @@
+"""Any result on the page, from its own description: words, tables and charts."""
+
+from collections.abc import Sequence
+
+from nicegui import ui
+
+from permeation_fe.display.charts import Chart
+from permeation_fe.display.interactive import options_of
+from permeation_fe.display.kinds import chart_of, presentation_of, summary_of
+from permeation_fe.display.text import table_html
+
+_PIXELS = 75  # in an inch of a panel's height, beside the room for its labels
+
+
+def show_result(result: object, without: Sequence[str] = ()) -> None:
+    """What matters most comes first. Some charts may be left out, by name."""
+    summary = summary_of(result)
+    ui.label(summary.sentence).classes("sentence")
+    show_lines(summary.warnings, "warning")
+    for table in (table for table in summary.tables if table.rows):
+        ui.html(table_html(table), sanitize=False).classes("figures")  # its text is escaped
+    show_lines(summary.findings)
+    for name in presentation_of(type(result)).charts:
+        if name not in without and (chart := chart_of(result, name)).worth_saving:
+            show_chart(chart)
+
+
+def show_lines(lines: Sequence[str], kind: str = "") -> None:
+    for line in lines:
+        ui.label(line).classes(kind)
+
+
+def show_chart(chart: Chart) -> None:
+    for row in chart.rows:
+        with ui.element().classes("panels"):
+            for panel in row:
+                if panel is None:
+                    ui.element()
+                else:
+                    height = round(90 + _PIXELS * panel.height)
+                    ui.echart(options_of(panel)).style(f"height: {height}px")
+    ui.label(chart.caption).classes("hint")

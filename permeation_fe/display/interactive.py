@@ -1,0 +1,92 @@
+"""A panel as the options of Apache ECharts, which draws it in the browser on a canvas."""
+
+from typing import Any
+
+import numpy as np
+
+from permeation_fe.display import charts
+from permeation_fe.display.charts import Area, Axis, Line, Look, Panel, Rule, Spans, Values
+
+Options = dict[str, Any]
+
+MOST_POINTS = 2000  # of a curve: two for each pixel
+_DASHES = {"solid": "solid", "dashed": "dashed", "dashdot": [8, 3, 2, 3], "dotted": "dotted"}
+_PIXELS = 1.4  # in a point
+_FEW = 400  # points: more are drawn in one batch
+# NiceGUI evaluates the value of a key that starts with a colon.
+_TICK = """value => value && (Math.abs(value) < 1e-3 || Math.abs(value) >= 1e5)
+    ? Number(value.toPrecision(5)).toExponential().replace("+", "") : +value.toPrecision(6)"""
+
+
+def options_of(panel: Panel) -> Options:
+    """Its lines, areas, rules and spans. Other layers have no interactive form."""
+    series = [found for layer in panel.layers if (found := _series(layer))]
+    names = [each["name"] for each in series if each.get("name")]
+    return {
+        "animation": False,
+        "aria": {"enabled": True, "label": {"description": f"{panel.y.label} against {panel.x.label}"}},
+        "title": {"text": panel.heading, "left": 60, "top": 0, "textStyle": {"fontSize": 13}},
+        "legend": {"data": names, "show": bool(panel.legend), "top": 0, "right": 10},
+        "grid": {"left": 70, "right": 20, "top": 44, "bottom": 44},
+        "xAxis": _axis(panel.x, 28),
+        "yAxis": _axis(panel.y, 52),
+        "series": series,
+    }
+
+
+def pairs(x: Values, y: Values) -> list[list[float]]:
+    """A curve's points, thinned and with no more digits than can be seen."""
+    along, values = charts.thinned(np.asarray(x, float), np.asarray(y, float), MOST_POINTS)
+    return [[a, float(f"{b:.6g}")] for a, b in zip(along.tolist(), values.tolist(), strict=True)]
+
+
+def _axis(axis: Axis, gap: int) -> Options:
+    found: Options = {
+        "type": "log" if axis.log else "value",
+        "scale": True,
+        "name": axis.label,
+        "nameLocation": "middle",
+        "nameGap": gap,
+        "axisLine": {"onZero": False},
+        "axisLabel": {":formatter": _TICK, "hideOverlap": True},
+        "splitLine": {"show": axis.grid, "lineStyle": {"color": "#E6E6E6"}},
+    }
+    if axis.limits:
+        found["min"], found["max"] = map(float, axis.limits)
+        found["axisLabel"] |= {"showMinLabel": False, "showMaxLabel": False}
+    return found
+
+
+def _stroke(look: Look) -> Options:
+    width = _PIXELS * look.width
+    return {"color": look.colour, "width": width, "type": _DASHES[look.dash], "opacity": look.opacity}
+
+
+def _series(layer: charts.Layer) -> Options | None:
+    plain: Options = {"type": "line", "silent": True, "showSymbol": False}
+    if isinstance(layer, Area):
+        shade = {"areaStyle": {"opacity": 0.3}, "lineStyle": {"width": 0}, "color": layer.colour}
+        return plain | shade | {"name": layer.label, "data": pairs(layer.x, layer.y)}
+    if isinstance(layer, Line):
+        look, data = layer.look, pairs(layer.x, layer.y)
+        plain |= {"name": layer.label, "data": data, "color": look.colour}
+        plain |= {"symbol": "circle", "symbolSize": _PIXELS * look.size + 1}
+        if not look.dash:
+            return plain | {"type": "scatter", "large": True, "largeThreshold": _FEW}
+        return plain | {"lineStyle": _stroke(look), "showSymbol": bool(look.marker)}
+    if isinstance(layer, Rule):
+        return plain | {"markLine": marks([layer])}
+    if isinstance(layer, Spans):
+        starts = [Rule(x=start, name=name) for name, (start, _) in layer.ranges.items()]
+        return plain | {"markLine": marks(starts)}
+    return None
+
+
+def marks(rules: list[Rule]) -> Options:
+    """Rules, as a series' `markLine`."""
+    data = [
+        ({"yAxis": rule.y} if rule.x is None else {"xAxis": float(rule.x)})
+        | {"name": rule.name, "lineStyle": _stroke(rule.look)}
+        for rule in rules
+    ]
+    return {"symbol": "none", "silent": True, "precision": 12, "label": {"formatter": "{b}"}, "data": data}

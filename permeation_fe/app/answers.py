@@ -17,15 +17,15 @@ from permeation_fe.case.reader_options import ReaderOptions
 from permeation_fe.case.spec import Reader
 from permeation_fe.case.tables import declared
 from permeation_fe.case.values import File
-from permeation_fe.errors import CaseError, SolveError
 from permeation_fe.display.charts import Panel
 from permeation_fe.display.kinds import presentation_of
-from permeation_fe.simulation.film import Frame, film
-from permeation_fe.simulation.simulate import simulate
+from permeation_fe.errors import CaseError, SolveError
 from permeation_fe.fitting.preview import Preview, as_plate, guessed, preview
 from permeation_fe.records import signals
 from permeation_fe.records.reading import read
 from permeation_fe.records.record import Record
+from permeation_fe.simulation.film import Frame, film
+from permeation_fe.simulation.simulate import simulate
 
 Typed = Mapping[str, Any]
 
@@ -47,7 +47,9 @@ class Shown:
 def file_of(typed: Typed, folder: Path) -> CaseFile:
     """The case, if every file that it names has been dropped. A mesh's file may name any other."""
     if typed.get("specimen", {}).get("shape") == "mesh":
-        raise CaseError("specimen.shape: a mesh is not solved on this page; use `permeation-fe run`")
+        raise CaseError(
+            "specimen.shape: a mesh is not solved on this page; use `permeation-fe run`"
+        )
     file, faults = CaseFile.from_table(typed, folder=folder), Faults()
 
     def check(key: str, value: Any, spec: object) -> None:
@@ -85,7 +87,11 @@ def record_of(typed: Typed, folder: Path) -> Record | None:
 
 @lru_cache(maxsize=_KEPT)
 def _read(
-    path: Path, changed: int, options: ReaderOptions, area: float | None, signal: signals.Signal | None
+    path: Path,
+    changed: int,
+    options: ReaderOptions,
+    area: float | None,
+    signal: signals.Signal | None,
 ) -> Record:
     return read(path, options, area, _NOMINAL_AREA, [signal] if signal else (), as_keys=True)
 
@@ -102,7 +108,11 @@ def model_of(draft: Draft, folder: Path, record_alone: bool) -> Shown:
         file_of(to_typed(draft, True), folder)  # for the faults of the bounds
         file = guessed(file_of(typed, folder))
         case = file.build()
-        notes = () if as_plate(case) is case else ("A plate stands in for this shape, until it is fitted.",)
+        notes = (
+            ()
+            if as_plate(case) is case
+            else ("A plate stands in for this shape, until it is fitted.",)
+        )
         if record is not None:
             return Shown(record, preview(file, record), notes=notes)
         result = simulate(as_plate(case), engine="compiled")
@@ -133,7 +143,9 @@ def evaluation(drafts: Sequence[Draft], folder: Path, starts: Sequence[float]) -
     if record is None:
         raise CaseError("Drop a record to see its standard evaluation.")
     if is_spectrum(record):
-        found = [(record_of(case, folder), case.get("desorption", {}).get("rate")) for case in cases]
+        found = [
+            (record_of(case, folder), case.get("desorption", {}).get("rate")) for case in cases
+        ]
         records, rates = zip(*((r, rate) for r, rate in found if r and is_spectrum(r)), strict=True)
         return _analysed(records, heating_rate=rates if all(rates) else None)
     specimen = typed.get("specimen", {})

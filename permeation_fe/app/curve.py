@@ -28,7 +28,9 @@ class Curve:
         self._starts: list[Rule] = []
         with ui.element().classes("curve") as frame:
             self._chart = ui.echart({"series": []})
-        place = f'getElement({self._chart.id}).chart.convertFromPixel("grid", [e.offsetX, e.offsetY])'
+        place = (
+            f'getElement({self._chart.id}).chart.convertFromPixel("grid", [e.offsetX, e.offsetY])'
+        )
         frame.on("click", lambda event: clicked(event.args), js_handler=f"e => emit({place}?.[0])")
         self._chart.on("chart:datazoom", self._zoomed, ["batch"], throttle=0.15)
 
@@ -58,7 +60,9 @@ class Curve:
         reach = np.ptp(y) / 8  # so that the frame stays as the model moves
         panel = Panel(
             layers=[Line(x, y, look, _MEASURED), Line([], [], Look(charts.RED), _MODEL)],
-            x=Axis("time (s)" if len(record.time) else "temperature (K)", charts.padded(x[0], x[-1])),
+            x=Axis(
+                "time (s)" if len(record.time) else "temperature (K)", charts.padded(x[0], x[-1])
+            ),
             y=Axis(f"{record.quantity} ({unit})", charts.padded(y.min(), y.max() + reach)),
             legend=Legend(),
         )
@@ -67,7 +71,9 @@ class Curve:
     def show_model(self, model: Preview | None) -> None:
         if self._record is not None:
             size = usual_unit(self._record.unit)[1]
-            self._update(_MODEL, data=interactive.pairs(model.along, model.signal / size) if model else [])
+            self._update(
+                _MODEL, data=interactive.pairs(model.along, model.signal / size) if model else []
+            )
 
     def show_starts(self, starts: Sequence[float]) -> None:
         look = Look(charts.GREY, "dashed", 0.8)
@@ -118,4 +124,6 @@ class Curve:
         parts = (slice(first), slice(first, last + 1), slice(last + 1, None))
         most = (interactive.MOST_POINTS // n for n in (10, 1, 10))  # the rest shows during a drag
         thinned = (charts.thinned(x[p], y[p], n) for p, n in zip(parts, most, strict=True))
-        self._update(_MEASURED, data=[pair for part in thinned for pair in interactive.pairs(*part)])
+        self._update(
+            _MEASURED, data=[pair for part in thinned for pair in interactive.pairs(*part)]
+        )

@@ -67,12 +67,16 @@ def from_typed(typed: Any, folder: Path, spec: Spec = CASE, key: str = "") -> No
             if (name := known_key(given, table.keys)) is None or name in node:
                 fault = unknown_key(given, table.keys, HOMES) if name is None else "is given twice"
                 raise CaseError(f"{join(key, given)}: {fault}")
-            node[name] = from_typed(typed[given], folder, spec_in(table, node, name), join(key, name))
+            node[name] = from_typed(
+                typed[given], folder, spec_in(table, node, name), join(key, name)
+            )
         return node
     if isinstance(spec, Items) and not isinstance(spec, Points) and isinstance(typed, list):
         return [from_typed(v, folder, spec.item, join(key, n)) for n, v in enumerate(typed, 1)]
     if isinstance(spec, Table | Named) or isinstance(getattr(spec, "item", None), Table):
-        raise CaseError(f"{key}: must be a {'list of tables' if isinstance(spec, Items) else 'table'}")
+        raise CaseError(
+            f"{key}: must be a {'list of tables' if isinstance(spec, Items) else 'table'}"
+        )
     if isinstance(spec, Text) and spec.choices:
         typed = Reader().read(key, typed, spec) or typed
     return Entry(file_name(str(typed)) if isinstance(spec, File) else _as_text(typed))

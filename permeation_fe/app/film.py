@@ -46,7 +46,9 @@ class Film:
         depth = profile.position * (1 if plain else 1e3)
         x = Axis("depth" + " (mm)" * (not plain), (0, depth.max()))
         traps = [
-            Line(depth, occupancy, Look(charts.COLOURS[n % len(charts.COLOURS)]), shortened(name, 20))
+            Line(
+                depth, occupancy, Look(charts.COLOURS[n % len(charts.COLOURS)]), shortened(name, 20)
+            )
             for n, (name, occupancy) in enumerate(profile.occupancy.items())
         ]
         profiles = [each.profile for each in self._frames]
@@ -54,6 +56,11 @@ class Film:
         highest = max(each.concentration.max() for each in profiles)
         lattice = Axis("in the lattice" + " (mol/m3)" * (not plain), charts.padded(0, highest))
         return [
-            Panel(layers=traps, x=x, y=Axis("trap occupancy", charts.padded(0, fullest)), legend=Legend()),
+            Panel(
+                layers=traps,
+                x=x,
+                y=Axis("trap occupancy", charts.padded(0, fullest)),
+                legend=Legend(),
+            ),
             Panel(layers=[Line(depth, profile.concentration, Look(charts.BLACK))], x=x, y=lattice),
         ]

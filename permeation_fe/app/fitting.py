@@ -22,7 +22,9 @@ class Fitting:
         self._space, self._begun = space, begun
         self._shown: object = ()
         self._refusal = ""
-        self._start = ui.button("Fit", on_click=self._begin).props("no-caps unelevated padding='xs xl'")
+        self._start = ui.button("Fit", on_click=self._begin).props(
+            "no-caps unelevated padding='xs xl'"
+        )
         self._stop = ui.button("Stop", on_click=lambda: space.job and space.job.stop())
         self._stop.props("no-caps outline")
         self._bar = ui.linear_progress(show_value=False, size="8px").props("instant-feedback")

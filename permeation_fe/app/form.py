@@ -72,7 +72,9 @@ class Form:
             add = lambda: name_field.value and node.setdefault(name_field.value, blank(spec.item))  # noqa: E731
             name_field.on("keydown.enter", partial(self._reshape, add))
 
-    def _node(self, node: Node, spec: Spec, key: str, name: str, meaning: str, remove: Change) -> None:
+    def _node(
+        self, node: Node, spec: Spec, key: str, name: str, meaning: str, remove: Change
+    ) -> None:
         if isinstance(node, Entry):
             return self._entry(node, spec, key, name, meaning, remove)
         with ui.element("section").classes("group"):
@@ -94,7 +96,9 @@ class Form:
                 ui.button(f"Add a {one}", on_click=add).props("flat dense no-caps")
         return None
 
-    def _entry(self, entry: Entry, spec: Spec, key: str, name: str, meaning: str, remove: Change) -> None:
+    def _entry(
+        self, entry: Entry, spec: Spec, key: str, name: str, meaning: str, remove: Change
+    ) -> None:
         label = name.replace("_", " ") + f": {meaning}" * bool(meaning)
         with ui.element().classes("entry") as row:
             row.props["data-key"] = key

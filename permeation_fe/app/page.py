@@ -1,6 +1,7 @@
 """The one page: the files and the case on the left, and on the right what comes of them."""
 
 import asyncio
+import copy
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -60,8 +61,11 @@ class Page:
             on_multi_upload=self._dropped,
             on_rejected=lambda: self._complain([f"A drop may have {MOST_MEGABYTES} MB at most."]),
         ).props("flat no-thumbnails color=transparent text-color=primary")
-        ui.button("Choose files", icon="folder_open").props("no-caps outline dense padding='xs sm'").on(
-            "click", js_handler=f"() => getHtmlElement({self._drop.id}).querySelector('input').click()"
+        ui.button("Choose files", icon="folder_open").props(
+            "no-caps outline dense padding='xs sm'"
+        ).on(
+            "click",
+            js_handler=f"() => getHtmlElement({self._drop.id}).querySelector('input').click()",
         )
         self._complaints = ui.element().props("role=alert")
         self._tests = ui.element()
@@ -71,10 +75,17 @@ class Page:
                     ui.link(f"Go back to {other.tests[0].name}", f"/work/{name}").classes("block")
         ui.html("2. The case", tag="h2", sanitize=False)
         with ui.element().classes("bar"):
-            with ui.button("Start from an example").props("no-caps outline dense padding='xs sm'"), ui.menu():
+            with (
+                ui.button("Start from an example").props("no-caps outline dense padding='xs sm'"),
+                ui.menu(),
+            ):
                 for name in examples.names():
-                    ui.menu_item(examples.describe(name), partial(self._example, name)).props("dense")
-            self._save = ui.button("Download the case", icon="download", on_click=self._download_case)
+                    ui.menu_item(examples.describe(name), partial(self._example, name)).props(
+                        "dense"
+                    )
+            self._save = ui.button(
+                "Download the case", icon="download", on_click=self._download_case
+            )
             self._save.props("no-caps flat dense")
         self._fields = ui.element().classes("form")
 
@@ -128,7 +139,9 @@ class Page:
 
     def _scrubbed(self, time: float | None) -> None:
         start, is_shown = self._start, self._tabs.value == "Traps filling"
-        self._curve.show_moment(start + time if is_shown and time is not None and start is not None else None)
+        self._curve.show_moment(
+            start + time if is_shown and time is not None and start is not None else None
+        )
 
     def _download_case(self) -> None:
         if test := self._space.current:
@@ -158,12 +171,16 @@ class Page:
             for each in self._space.tests:
                 with ui.element().classes("bar"):
                     choice = ui.button(each.name, on_click=partial(self._choose, each))
-                    choice.props(f"no-caps dense padding='xs sm' {'unelevated' if each is test else 'flat'}")
+                    choice.props(
+                        f"no-caps dense padding='xs sm' {'unelevated' if each is test else 'flat'}"
+                    )
                     remove = ui.button(on_click=partial(self._remove, each))
                     remove.props("flat dense round size=xs icon=close color=grey-7")
                     remove.props["aria-label"] = f"remove {each.name}"
             if len(self._space.tests) > 1:
-                ui.label("These tests share their material, and are fitted together.").classes("hint")
+                ui.label("These tests share their material, and are fitted together.").classes(
+                    "hint"
+                )
             self._reading = ui.element()
         self._save.visible = test is not None
         with self._fields.clear():
@@ -203,14 +220,19 @@ class Page:
             if test and await asyncio.to_thread(self._space.start_afresh, test):
                 return self._reshaped()
             self._follow_now()
-            return await (self._show_film() if self._tabs.value == "Traps filling" else self._evaluate())
+            return await (
+                self._show_film() if self._tabs.value == "Traps filling" else self._evaluate()
+            )
 
         if self._later:
             self._later.cancel()
         self._later = background_tasks.create(follow())
 
-    async def _attempt(self, work: Callable[..., T], *arguments: Any, quick: bool = True) -> T | str:
+    async def _attempt(
+        self, work: Callable[..., T], *arguments: Any, quick: bool = True
+    ) -> T | str:
         """What some work gives, in another thread, or else its fault."""
+        arguments = copy.deepcopy(arguments)  # as the form may change a draft meanwhile
         try:
             loop = asyncio.get_running_loop()
             return await loop.run_in_executor(_SOLVER if quick else None, work, *arguments)
@@ -240,8 +262,12 @@ class Page:
                 show_lines(notes, "hint")
         faults = self._space.without_folder(shown.faults)
         elsewhere = form.show_faults(faults)
-        marked = ["Mend the fields that are marked on the left."] * (len(faults.splitlines()) > len(elsewhere))
-        return self._say([*elsewhere, *marked], "fault") if faults else self._say(shown.notes, "hint")
+        marked = ["Mend the fields that are marked on the left."] * (
+            len(faults.splitlines()) > len(elsewhere)
+        )
+        return (
+            self._say([*elsewhere, *marked], "fault") if faults else self._say(shown.notes, "hint")
+        )
 
     def _say(self, lines: Any, kind: str) -> None:
         if [label.text for label in self._status] != [*lines]:  # type: ignore[attr-defined]
@@ -259,7 +285,9 @@ class Page:
         if test is not None:
             drafts = [test.draft, *(other.draft for other in space.tests if other is not test)]
             starts = starters.starts_of(test.draft) if test.starts_given else []
-            found = await self._attempt(answers.evaluation, drafts, space.files, starts, quick=False)
+            found = await self._attempt(
+                answers.evaluation, drafts, space.files, starts, quick=False
+            )
         if found != self._evaluated:
             self._evaluated = found
             with self._evaluation.clear():
@@ -268,7 +296,9 @@ class Page:
                 else:
                     show_result(found)
                 if test and test.record:
-                    data = ui.button("Download the data in SI", icon="download", on_click=self._download_data)
+                    data = ui.button(
+                        "Download the data in SI", icon="download", on_click=self._download_data
+                    )
                     data.props("no-caps flat dense")
 
     async def _download_data(self) -> None:

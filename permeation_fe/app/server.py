@@ -30,7 +30,10 @@ def serve(
     first: Path | None, host: str, port: int | None, browser: bool, announce: Callable[[str], None]
 ) -> None:
     """Until Ctrl-C. Each new page starts with the `first` file. `announce` is told the address."""
-    with tempfile.TemporaryDirectory(prefix="permeation-fe-") as folder, _listener(host, port) as listener:
+    with (
+        tempfile.TemporaryDirectory(prefix="permeation-fe-") as folder,
+        _listener(host, port) as listener,
+    ):
         spaces: dict[str, Workspace] = {}
 
         def new_space() -> str:

@@ -16,7 +16,7 @@ from permeation_fe.analysis.spectra import heating_rate_of, is_spectrum
 from permeation_fe.analysis.transients import analyse_transients
 from permeation_fe.app.draft import Draft, Entry, from_typed, text_at
 from permeation_fe.app.ranges import written
-from permeation_fe.case import limits, units
+from permeation_fe.case import units
 from permeation_fe.errors import CaseError
 from permeation_fe.records.record import Record
 from permeation_fe.results.wording import usual_unit
@@ -38,7 +38,7 @@ def starter(record: Record) -> Draft:
     transients: Sequence[Transient] = ()
     with suppress(CaseError):  # the evaluation tells why
         transients = analyse_transients(record, _ANY_THICKNESS, None, []).transients
-    draft: Draft = from_typed(_permeation(record, transients[: limits.STAGES]), Path())
+    draft: Draft = from_typed(_permeation(record, transients), Path())
     if transients:
         set_starts(draft, [float(f"{transient.start:.4g}") for transient in transients], record)
     return draft
@@ -63,7 +63,9 @@ def set_starts(draft: Draft, starts: Sequence[float], record: Record) -> None:
     ends = [*starts[1:], float(record.time[-1])]
     if not all(start < end for start, end in zip(starts, ends, strict=True)):
         raise CaseError("Each stage must start after the one before, and before the record ends.")
-    draft.setdefault("measurement", {}).setdefault("start", Entry()).text = written(starts[0], "s", 13)
+    draft.setdefault("measurement", {}).setdefault("start", Entry()).text = written(
+        starts[0], "s", 13
+    )
     for entry, start, end in zip(_durations(draft, add=True), starts, ends, strict=False):
         entry.text = written(end - start, "s", 9)
 
@@ -111,7 +113,11 @@ def _spectrum(record: Record) -> dict[str, Any]:
         "specimen": {"thickness": ""},
         "material": _IRON | {"mass_density": "7.87 g/cm3", "traps": [trap]},
         "initial": {"total": {"fit": ["0.05 wppm", "100 wppm"]}},
-        "desorption": {"rest": "", "rate": rate, "to": written(np.ceil(record.temperature.max()), "K")},
+        "desorption": {
+            "rest": "",
+            "rate": rate,
+            "to": written(np.ceil(record.temperature.max()), "K"),
+        },
     }
 
 

@@ -30,7 +30,9 @@ class Starts:
             return False
         self._shown, self._picking = (test, record, self.times), None
         with self._row.clear():
-            for index in range(min(starters.stage_count(test.draft), _MOST_SHOWN) if test and timed else 0):
+            for index in range(
+                min(starters.stage_count(test.draft), _MOST_SHOWN) if test and timed else 0
+            ):
                 self._field(index)
             guessed = test and self.times and not test.starts_given
             self._hint = ui.label("These are estimates. Set the true ones." * bool(guessed))
@@ -46,8 +48,12 @@ class Starts:
         box = ui.number(f"stage {index + 1} starts (s)", value=known).props("dense stack-label")
         for event in ("blur", "keydown.enter"):
             box.on(event, lambda: box.value not in (None, known) and self._set(index, box.value))
-        pick = ui.button(on_click=partial(self._pick, index)).props("flat dense size=sm icon=ads_click")
-        pick.props["aria-label"] = pick.props["title"] = f"pick the start of stage {index + 1} on the plot"
+        pick = ui.button(on_click=partial(self._pick, index)).props(
+            "flat dense size=sm icon=ads_click"
+        )
+        pick.props["aria-label"] = pick.props["title"] = (
+            f"pick the start of stage {index + 1} on the plot"
+        )
 
     def _pick(self, index: int) -> None:
         self._picking = index

@@ -186,7 +186,9 @@ class Workspace:
         starts, count = starters.starts_of(old.draft), starters.stage_count(new.draft)
         if len(starts) == count > len(starters.starts_of(new.draft)):
             with suppress(CaseError):
-                if (record := answers.record_of(to_typed(old.draft, False), self.files)) and len(record.time):
+                if (record := answers.record_of(to_typed(old.draft, False), self.files)) and len(
+                    record.time
+                ):
                     starters.set_starts(new.draft, starts, record)
                     new.starts_given = old.starts_given
 
@@ -210,7 +212,9 @@ class Workspace:
 
     def _named_files(self) -> set[str]:
         nodes = (pair for test in self.tests for pair in by_key(test.draft).values())
-        return {file_name(node.text) for node, spec in nodes if isinstance(spec, File) and node.text}
+        return {
+            file_name(node.text) for node, spec in nodes if isinstance(spec, File) and node.text
+        }
 
 
 def _is_case(name: str) -> bool:

@@ -305,7 +305,9 @@ def serve(
 ) -> None:
     """Open a page in the browser, on which to read, model and fit records."""
     if find_spec("nicegui") is None:
-        raise CaseError('The page needs the extra `app`. Install it: pip install "permeation-fe[app]"')
+        raise CaseError(
+            'The page needs the extra `app`. Install it: pip install "permeation-fe[app]"'
+        )
     from permeation_fe.app.server import serve
 
     def announce(address: str) -> None:

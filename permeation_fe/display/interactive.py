@@ -24,7 +24,10 @@ def options_of(panel: Panel) -> Options:
     names = [each["name"] for each in series if each.get("name")]
     return {
         "animation": False,
-        "aria": {"enabled": True, "label": {"description": f"{panel.y.label} against {panel.x.label}"}},
+        "aria": {
+            "enabled": True,
+            "label": {"description": f"{panel.y.label} against {panel.x.label}"},
+        },
         "title": {"text": panel.heading, "left": 60, "top": 0, "textStyle": {"fontSize": 13}},
         "legend": {"data": names, "show": bool(panel.legend), "top": 0, "right": 10},
         "grid": {"left": 70, "right": 20, "top": 44, "bottom": 44},
@@ -59,7 +62,12 @@ def _axis(axis: Axis, gap: int) -> Options:
 
 def _stroke(look: Look) -> Options:
     width = _PIXELS * look.width
-    return {"color": look.colour, "width": width, "type": _DASHES[look.dash], "opacity": look.opacity}
+    return {
+        "color": look.colour,
+        "width": width,
+        "type": _DASHES[look.dash],
+        "opacity": look.opacity,
+    }
 
 
 def _series(layer: charts.Layer) -> Options | None:
@@ -89,4 +97,10 @@ def marks(rules: list[Rule]) -> Options:
         | {"name": rule.name, "lineStyle": _stroke(rule.look)}
         for rule in rules
     ]
-    return {"symbol": "none", "silent": True, "precision": 12, "label": {"formatter": "{b}"}, "data": data}
+    return {
+        "symbol": "none",
+        "silent": True,
+        "precision": 12,
+        "label": {"formatter": "{b}"},
+        "data": data,
+    }

@@ -72,4 +72,6 @@ def _brief(record: Record) -> Record:
     """With few enough rows to prepare at once. The first and the last stay."""
     rows = np.unique(np.linspace(0, len(record.signal) - 1, _POINTS).round().astype(int))
     columns = {name: getattr(record, name) for name in ("time", "current", "signal", "temperature")}
-    return replace(record, **{name: values[rows] for name, values in columns.items() if len(values)})
+    return replace(
+        record, **{name: values[rows] for name, values in columns.items() if len(values)}
+    )

@@ -120,10 +120,14 @@ def _forecast(knowledge: Knowledge, test: Candidate) -> Forecast:
 
 def record_like(base: Experiment, case: Case) -> Recording | None:
     """The base, if its instrument can record this case too."""
-    return base if isinstance(base, Recording) and base.gauge.spectrum == is_spectrum(case) else None
+    return (
+        base if isinstance(base, Recording) and base.gauge.spectrum == is_spectrum(case) else None
+    )
 
 
-def _together(old: Linearised, new: Linearised, times: Floats, like: Recording | None) -> Linearised:
+def _together(
+    old: Linearised, new: Linearised, times: Floats, like: Recording | None
+) -> Linearised:
     """The old derivatives above the new, with further coordinates for the rig's faults.
 
     The noise is that of the record that it is `like`. It grows with the signal, and never falls.

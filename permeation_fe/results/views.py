@@ -1,7 +1,7 @@
 """The specimen at a stage's end, from the sampled nodes: a profile, or a cut and a surface."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,13 @@ from permeation_fe.solver.stepping.log import INVENTORY
 
 if TYPE_CHECKING:
     from permeation_fe.geometry.section import CrossSection
+
+
+class Snapshot(NamedTuple):
+    """What a profile needs of a `StageRecord`, at any moment."""
+
+    samples: Floats
+    solubility: Floats
 
 
 def observables(
@@ -38,7 +45,9 @@ def observables(
     return concentration, occupancy
 
 
-def profiles(problem: Problem, mesh: Mesh, records: Sequence[StageRecord]) -> Iterator[Profile]:
+def profiles(
+    problem: Problem, mesh: Mesh, records: Sequence[StageRecord | Snapshot]
+) -> Iterator[Profile]:
     """A node between two materials stands once for each."""
     model = problem.model
     nodes, material = np.arange(len(mesh.points)), np.append(mesh.regions, mesh.regions[-1])

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from permeation_fe.case.model import Case
+from permeation_fe.geometry.mesh import Mesh
 from permeation_fe.results.result import Profile
 from permeation_fe.results.views import Snapshot, profiles
 from permeation_fe.simulation.solve import solve
@@ -36,12 +37,15 @@ class _Camera(Observer):
             self.steps_between *= 2
         run.catch_up()
         self.moments.append((run.time, len(run.records) + 1))
-        self.snapshots.append(Snapshot(run.nodal_values(), run.solubility))
+        self.snapshots.append(
+            Snapshot(run.problem.sample(run.nodal_values(), run.problem.sampled), run.solubility)
+        )
 
 
 def film(case: Case) -> list[Frame]:
     """The steps are short where much happens, so the frames are too."""
     camera = _Camera()
     problem = solve(case, Method("compiled", _TOLERANCE), [camera]).problem
-    found = profiles(problem, problem.line_mesh, camera.snapshots)
+    assert isinstance(problem.view, Mesh)
+    found = profiles(problem, problem.view, camera.snapshots)
     return [Frame(*moment, profile) for moment, profile in zip(camera.moments, found, strict=True)]

@@ -12,7 +12,7 @@ from playwright.sync_api import expect, sync_playwright
 
 PROGRAM = Path(sys.executable).with_name("permeation-fe")
 SERIES = """name => {
-    const { chart } = getElement(+document.querySelector(".curve .nicegui-echart").id.slice(1));
+    const chart = getElement(document.querySelector(".curve .nicegui-echart"))?.chart;
     return chart?.getOption()?.series.find(series => series.name == name)?.data ?? [];
 }"""
 

@@ -11,7 +11,6 @@ from permeation_fe.analysis.spectra import is_spectrum
 from permeation_fe.app.draft import Draft, Entry, by_key, dropped, to_typed
 from permeation_fe.case import CaseFile, units
 from permeation_fe.case.faults import Faults
-from permeation_fe.case.fitting import measurement_of
 from permeation_fe.case.keys import MEASUREMENT
 from permeation_fe.case.reader_options import ReaderOptions
 from permeation_fe.case.spec import Reader
@@ -73,13 +72,12 @@ def record_of(typed: Typed, folder: Path) -> Record | None:
         return None
     reader, keys = Reader(), declared(ReaderOptions)
     tree = reader.read("measurement", {k: v for k, v in given.items() if k in keys}, MEASUREMENT)
-    measurement = measurement_of(reader.faults, tree)
     reader.faults.refuse()
     try:
         area = units.to_si(str(typed.get("specimen", {}).get("area")), units.AREA)
     except CaseError:
         area = 0.0
-    path, options = dropped(given["file"], folder), ReaderOptions.among(vars(measurement))
+    path, options = dropped(given["file"], folder), ReaderOptions(**tree)
     is_rig = "volume" in _face(typed, "exit")
     likeliest = signals.RELEASE if "desorption" in typed else signals.PRESSURE if is_rig else None
     return _read(path, path.stat().st_mtime_ns, options, area if area > 0 else None, likeliest)

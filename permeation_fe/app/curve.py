@@ -16,6 +16,8 @@ from permeation_fe.results.wording import usual_unit
 _ZOOM = [{"type": "inside", "filterMode": "none"}]
 _SPARSE = 400  # rows: so few are drawn as points
 _ZOOM_STEP = 0.5
+_PLACE_OF_CLICK = """event => emit(getElement(event.currentTarget.firstElementChild)?.chart
+    ?.convertFromPixel("grid", [event.offsetX, event.offsetY])?.[0] ?? null)"""
 _MEASURED, _MODEL = "measured", "model"
 
 
@@ -25,14 +27,11 @@ class Curve:
     def __init__(self, clicked: Callable[[float], object]) -> None:
         self._record: Record | None = None
         self._window = 0.0, 100.0  # in per cent of the record
+        self._label: str | None = None  # of a run's curve
         self._starts: list[Rule] = []
-        with ui.element().classes("curve") as frame:
-            self._chart = ui.echart({"series": []})
-        place = (
-            f'getElement({self._chart.id}).chart.convertFromPixel("grid", [e.offsetX, e.offsetY])'
-        )
-        frame.on("click", lambda event: clicked(event.args), js_handler=f"e => emit({place}?.[0])")
-        self._chart.on("chart:datazoom", self._zoomed, ["batch"], throttle=0.15)
+        self._frame = ui.element().classes("curve")
+        self._frame.on("click", lambda event: clicked(event.args), js_handler=_PLACE_OF_CLICK)
+        self.show_panel(None)
 
     def zoom_buttons(self) -> None:
         """For the keyboard. The wheel and a drag do the same."""
@@ -48,8 +47,12 @@ class Curve:
 
     def show_panel(self, panel: Panel | None) -> None:
         """A run's own curve, where there is no record."""
-        self._record = None
-        self._replace(interactive.options_of(panel) if panel else {"series": []})
+        options = interactive.options_of(panel) if panel else {"series": []}
+        if self._record is None and panel and panel.y.label == self._label:
+            self._chart.options.update(options)
+        else:
+            self._replace(options)
+        self._record, self._label = None, panel and panel.y.label
 
     def show_record(self, record: Record) -> None:
         if record is self._record:
@@ -93,17 +96,22 @@ class Curve:
         return along, record.signal / usual_unit(record.unit)[1]
 
     def _replace(self, options: dict[str, Any]) -> None:
-        self._window = 0.0, 100.0
-        self._chart.run_chart_method("clear")
-        self._chart.options.clear()
-        self._chart.options.update(options | {"dataZoom": _ZOOM})
-        self._chart.update()
+        self._window, self._is_drawn = (0.0, 100.0), False
+        with self._frame.clear():
+            self._chart = chart = ui.echart(options | {"dataZoom": _ZOOM})
+        chart.on("chart:datazoom", self._zoomed, ["batch"], throttle=0.15)
+        chart.on(
+            "chart:finished.once", lambda: setattr(self, "_is_drawn", chart is self._chart), []
+        )
 
     def _update(self, name: str, **values: Any) -> None:
-        """Send one series' change alone, and keep it for when the whole chart is sent again."""
+        """Send one series' change alone, once there is a chart in the browser to take it."""
         with self._chart.props.suspend_updates():
             next(s for s in self._chart.options["series"] if s["name"] == name).update(values)
-        self._chart.run_chart_method("setOption", {"series": [{"name": name, **values}]})
+        if self._is_drawn:
+            self._chart.run_chart_method("setOption", {"series": [{"name": name, **values}]})
+        else:
+            self._chart.update()
 
     def _zoom(self, factor: float, shift: float) -> None:
         low, high = self._window

@@ -43,7 +43,7 @@ class Page:
         self._later: asyncio.Task[None] | None = None
         ui.add_css(files(__package__).joinpath("page.css").read_text("utf-8"))
         ui.colors(primary="#0072B2", negative="#B3261E")
-        with ui.element("main"):
+        with ui.element().classes("page"):
             with ui.element().classes("inputs"):
                 self._inputs(others)
             with ui.element().classes("outputs"):

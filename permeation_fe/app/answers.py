@@ -128,6 +128,12 @@ def _is_wanted(key: str, node: object) -> bool:
     return isinstance(node, Entry) and not (node.text.strip() or node.bounds or is_optional)
 
 
+def data_of(draft: Draft, folder: Path) -> bytes | None:
+    """The record as CSV in SI."""
+    record = record_of(to_typed(draft, False), folder)
+    return record and "".join(record.csv()).encode()
+
+
 def film_of(draft: Draft, folder: Path) -> tuple[list[Frame], bool]:
     """Also whether it is dimensionless."""
     case = guessed(file_of(to_typed(draft, False), folder)).build()

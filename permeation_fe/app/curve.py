@@ -1,11 +1,13 @@
 """The main plot: a record, its model over it, and the starts of the stages."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from nicegui import ui
 
+from permeation_fe.app.widgets import icon_button
 from permeation_fe.arrays import Floats
 from permeation_fe.display import charts, interactive
 from permeation_fe.display.charts import Axis, Legend, Line, Look, Panel, Rule
@@ -42,8 +44,7 @@ class Curve:
             "move right": ("chevron_right", 1.0, 0.5),
         }
         for name, (icon, factor, shift) in moves.items():
-            button = ui.button(icon=icon, on_click=lambda f=factor, s=shift: self._zoom(f, s))
-            button.props("flat dense size=sm").props["aria-label"] = name
+            icon_button(icon, name, partial(self._zoom, factor, shift))
 
     def show_panel(self, panel: Panel | None) -> None:
         """A run's own curve, where there is no record."""
@@ -52,11 +53,13 @@ class Curve:
             self._chart.options.update(options)
         else:
             self._replace(options)
+        self._frame.visible = panel is not None
         self._record, self._label = None, panel and panel.y.label
 
     def show_record(self, record: Record) -> None:
         if record is self._record:
             return
+        self._frame.visible = True
         self._record, (unit, _) = record, usual_unit(record.unit)
         x, y = self._points()
         look = charts.points(size=3) if len(x) < _SPARSE else Look(width=0.9)

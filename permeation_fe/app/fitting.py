@@ -6,7 +6,8 @@ from collections.abc import Callable
 from nicegui import background_tasks, ui
 
 from permeation_fe.app.job import FIT, PLAN, Job
-from permeation_fe.app.results import show_lines, show_result
+from permeation_fe.app.results import show_result
+from permeation_fe.app.widgets import button, show_lines
 from permeation_fe.app.workspace import Workspace
 from permeation_fe.display.saving import REPORT
 from permeation_fe.errors import CaseError
@@ -63,7 +64,7 @@ class Fitting:
         with ui.element().classes("bar"):
             _download("Download the report", job, f"{FIT}/{REPORT}")
             if not job.running:
-                _button("Download the fit, with its cases and data", self._archive)
+                button("Download the fit, with its cases and data", self._archive, "download")
         show_result(job.fit)
 
     def _show_plan(self, job: Job | None) -> None:
@@ -98,10 +99,6 @@ async def _run(space: Workspace, job: Job) -> None:
         space.revision += 1
 
 
-def _button(words: str, act: Callable[[], object]) -> None:
-    ui.button(words, icon="download", on_click=act).props("no-caps outline dense padding='xs sm'")
-
-
 def _download(words: str, job: Job, name: str) -> None:
     path = job.folder / name
-    _button(words, lambda: ui.download.content(path.read_bytes(), path.name))
+    button(words, lambda: ui.download.content(path.read_bytes(), path.name), "download")

@@ -1,17 +1,19 @@
 """The form of a draft, made from the declarations of the case's keys."""
 
-from collections.abc import Callable, Iterator
+import json
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 from nicegui import ui
 
-from permeation_fe.app import ranges
+from permeation_fe.app import ranges, widgets
 from permeation_fe.app.draft import Draft, Entry, Node, blank, by_key, children, shape_of, table_of
 from permeation_fe.case.forms import FaceTable, OrTable, SpecimenTable
 from permeation_fe.case.keys import CASE
 from permeation_fe.case.spec import Spec
+from permeation_fe.case.specimens import SPECIMEN
 from permeation_fe.case.tables import Items, Named, Table
 from permeation_fe.case.tree import join
 from permeation_fe.case.values import Number, OpenCount, Text
@@ -19,6 +21,9 @@ from permeation_fe.case.values import Number, OpenCount, Text
 _HIDDEN = ("format_version", "plot", "probes")  # they change nothing on this page
 _MOST_ITEMS = 30  # of a list: a page with more fields is slow to draw
 _STEP = 0.005  # of a slider that runs from -1 to 1
+
+_FOCUS = """setTimeout(() => [...document.querySelectorAll("[data-key]")]
+    .find(part => part.dataset.key.startsWith(%s))?.querySelector("input")?.focus(), 200)"""
 
 Change = Callable[[], object]
 
@@ -36,10 +41,10 @@ class Form:
     def __post_init__(self) -> None:
         self._table(self.draft, CASE, "")
 
-    def show_faults(self, message: str) -> list[str]:
+    def show_faults(self, faults: Sequence[str]) -> list[str]:
         """Put each line of an error beside its field. Gives those that name none."""
         nodes, found, left = by_key(self.draft), dict[int, str](), []
-        for line in message.splitlines():
+        for line in faults:
             key, _, fault = line.partition(": ")
             while key and id(nodes.get(key, (None,))[0]) not in self._places:
                 key, fault = key.rpartition(".")[0], line
@@ -69,7 +74,11 @@ class Form:
             self._adder(f"Add to {key or 'the case'}", dict(_additions(table, node, key)))
         elif isinstance(spec, Named):
             name_field = ui.input(f"Name one more in {key}, and press Enter").props("dense")
-            add = lambda: name_field.value and node.setdefault(name_field.value, blank(spec.item))  # noqa: E731
+
+            def add() -> None:
+                if name_field.value:
+                    node.setdefault(name_field.value, blank(spec.item))
+
             name_field.on("keydown.enter", partial(self._reshape, add))
 
     def _node(
@@ -79,7 +88,7 @@ class Form:
             return self._entry(node, spec, key, name, meaning, remove)
         with ui.element("section").classes("group"):
             with ui.element().classes("heading"):
-                ui.label(name.replace("_", " ")).props("role=heading aria-level=3")
+                widgets.heading(name.replace("_", " "), 3)
                 self._remover(key, remove)
             self._places[id(node)] = ui.label().classes("fault")
             if isinstance(node, dict):
@@ -104,8 +113,8 @@ class Form:
             row.props["data-key"] = key
             if isinstance(spec, Text) and spec.choices:
                 choices = [*dict.fromkeys((*spec.choices, entry.text))]
-                choose = lambda event: self._reshape(partial(self._choose, entry, event.value))  # noqa: E731
-                box: Any = ui.select(choices, label=label, value=entry.text, on_change=choose)
+                box: Any = ui.select(choices, label=label, value=entry.text)
+                box.on_value_change(lambda: self._reshape(partial(self._choose, entry, box.value)))
             else:
                 usual = spec.example.strip('"').strip(".")
                 box = ui.input(label, value=entry.text, placeholder=usual and f"such as {usual}")
@@ -164,7 +173,7 @@ class Form:
         """A specimen of another shape has other keys."""
         entry.text, specimen = choice, self.draft.get("specimen", {})
         if entry is specimen.get("shape"):
-            table = shape_of(CASE.spec_of("specimen"), specimen)  # type: ignore[arg-type]
+            table = shape_of(SPECIMEN, specimen)
             kept = {name: node for name, node in specimen.items() if name in table.keys}
             self.draft["specimen"] = {"shape": entry} | blank(table) | kept
 
@@ -174,13 +183,17 @@ class Form:
                 ui.menu_item(words, partial(self._reshape, add)).props("dense")
 
     def _remover(self, key: str, remove: Change) -> None:
-        button = ui.button(on_click=partial(self._reshape, remove))
-        button.props("flat dense round size=xs icon=close color=grey-7")
-        button.props["aria-label"] = f"remove {key}"
+        widgets.remover(key, partial(self._reshape, remove))
 
     def _reshape(self, change: Change) -> None:
+        """The form is then made anew, so the keyboard is put where the change was."""
+        before, client = by_key(self.draft), ui.context.client
         change()
+        after = by_key(self.draft)
+        new, gone = [k for k in after if k not in before], [k for k in before if k not in after]
+        key = new[0] if new else gone[0].rpartition(".")[0] if gone else "specimen.shape"
         self.reshaped()
+        client.run_javascript(_FOCUS % json.dumps(key))
 
 
 def _order(child: tuple[Any, str, Spec, Node]) -> tuple[bool, bool, bool]:

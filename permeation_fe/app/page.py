@@ -4,23 +4,20 @@ import asyncio
 import copy
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from importlib.resources import files
 from typing import Any, TypeVar
 
-from nicegui import background_tasks, events, ui
+from nicegui import background_tasks, ui
 
-from permeation_fe import examples
-from permeation_fe.app import answers, starters
+from permeation_fe.app import answers, starters, widgets
 from permeation_fe.app.curve import Curve
-from permeation_fe.app.draft import file_name, to_typed
 from permeation_fe.app.film import Film
 from permeation_fe.app.fitting import Fitting
 from permeation_fe.app.form import Form
-from permeation_fe.app.guard import MOST_MEGABYTES
-from permeation_fe.app.results import show_lines, show_result
+from permeation_fe.app.results import show_result
+from permeation_fe.app.sources import Sources
 from permeation_fe.app.starts import Starts
-from permeation_fe.app.workspace import Test, Workspace
+from permeation_fe.app.workspace import Workspace
 from permeation_fe.errors import CaseError, SolveError
 
 T = TypeVar("T")
@@ -28,7 +25,16 @@ T = TypeVar("T")
 _POLL = 0.25  # seconds between looks at the fit, and at what other tabs have changed
 _PAUSE = 0.25  # seconds without a change, after which the slower views follow
 _SOLVER = ThreadPoolExecutor(1)  # for the model alone, so that it waits for no long evaluation
-_WELCOME = "Drop the file from your instrument on the left, or start from an example."
+_EVALUATION, _FILM, _FIT, _PLAN = _TABS = (
+    "Evaluation",
+    "Traps filling",
+    "Fitted values",
+    "Next test",
+)
+_WELCOME = (
+    "Drop the file from your instrument on the left: a permeation current, a desorption spectrum "
+    "or a pressure rise. Or start from an example."
+)
 
 
 class Page:
@@ -37,7 +43,7 @@ class Page:
     def __init__(self, space: Workspace, others: Mapping[str, Workspace]) -> None:
         self._space, self._seen = space, -1
         self._form: Form | None = None
-        self._start: float | None = None
+        self._start: float | None = None  # of stage 1, on the record's clock
         self._evaluated: object = None
         self._model_is_due = self._model_is_busy = False
         self._later: asyncio.Task[None] | None = None
@@ -45,121 +51,47 @@ class Page:
         ui.colors(primary="#0072B2", negative="#B3261E")
         with ui.element().classes("page"):
             with ui.element().classes("inputs"):
-                self._inputs(others)
+                widgets.heading("permeation-fe", 1)
+                self._sources = Sources(space, others, self._reshaped)
+                self._fields = ui.element()
             with ui.element().classes("outputs"):
-                self._outputs()
+                self._welcome = ui.label(_WELCOME).classes("welcome")
+                with ui.element() as self._outputs:
+                    self._lay_out_outputs()
+        self._poll()
         ui.timer(_POLL, self._poll)
 
-    def _inputs(self, others: Mapping[str, Workspace]) -> None:
-        ui.html("permeation-fe", tag="h1", sanitize=False)
-        ui.html("1. Records", tag="h2", sanitize=False)
-        self._drop = ui.upload(
-            label=f"Drop records and case files here, up to {MOST_MEGABYTES} MB",
-            multiple=True,
-            auto_upload=True,
-            max_total_size=MOST_MEGABYTES * 2**20,
-            on_multi_upload=self._dropped,
-            on_rejected=lambda: self._complain([f"A drop may have {MOST_MEGABYTES} MB at most."]),
-        ).props("flat no-thumbnails color=transparent text-color=primary")
-        ui.button("Choose files", icon="folder_open").props(
-            "no-caps outline dense padding='xs sm'"
-        ).on(
-            "click",
-            js_handler=f"() => getHtmlElement({self._drop.id}).querySelector('input').click()",
-        )
-        self._complaints = ui.element().props("role=alert")
-        self._tests = ui.element()
-        for name, other in others.items():
-            if other.revision and other.tests and not self._space.revision:
-                with self._complaints:
-                    ui.link(f"Go back to {other.tests[0].name}", f"/work/{name}").classes("block")
-        ui.html("2. The case", tag="h2", sanitize=False)
-        with ui.element().classes("bar"):
-            with (
-                ui.button("Start from an example").props("no-caps outline dense padding='xs sm'"),
-                ui.menu(),
-            ):
-                for name in examples.names():
-                    ui.menu_item(examples.describe(name), partial(self._example, name)).props(
-                        "dense"
-                    )
-            self._save = ui.button(
-                "Download the case", icon="download", on_click=self._download_case
-            )
-            self._save.props("no-caps flat dense")
-        self._fields = ui.element().classes("form")
-
-    def _outputs(self) -> None:
+    def _lay_out_outputs(self) -> None:
         self._curve = Curve(lambda place: self._starts.clicked(place))
         with ui.element().classes("bar"):
             self._starts = Starts(self._reshaped)
             ui.space()
             self._curve.zoom_buttons()
-        self._status = ui.element().props("role=status")
+        self._status = widgets.Lines()
         with ui.element().classes("bar"):
-            ui.html("3. Fit", tag="h2", sanitize=False)
+            widgets.heading("3. Find the unknowns")
             self._fitting = Fitting(self._space, self._fit_begun)
-        names = ("Evaluation", "Traps filling", "Fitted values", "Next test")
         with ui.tabs().props("dense no-caps align=left") as self._tabs:
-            for name in names:
+            for name in _TABS:
                 ui.tab(name)
-        first = names[2 if self._space.job else 0]
+        first = _FIT if self._space.job else _EVALUATION
         with ui.tab_panels(self._tabs, value=first, animated=False, keep_alive=False):
-            panels = [ui.tab_panel(name) for name in names]
-        self._evaluation, film, self._of_fit, self._of_plan = panels
-        with film:
+            self._panels = {name: ui.tab_panel(name) for name in _TABS}
+        with self._panels[_FILM]:
             self._film = Film(self._scrubbed)
-        self._tabs.on_value_change(lambda: self._scrubbed(None) or self._follow_later())
-
-    # What the user does
-
-    async def _dropped(self, event: events.MultiUploadEventArguments) -> None:
-        names = [file_name(file.name) for file in event.files]
-        for name, file in zip(names, event.files, strict=True):
-            await file.save(self._space.files / name)
-        self._drop.reset()
-        self._complain(await asyncio.to_thread(self._space.take, names))
-        self._reshaped()
-
-    def _example(self, name: str) -> None:
-        self._space.take_example(name)
-        self._reshaped()
-
-    def _choose(self, test: Test) -> None:
-        self._space.current = test
-        self._reshaped()
-
-    def _remove(self, test: Test) -> None:
-        self._space.remove(test)
-        self._reshaped()
+        self._tabs.on_value_change(self._follow_later)
 
     def _fit_begun(self) -> None:
-        self._tabs.value = "Fitted values"
+        self._tabs.value = _FIT
         self._reshaped()
 
-    def _scrubbed(self, time: float | None) -> None:
-        start, is_shown = self._start, self._tabs.value == "Traps filling"
-        self._curve.show_moment(
-            start + time if is_shown and time is not None and start is not None else None
-        )
-
-    def _download_case(self) -> None:
-        if test := self._space.current:
-            try:
-                ui.download.content(self._space.cases()[test.name].encode(), f"{test.name}.toml")
-            except CaseError as error:
-                self._complain(str(error).splitlines())
-
-    def _complain(self, faults: list[str]) -> None:
-        with self._complaints.clear():
-            show_lines(faults, "fault")
-
-    # How the page follows
+    def _scrubbed(self, time: float) -> None:
+        self._curve.show_moment(None if self._start is None else self._start + time)
 
     def _poll(self) -> None:
         if self._seen != self._space.revision:
             self._rebuild()
-        self._fitting.follow(self._of_fit, self._of_plan)
+        self._fitting.follow(self._panels[_FIT], self._panels[_PLAN])
 
     def _reshaped(self) -> None:
         self._space.revision += 1
@@ -167,23 +99,11 @@ class Page:
 
     def _rebuild(self) -> None:
         self._seen, test = self._space.revision, self._space.current
-        with self._tests.clear():
-            for each in self._space.tests:
-                with ui.element().classes("bar"):
-                    choice = ui.button(each.name, on_click=partial(self._choose, each))
-                    choice.props(
-                        f"no-caps dense padding='xs sm' {'unelevated' if each is test else 'flat'}"
-                    )
-                    remove = ui.button(on_click=partial(self._remove, each))
-                    remove.props("flat dense round size=xs icon=close color=grey-7")
-                    remove.props["aria-label"] = f"remove {each.name}"
-            if len(self._space.tests) > 1:
-                ui.label("These tests share their material, and are fitted together.").classes(
-                    "hint"
-                )
-            self._reading = ui.element()
-        self._save.visible = test is not None
+        self._welcome.visible, self._outputs.visible = test is None, test is not None
+        self._sources.show()
         with self._fields.clear():
+            if test and test.is_iron:
+                widgets.hint("The lattice is that of pure iron. For another metal, change it.")
             self._form = test and Form(test.draft, self._moved, self._changed, self._reshaped)
         self._follow_now()
         self._follow_later()
@@ -193,8 +113,7 @@ class Page:
         self._follow_now()
 
     def _changed(self) -> None:
-        self._space.revision += 1
-        self._seen = self._space.revision
+        self._seen = self._space.revision = self._space.revision + 1
         self._follow_later()
 
     def _follow_now(self) -> None:
@@ -214,65 +133,54 @@ class Page:
             background_tasks.create(follow())
 
     def _follow_later(self) -> None:
+        """Redraw all that is seen, once the changes pause."""
+
         async def follow() -> None:
             await asyncio.sleep(_PAUSE)
             test = self._space.current
-            if test and await asyncio.to_thread(self._space.start_afresh, test):
+            if test and test.fresh and await asyncio.to_thread(self._space.start_afresh, test):
                 return self._reshaped()
             self._follow_now()
-            return await (
-                self._show_film() if self._tabs.value == "Traps filling" else self._evaluate()
-            )
+            if self._tabs.value == _FILM:
+                return await self._show_film()
+            self._curve.show_moment(None)
+            return await self._evaluate()
 
         if self._later:
             self._later.cancel()
         self._later = background_tasks.create(follow())
 
     async def _attempt(
-        self, work: Callable[..., T], *arguments: Any, quick: bool = True
+        self, work: Callable[..., T], *arguments: Any, slow: bool = False
     ) -> T | str:
         """What some work gives, in another thread, or else its fault."""
         arguments = copy.deepcopy(arguments)  # as the form may change a draft meanwhile
         try:
             loop = asyncio.get_running_loop()
-            return await loop.run_in_executor(_SOLVER if quick else None, work, *arguments)
+            return await loop.run_in_executor(None if slow else _SOLVER, work, *arguments)
         except (CaseError, SolveError) as error:
             return self._space.without_folder(str(error))
 
     async def _show_model(self) -> None:
-        test, form = self._space.current, self._form
+        space, test, form = self._space, self._space.current, self._form
         if test is None or form is None:
-            self._curve.show_panel(None)
-            self._starts.show(None, None)
-            return self._say([_WELCOME], "sentence")
-        shown = await self._attempt(answers.model_of, test.draft, self._space.files, test.fresh)
+            return self._sources.reading.show([])
+        shown = await self._attempt(answers.model_of, test.draft, space.files, test.fresh)
         if form is not self._form or isinstance(shown, str):
             return None
-        if shown.record is not None:
-            self._curve.show_record(shown.record)
+        if record := shown.record:
+            self._curve.show_record(record)
             self._curve.show_model(shown.preview)
         else:
             self._curve.show_panel(shown.panel)
         self._start = shown.preview.start if shown.preview else None
-        if self._starts.show(test, shown.record):
+        if self._starts.show(test, record):
             self._curve.show_starts(self._starts.times)
-        notes = (*shown.record.notes, *shown.record.warnings) if shown.record else ()
-        if [label.text for label in self._reading] != [*notes]:  # type: ignore[attr-defined]
-            with self._reading.clear():
-                show_lines(notes, "hint")
-        faults = self._space.without_folder(shown.faults)
-        elsewhere = form.show_faults(faults)
-        marked = ["Mend the fields that are marked on the left."] * (
-            len(faults.splitlines()) > len(elsewhere)
-        )
-        return (
-            self._say([*elsewhere, *marked], "fault") if faults else self._say(shown.notes, "hint")
-        )
-
-    def _say(self, lines: Any, kind: str) -> None:
-        if [label.text for label in self._status] != [*lines]:  # type: ignore[attr-defined]
-            with self._status.clear():
-                show_lines(lines, kind)
+        self._sources.reading.show((*record.notes, *record.warnings) if record else ())
+        faults = space.without_folder(shown.faults).splitlines()
+        if len(elsewhere := form.show_faults(faults)) < len(faults):
+            elsewhere.append("To see the model, fill in or mend the marked fields on the left.")
+        return self._status.show(elsewhere or shown.notes, "fault" if faults else "")
 
     async def _show_film(self) -> None:
         test = self._space.current
@@ -281,30 +189,21 @@ class Page:
 
     async def _evaluate(self) -> None:
         space, test = self._space, self._space.current
-        found: object = ""
-        if test is not None:
-            drafts = [test.draft, *(other.draft for other in space.tests if other is not test)]
-            starts = starters.starts_of(test.draft) if test.starts_given else []
-            found = await self._attempt(
-                answers.evaluation, drafts, space.files, starts, quick=False
-            )
-        if found != self._evaluated:
-            self._evaluated = found
-            with self._evaluation.clear():
-                if isinstance(found, str):
-                    ui.label(found)
-                else:
-                    show_result(found)
-                if test and test.record:
-                    data = ui.button(
-                        "Download the data in SI", icon="download", on_click=self._download_data
-                    )
-                    data.props("no-caps flat dense")
+        if test is None:
+            return
+        drafts = [test.draft, *(other.draft for other in space.tests if other is not test)]
+        starts = starters.starts_of(test.draft) if test.starts_given else []
+        found = await self._attempt(answers.evaluation, drafts, space.files, starts, slow=True)
+        if found == self._evaluated:
+            return
+        self._evaluated = found
+        with self._panels[_EVALUATION].clear():
+            ui.label(found) if isinstance(found, str) else show_result(found)
+            if test.record:
+                widgets.button("Download the data in SI", self._download_data, "download")
 
     async def _download_data(self) -> None:
         if test := self._space.current:
-            read = lambda: answers.record_of(to_typed(test.draft, False), self._space.files)  # noqa: E731
-            record = await self._attempt(read, quick=False)
-            if record and not isinstance(record, str):
-                text = await asyncio.to_thread("".join, record.csv())
-                ui.download.content(text.encode(), f"{test.name}-si.csv")
+            data = await self._attempt(answers.data_of, test.draft, self._space.files, slow=True)
+            if isinstance(data, bytes):
+                ui.download.content(data, f"{test.name}-si.csv")

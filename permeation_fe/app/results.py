@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from nicegui import ui
 
+from permeation_fe.app.widgets import hint, show_lines
 from permeation_fe.display.charts import Chart
 from permeation_fe.display.interactive import options_of
 from permeation_fe.display.kinds import chart_of, presentation_of, summary_of
@@ -25,11 +26,6 @@ def show_result(result: object, without: Sequence[str] = ()) -> None:
             show_chart(chart)
 
 
-def show_lines(lines: Sequence[str], kind: str = "") -> None:
-    for line in lines:
-        ui.label(line).classes(kind)
-
-
 def show_chart(chart: Chart) -> None:
     for row in chart.rows:
         with ui.element().classes("panels"):
@@ -39,4 +35,4 @@ def show_chart(chart: Chart) -> None:
                 else:
                     height = round(90 + _PIXELS * panel.height)
                     ui.echart(options_of(panel)).style(f"height: {height}px")
-    ui.label(chart.caption).classes("hint")
+    hint(chart.caption)

@@ -21,8 +21,10 @@ from permeation_fe.errors import CaseError
 from permeation_fe.records.record import Record
 from permeation_fe.results.wording import usual_unit
 
+PREFACTOR = "2.0e-7 m2/s"  # of the diffusivity in iron
+
 _IRON = {
-    "diffusivity": {"prefactor": "2e-7 m2/s", "energy": "6.7 kJ/mol"},
+    "diffusivity": {"prefactor": PREFACTOR, "energy": "6.7 kJ/mol"},
     "lattice_density": "8.46e28 m-3",
 }
 _LEVEL = {"fit": ["0.001 mol/m3", "30 mol/m3"]}  # from a mild corrosion to a poisoned cell

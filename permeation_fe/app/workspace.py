@@ -39,6 +39,11 @@ class Test:
     starts_given: bool = True
 
     @property
+    def is_iron(self) -> bool:
+        """Whether its lattice is still the one that a starter assumes."""
+        return text_at(self.draft, "material", "diffusivity", "prefactor") == starters.PREFACTOR
+
+    @property
     def record(self) -> str:
         return text_at(self.draft, "measurement", "file")
 

@@ -1,0 +1,50 @@
+"""Small parts of the page that recur. Their looks are in page.css."""
+
+from collections.abc import Callable, Sequence
+
+from nicegui import ui
+
+Action = Callable[[], object]
+
+
+class Lines:
+    """Lines of text that change. A screen reader hears them, according to their `role`."""
+
+    def __init__(self, role: str = "status") -> None:
+        self._place, self._shown = ui.element().props(f"role={role}"), list[str]()
+
+    def show(self, lines: Sequence[str], kind: str = "hint") -> None:
+        if self._shown != [*lines]:
+            self._shown = [*lines]
+            with self._place.clear():
+                show_lines(lines, kind)
+
+
+def show_lines(lines: Sequence[str], kind: str = "") -> None:
+    for line in lines:
+        ui.label(line).classes(kind)
+
+
+def heading(text: str, level: int = 2) -> None:
+    ui.label(text).props(f"role=heading aria-level={level}").classes(f"level-{level}")
+
+
+def hint(text: str = "") -> ui.label:
+    return ui.label(text).classes("hint")
+
+
+def button(words: str, action: Action | None = None, icon: str | None = None) -> ui.button:
+    return ui.button(words, icon=icon, on_click=action).props(
+        "no-caps outline dense padding='xs sm'"
+    )
+
+
+def icon_button(icon: str, name: str, action: Action) -> ui.button:
+    """It has a `name` for the pointer and for a screen reader."""
+    found = ui.button(icon=icon, on_click=action).props("flat dense round size=sm")
+    found.props["aria-label"] = found.props["title"] = name
+    return found
+
+
+def remover(what: str, action: Action) -> None:
+    icon_button("close", f"remove {what}", action).props("size=xs color=grey-7")

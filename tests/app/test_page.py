@@ -1,0 +1,183 @@
+"""The page, as a user meets it in Chromium."""
+
+import json
+import subprocess
+import tomllib
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from app_driver import PROGRAM, User, server
+from playwright.sync_api import expect
+
+import permeation_fe as pf
+from permeation_fe import examples
+
+CASES = Path(__file__).parents[1] / "cases"
+ONE_TRAP = CASES / "fit" / "one_trap"
+SPECIMEN = {"temperature": "293 K", "specimen.thickness": "1 mm", "specimen.area": "1 cm2"}
+FIT_TIME = 240_000  # ms
+
+
+def with_its_case(user):
+    user.drop(ONE_TRAP.with_suffix(".csv"), ONE_TRAP.with_suffix(".toml"))
+    return user.curve()
+
+
+def test_from_a_dropped_record_to_the_numbers_of_the_command_line(user, tmp_path):
+    user.drop(ONE_TRAP.with_suffix(".csv"))
+    user.sees("Current: column 2 'Current (uA)', in uA.")
+    expect(user.entry("specimen.thickness")).to_contain_text("give this a value")
+    user.fill(SPECIMEN)
+    user.sees("is steeper than Fick's curve")
+    for stage, time in ((2, "1200"), (3, "4800")):
+        user.page.get_by_label(f"stage {stage} starts (s)").fill(time)
+        user.page.keyboard.press("Enter")
+        expect(user.field(f"three_stage.durations.{stage - 1}")).to_have_value(
+            ("1200 s", "3600 s")[stage - 2]
+        )
+    user.press("Fit")
+    user.sees("Download the fit, with its cases and data", FIT_TIME)
+    user.sees("The data fix 5 of 5 unknowns")
+    zipfile.ZipFile(
+        user.download("Download the fit, with its cases and data", tmp_path)
+    ).extractall(tmp_path)
+    assert "Fit of one_trap" in user.download("Download the report", tmp_path).read_text("utf-8")
+    user.page.get_by_role("tab", name="Next test").click()
+    assert pf.load_case(user.download("Download the next test's case", tmp_path))
+
+    command = [PROGRAM, "fit", "one_trap.toml", "--out", "typed", "--no-plots"]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    shown, typed = (
+        json.loads((tmp_path / name / "fit.json").read_bytes()) for name in ("fit", "typed")
+    )
+    assert shown["parameters"] == typed["parameters"]
+    energy = shown["parameters"]["material.traps.trap.binding_energy"]["value"]
+    assert energy == pytest.approx(42e3, rel=0.01)
+
+    user.page.reload()
+    user.sees("The data fix 5 of 5 unknowns")
+    expect(user.field("material.traps.trap.binding_energy")).to_have_value(
+        f"{energy / 1e3:.5g} kJ/mol"
+    )
+    user.fill({"specimen.thickness": "2 mm"})
+    user.sees("The case has changed since this fit")
+
+
+def test_the_model_follows_a_slider_that_the_keyboard_moves(user):
+    before = with_its_case(user)
+    user.entry("specimen.area").get_by_role("slider").locator("[tabindex='0']").first.focus()
+    user.page.keyboard.press("PageUp")
+    expect(user.field("specimen.area")).to_have_value("1.259 cm2")
+    after = np.array(user.curve(unlike=before))
+    assert np.ptp(after[:, 1]) / np.ptp(np.array(before)[:, 1]) == pytest.approx(1.259, rel=1e-3)
+
+    user.page.get_by_role("tab", name="Traps filling").click()
+    user.sees("Stage 1, at")
+    user.page.locator(".time [tabindex='0']").first.focus()
+    for _ in range(15):
+        user.page.keyboard.press("PageUp")
+    user.sees("Stage 3, at 6000 s")
+
+
+def test_a_start_is_picked_on_the_plot(user):
+    with_its_case(user)
+    user.press("pick the start of stage 2 on the plot")
+    user.sees("Click on the plot")
+    plot = user.page.locator(".curve .nicegui-echart")
+    x, y = plot.evaluate("plot => getElement(plot).chart.convertToPixel('grid', [2000, 20])")
+    plot.click(position={"x": x, "y": y})
+    expect(user.field("three_stage.durations.1")).not_to_have_value("1200 s")
+    assert float(user.field("three_stage.durations.1").input_value().split()[0]) == pytest.approx(
+        2000, abs=15
+    )
+
+
+def test_a_fault_shows_beside_its_field_and_a_trap_can_be_added(user, tmp_path):
+    with_its_case(user)
+    user.fill({"specimen.thickness": "1 kg"})
+    expect(user.entry("specimen.thickness")).to_contain_text("kg")
+    user.fill({"specimen.thickness": "1 mm"})
+    user.press("Add a trap")
+    expect(user.field("material.traps.2.name")).to_be_focused()
+    user.fill(
+        {"material.traps.2.binding_energy": "30 kJ/mol", "material.traps.2.density": "1e24 m-3"}
+    )
+    user.entry("material.traps.2.density").get_by_role("checkbox").click()
+    expect(user.entry("material.traps.2.density").get_by_label("to", exact=True)).to_have_value(
+        "1e26 m-3"
+    )
+    trap = tomllib.loads(user.download("Download the case", tmp_path).read_text())["material"][
+        "traps"
+    ][1]
+    assert trap == {"binding_energy": "30 kJ/mol", "density": {"fit": ["1e22 m-3", "1e26 m-3"]}}
+
+
+def test_each_example_is_drawn(user):
+    for name in examples.names():
+        user.press("Start from an example")
+        user.page.get_by_text(examples.describe(name)).click()
+        user.page.get_by_role("button", name=name, exact=True).wait_for()
+        expect(user.page.locator(".curve canvas")).to_be_visible()
+        expect(user.page.locator(".fault:not(:empty)")).to_have_count(0)
+
+
+def test_spectra_are_evaluated_and_modelled_together(user):
+    files = [
+        CASES / "lab" / f"spectrum_{rate}.{kind}" for rate in (5, 20) for kind in ("toml", "csv")
+    ]
+    user.drop(*files)
+    user.sees("These tests share their material")
+    user.sees("The first spectrum peaks at 407")
+    temperatures = np.array(user.curve())[:, 0]
+    assert temperatures[[0, -1]] == pytest.approx([296, 898], abs=3)
+    user.fill({"material.lattice_density": "5e28 m-3"})
+    user.press("spectrum_20")
+    expect(user.field("desorption.rate")).to_have_value("20 K/min")
+    expect(user.field("material.lattice_density")).to_have_value("5e28 m-3")
+
+
+def test_a_bad_file_says_what_it_needs_and_names_stay_text(user, tmp_path):
+    name = "&lt;b onmouseover=x {b} $x$.csv"
+    rows = ONE_TRAP.with_suffix(".csv").read_text().splitlines()[1:]
+    (tmp_path / name).write_text("\n".join(rows))
+    (tmp_path / "broken.toml").write_text('title = "<img src=x onerror=alert(1)>')
+    user.drop(tmp_path / name, tmp_path / "broken.toml")
+    user.sees('broken.toml: line 1: title = "<img src=x')
+    user.sees(f"{name}: ")
+    assert "permeation-fe-" not in user.page.inner_text("body")  # the server's folder
+    user.fill({"measurement.time_unit": "s", "measurement.signal_unit": "uA"})
+    assert len(user.curve("measured")) == 2000
+    assert not user.page.locator("img").count()
+
+
+def test_a_stopped_fit_keeps_its_best_values(user):
+    user.drop(
+        *(CASES / "lab" / f"spectrum_{rate}.{kind}" for rate in (5, 20) for kind in ("toml", "csv"))
+    )
+    user.curve()
+    user.press("Fit")
+    user.sees("trying 2 traps", FIT_TIME)
+    user.press("Stop")
+    user.sees("The fit was interrupted. These values are the best so far", FIT_TIME)
+    expect(user.page.get_by_role("button", name="Fit", exact=True)).to_be_visible()
+
+
+def test_a_new_tab_has_its_own_work_and_a_copied_tab_shares_it(user, address):
+    with_its_case(user)
+    other, copy = (User(user.page.context, url) for url in (address, user.page.url))
+    other.sees("Go back to one_trap")
+    other.drop(CASES / "lab" / "pressure_rise.csv")
+    other.sees("The pressure rises after a time lag")
+    copy.fill({"specimen.thickness": "3 mm"})
+    expect(user.field("specimen.thickness")).to_have_value("3 mm")
+    expect(other.field("specimen.thickness")).to_have_value("")
+    assert not other.complaints + copy.complaints
+
+
+def test_the_command_takes_a_case_with_the_files_that_it_names(browser, tmp_path):
+    case = CASES / "fit" / "two_traps_1.toml"
+    with server(case, errors=tmp_path / "errors") as address, browser.new_context() as context:
+        user = User(context, address)
+        assert user.curve() and user.curve("measured") and not user.complaints

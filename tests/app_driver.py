@@ -72,6 +72,9 @@ class User:
     def field(self, key):
         return self.entry(key).locator("input").first
 
+    def slider(self, name):
+        return self.page.get_by_role("slider", name=name, exact=True)
+
     def fill(self, values):
         for key, text in values.items():
             self.field(key).fill(text)

@@ -9,6 +9,7 @@ from typing import Any
 from permeation_fe.analysis.analyse import analyse
 from permeation_fe.analysis.spectra import is_spectrum
 from permeation_fe.app.draft import Draft, Entry, by_key, dropped, to_typed
+from permeation_fe.app.starters import starter
 from permeation_fe.case import CaseFile, units
 from permeation_fe.case.faults import Faults
 from permeation_fe.case.keys import MEASUREMENT
@@ -99,7 +100,9 @@ def model_of(draft: Draft, folder: Path, record_alone: bool) -> Shown:
     record = None
     try:
         record = record_of(typed := to_typed(draft, False), folder)
-        if record_alone:
+        if record_alone:  # it has had no starter, for the reason that this tells
+            if record:
+                starter(record)
             return Shown(record)
         if blanks := [key for key, (node, _) in by_key(draft).items() if _is_wanted(key, node)]:
             raise CaseError("\n".join(f"{key}: give this a value, or remove it" for key in blanks))
@@ -131,7 +134,7 @@ def _is_wanted(key: str, node: object) -> bool:
 def data_of(draft: Draft, folder: Path) -> bytes | None:
     """The record as CSV in SI."""
     record = record_of(to_typed(draft, False), folder)
-    return record and "".join(record.csv()).encode()
+    return "".join(record.csv()).encode() if record else None
 
 
 def film_of(draft: Draft, folder: Path) -> tuple[list[Frame], bool]:
@@ -170,5 +173,5 @@ def _analysed(records: tuple[Record, ...], **options: Any) -> object:
 
 def _face(typed: Typed, side: str) -> Typed:
     """That of stage 1."""
-    face = next(iter(typed.get("stages", ())), {}).get(side)
+    face = (typed.get("stages") or [{}])[0].get(side)
     return face if isinstance(face, Mapping) else {}

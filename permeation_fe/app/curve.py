@@ -54,7 +54,7 @@ class Curve:
         else:
             self._replace(options)
         self._frame.visible = panel is not None
-        self._record, self._label = None, panel and panel.y.label
+        self._record, self._label = None, panel.y.label if panel else None
 
     def show_record(self, record: Record) -> None:
         if record is self._record:

@@ -23,7 +23,7 @@ from permeation_fe.errors import CaseError
 
 @dataclass(eq=False)
 class Entry:
-    """The `text` of a field. An unknown has the texts of its `bounds` too, and `text` is a guess."""
+    """The `text` of a field. An unknown has `bounds` too, and its `text` is a guess."""
 
     text: str = ""
     bounds: list[str] | None = None

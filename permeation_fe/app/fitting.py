@@ -26,7 +26,7 @@ class Fitting:
         self._start = ui.button("Fit", on_click=self._begin).props(
             "no-caps unelevated padding='xs xl'"
         )
-        self._stop = ui.button("Stop", on_click=lambda: space.job and space.job.stop())
+        self._stop = ui.button("Stop", on_click=space.stop)
         self._stop.props("no-caps outline")
         self._bar = ui.linear_progress(show_value=False, size="8px").props("instant-feedback")
         self._doing = ui.label().props("role=status").classes("hint")

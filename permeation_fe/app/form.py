@@ -166,8 +166,9 @@ class Form:
             pairs = zip(("from", "to"), entry.bounds or ("", ""), strict=True)
             boxes = [ui.input(name, value=text).props("dense stack-label") for name, text in pairs]
         row.visible = bool(entry.bounds)
-        for control in (tick, *boxes):
-            control.on_value_change(changed)
+        tick.on_value_change(changed)
+        for box in boxes:
+            box.on_value_change(changed)
 
     def _choose(self, entry: Entry, choice: str) -> None:
         """A specimen of another shape has other keys."""

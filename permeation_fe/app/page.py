@@ -104,7 +104,8 @@ class Page:
         with self._fields.clear():
             if test and test.is_iron:
                 widgets.hint("The lattice is that of pure iron. For another metal, change it.")
-            self._form = test and Form(test.draft, self._moved, self._changed, self._reshaped)
+            changes = self._moved, self._changed, self._reshaped
+            self._form = Form(test.draft, *changes) if test else None
         self._follow_now()
         self._follow_later()
 
@@ -165,7 +166,7 @@ class Page:
         space, test, form = self._space, self._space.current, self._form
         if test is None or form is None:
             return self._sources.reading.show([])
-        shown = await self._attempt(answers.model_of, test.draft, space.files, test.fresh)
+        shown = await self._attempt(answers.model_of, space.drawn(test), space.files, test.fresh)
         if form is not self._form or isinstance(shown, str):
             return None
         if record := shown.record:
@@ -183,9 +184,9 @@ class Page:
         return self._status.show(elsewhere or shown.notes, "fault" if faults else "")
 
     async def _show_film(self) -> None:
-        test = self._space.current
-        found = test and await self._attempt(answers.film_of, test.draft, self._space.files)
-        self._film.show(*(found if isinstance(found, tuple) else ((), False)))
+        if test := self._space.current:
+            found = await self._attempt(answers.film_of, self._space.drawn(test), self._space.files)
+            self._film.show(*(found if isinstance(found, tuple) else ((), False)))
 
     async def _evaluate(self) -> None:
         space, test = self._space, self._space.current

@@ -11,7 +11,7 @@ PLAIN = re.compile(r"[-+]?[0-9]{1,18}(\.[0-9]*)?([eE][-+]?[0-9]{1,2})?")
 
 _DECADES = 2  # either way
 _DEGREES = 50.0
-# Lags go as the exponential of an energy and as the square of a length, and times are roughly known.
+# Either way too. A lag is steep in an energy and in a length, and a time is roughly known.
 _SHARES = {units.ENERGY: 0.7, units.LENGTH: 0.7, units.TIME: 0.5}
 _COUNTS = ["1", "4"]
 

@@ -43,6 +43,10 @@ def serve(
                 spaces[name].open(first)
             return name
 
+        def stop_fits() -> None:
+            for space in spaces.values():
+                space.stop()
+
         spaces.pop(new_space())  # so that a fault of the file is told here
         simulate(three_stage(K=1e6, N=1e-3, theta0=1e-4, eta=0.1), engine="compiled")  # to load it
         token, (bound, port, *_) = secrets.token_urlsafe(24), listener.getsockname()
@@ -55,8 +59,8 @@ def serve(
         app.on_startup(lambda: announce(address))
         if browser:
             app.on_startup(lambda: webbrowser.open(address))
-        app.on_shutdown(lambda: [space.job.stop() for space in spaces.values() if space.job])
-        # uvicorn passes each signal on once it has shut down, and the folder is still to be removed.
+        app.on_shutdown(stop_fits)
+        # uvicorn passes a signal on once it has shut down, with the folder still to be removed.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         config = uvicorn.Config(guard, log_level="warning", timeout_graceful_shutdown=2)
         with suppress(KeyboardInterrupt):

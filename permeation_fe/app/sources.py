@@ -16,7 +16,7 @@ from permeation_fe.errors import CaseError
 
 
 class Sources:
-    """`others` are the workspaces of other tabs, by name. It tells when the tests have `changed`."""
+    """`others` are the workspaces of other tabs, by name. It tells when tests have `changed`."""
 
     def __init__(
         self, space: Workspace, others: Mapping[str, Workspace], changed: Callable[[], object]

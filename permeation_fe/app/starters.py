@@ -33,14 +33,20 @@ _ANY_THICKNESS = 1e-3  # m: no time of a transient depends on it
 
 def starter(record: Record) -> Draft:
     """Iron with a trap, in the test that the record seems to be of."""
-    if is_spectrum(record) and len(record.temperature):
-        return from_typed(_spectrum(record), Path())
-    if record.unit == units.PRESSURE.si:
-        return from_typed(_gas_rig(record), Path())
+    if not (len(record.time) or is_spectrum(record)):
+        raise CaseError(
+            f"{record.source}: a {record.quantity} needs times. Give the time's column."
+        )
     transients: Sequence[Transient] = ()
-    with suppress(CaseError):  # the evaluation tells why
-        transients = analyse_transients(record, _ANY_THICKNESS, None, []).transients
-    draft: Draft = from_typed(_permeation(record, transients), Path())
+    if is_spectrum(record) and len(record.temperature):
+        case = _spectrum(record)
+    elif record.unit == units.PRESSURE.si:
+        case = _gas_rig(record)
+    else:
+        with suppress(CaseError):  # the evaluation tells why
+            transients = analyse_transients(record, _ANY_THICKNESS, None, []).transients
+        case = _permeation(record, transients)
+    draft: Draft = from_typed(case, Path())
     if transients:
         set_starts(draft, [float(f"{transient.start:.4g}") for transient in transients], record)
     return draft

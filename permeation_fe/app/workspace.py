@@ -17,7 +17,7 @@ from permeation_fe import examples
 from permeation_fe.app import answers, ranges, starters
 from permeation_fe.app.draft import Draft, Entry, by_key, file_name, from_typed, text_at, to_typed
 from permeation_fe.app.job import Job
-from permeation_fe.case import CaseFile
+from permeation_fe.case import CaseFile, to_table
 from permeation_fe.case.model import MATERIAL
 from permeation_fe.case.syntax import read_table, refuse_later_format
 from permeation_fe.case.values import File
@@ -25,7 +25,6 @@ from permeation_fe.errors import CaseError
 from permeation_fe.fitting.preparing import names_of
 from permeation_fe.fitting.result import Fit
 
-_SHARED = ("material", "materials")
 _READER_KEYS = ("time_unit", "temperature_unit", "signal_unit", "time_column", "signal_column")
 
 
@@ -50,13 +49,16 @@ class Test:
 
 @dataclass(eq=False)
 class Workspace:
-    """The `tests` share their material. `revision` counts the changes, for each page that is open."""
+    """The `tests` share their material. `revision` counts the changes, for any open page."""
 
     folder: Path
     tests: list[Test] = field(default_factory=list)
     current: Test | None = None
     job: Job | None = None
     revision: int = 0
+    _found: tuple[Any, Draft] | None = (
+        None  # the materials as they were fitted, and as they came out
+    )
 
     @property
     def files(self) -> Path:
@@ -73,7 +75,7 @@ class Workspace:
         paths = [path]
         if _is_case(path.name):
             file = CaseFile.read(path)
-            file.mapped(lambda _, value, spec: isinstance(spec, File) and paths.append(value))
+            file.mapped(lambda _, value, spec: paths.extend([value] * isinstance(spec, File)))
             paths += [path.parent / name for name in file.files.values()]
         elif not path.is_file():
             raise CaseError(f"{path}: no such file. Check the name and the folder.")
@@ -107,14 +109,16 @@ class Workspace:
         """Give a fresh test its starter, if its record can be read by now."""
         if not test.fresh:
             return False
-        measurement = test.draft["measurement"]
+        measurement = test.draft.get("measurement", {})
         try:
             record = answers.record_of(to_typed(test.draft, False), self.files)
+            if record is None:
+                return False
+            draft = starters.starter(record)
         except CaseError:
             measurement |= {key: measurement.get(key, Entry()) for key in _READER_KEYS}
             return False
-        assert record is not None
-        test.draft, test.fresh, test.starts_given = starters.starter(record), False, False
+        test.draft, test.fresh, test.starts_given = draft, False, False
         given = {key: entry for key, entry in measurement.items() if entry.text}
         test.draft["measurement"] = given | test.draft.get("measurement", {})
         for other in self.tests:
@@ -151,6 +155,11 @@ class Workspace:
         self.job = Job(folder, cases)
         return self.job
 
+    def stop(self) -> None:
+        """Stop any fit."""
+        if self.job:
+            self.job.stop()
+
     def adopt(self, fit: Fit) -> None:
         """Let the best values be the guesses."""
         for test in self.tests:
@@ -158,6 +167,15 @@ class Workspace:
                 found = fit.parameters.get(f"{test.name}.{key}") or fit.parameters.get(key)
                 if found and isinstance(node, Entry) and node.bounds:
                     node.text = ranges.in_unit_of(spec, node.text, found.value, found.unit)
+            if test.name in fit.cases and any(key.endswith(".count") for key in by_key(test.draft)):
+                best = _materials(to_table(fit.cases[test.name]))
+                self._found = _typed_materials(test.draft), from_typed(best, self.files)
+
+    def drawn(self, test: Test) -> Draft:
+        """Its draft, with each trap that a count has found, until the material is changed."""
+        if self._found and self._found[0] == _typed_materials(test.draft):
+            return test.draft | self._found[1]
+        return test.draft
 
     def archive(self) -> bytes:
         """A zip of the last fit: its cases and records, and the folders that came of them."""
@@ -210,7 +228,7 @@ class Workspace:
         self.current = test
 
     def _share_material(self, source: Test) -> None:
-        shared = {key: source.draft[key] for key in _SHARED if key in source.draft}
+        shared = _materials(source.draft)
         for test in self.tests:
             if not test.fresh:
                 test.draft |= {key: node for key, node in shared.items() if key in test.draft}
@@ -220,6 +238,15 @@ class Workspace:
         return {
             file_name(node.text) for node, spec in nodes if isinstance(spec, File) and node.text
         }
+
+
+def _materials(case: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: case[key] for key in ("material", "materials") if key in case}
+
+
+def _typed_materials(draft: Draft) -> list[tuple[str, str]]:
+    nodes = by_key(_materials(draft)).items()
+    return [(key, node.text) for key, (node, _) in nodes if isinstance(node, Entry)]
 
 
 def _is_case(name: str) -> bool:

@@ -1,5 +1,6 @@
 """A case's model over its record, before any fit, and quickly enough to follow a slider."""
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -13,7 +14,7 @@ from permeation_fe.fitting.gauge import unit_size
 from permeation_fe.fitting.preparing import Inputs
 from permeation_fe.fitting.stand_in import stand_in_for
 from permeation_fe.fitting.timeline import temperatures_at
-from permeation_fe.fitting.trap_groups import expanded, groups_of
+from permeation_fe.fitting.trap_groups import expanded
 from permeation_fe.fitting.unknowns import Model, models_of
 from permeation_fe.records.record import Record
 
@@ -35,9 +36,8 @@ class Preview:
 
 
 def guessed(file: CaseFile) -> CaseFile:
-    """With each unknown in the middle of its bounds, and each count at its fewest, but one."""
-    counts = {group.key: max(group.low, min(group.high, 1)) for group in groups_of({"": file})}
-    file = expanded(file, counts)
+    """With each unknown in the middle of its bounds, and one trap for each that has a count."""
+    file = expanded(file, defaultdict(lambda: 1))
     if not file.unknowns:
         return file
     (model,) = models_of({"": file})

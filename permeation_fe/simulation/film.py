@@ -16,7 +16,7 @@ _MOST_FRAMES = 2000
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """The `profile` at a `time` from the start of the run, in the `stage` with this number from 1."""
+    """The `profile` at a `time` from the start of the run, in a `stage` counted from 1."""
 
     time: float
     stage: int

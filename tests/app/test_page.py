@@ -67,7 +67,7 @@ def test_from_a_dropped_record_to_the_numbers_of_the_command_line(user, tmp_path
 
 def test_the_model_follows_a_slider_that_the_keyboard_moves(user):
     before = with_its_case(user)
-    user.entry("specimen.area").get_by_role("slider").locator("[tabindex='0']").first.focus()
+    user.slider("specimen.area").focus()
     user.page.keyboard.press("PageUp")
     expect(user.field("specimen.area")).to_have_value("1.259 cm2")
     after = np.array(user.curve(unlike=before))
@@ -75,7 +75,7 @@ def test_the_model_follows_a_slider_that_the_keyboard_moves(user):
 
     user.page.get_by_role("tab", name="Traps filling").click()
     user.sees("Stage 1, at")
-    user.page.locator(".time [tabindex='0']").first.focus()
+    user.slider("time").focus()
     for _ in range(15):
         user.page.keyboard.press("PageUp")
     user.sees("Stage 3, at 6000 s")

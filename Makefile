@@ -40,6 +40,7 @@ lint: install ## Check the style, the types, the order of imports, the scripts a
 docs: install ## Build the manual, into site/
 	$(BIN)/python -m mkdocs build --strict
 	@! grep -l '```' site/*.html  # a code block that was not understood
+	@! grep -lE 'arithmatex|(src|rel="stylesheet" href)="(https?:)?//' site/*.html  # not typeset, or fetched
 
 bench: install ## Time both engines beside the baseline
 	$(BIN)/python benchmarks/speed.py

@@ -10,7 +10,28 @@ theme:
 extra_css:
   - tables.css
 
+hooks:
+  - scripts/manual.py
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: null
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            show_labels: false
+            separate_signature: true
+            merge_init_into_class: true
+
 markdown_extensions:
+  - md_in_html
+  - pymdownx.arithmatex: { generic: true } # scripts/manual.py typesets what it marks
   - pymdownx.superfences # for the file names on code blocks
   - toc:
       permalink: true
@@ -24,9 +45,12 @@ nav:
   - index.md
   - Start:
       - install.md
+      - app.md
       - first-run.md
+      - gallery.md
       - specimen.md
       - materials.md
+      - other-codes.md
   - Simulate:
       - heating.md
       - rigs.md
@@ -45,6 +69,7 @@ nav:
       - case-file.md
       - results.md
       - python.md
+      - reference.md
   - Background:
       - method.md
       - verification.md

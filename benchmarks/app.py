@@ -24,7 +24,8 @@ STOPWATCH = """name => {
     const setOption = Object.getPrototypeOf(chart).setOption;
     window.lap = new Promise(done => {
         let started;
-        addEventListener("keydown", event => started = event.timeStamp, { once: true, capture: true });
+        const start = event => started = event.timeStamp;
+        addEventListener("keydown", start, { once: true, capture: true });
         chart.setOption = function (option) {
             setOption.apply(this, arguments);
             if (started && option.series[0].name == name && option.series[0].data)

@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import subprocess
 import sys
 import textwrap
@@ -75,3 +76,10 @@ def test_a_failing_line_fails_its_page(block, tmp_path):
     page = tmp_path / "page.md"
     page.write_text(f"```{block}\n```\n")
     assert run(page, tmp_path).returncode == 1
+
+
+def test_the_tables_of_keys_are_those_of_their_declarations():
+    script = runpy.run_path(str(ROOT / "scripts" / "key_tables.py"))
+    page = script["PAGE"].read_text("utf-8")
+    assert page == script["up_to_date"](page), "run scripts/key_tables.py"
+    assert page != script["up_to_date"](page.replace("| `eta` |", "| `beta` |"))

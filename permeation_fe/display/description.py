@@ -1,8 +1,8 @@
 """What a result says of itself, as plain data. All text is shown as it is given."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from permeation_fe.display.charts import Chart, Panel
@@ -75,3 +75,21 @@ def shown(value: Cell, digits: int = 5) -> str:
 
 def with_unit(value: float | None, unit: str, digits: int = 5) -> str:
     return f"{shown(value, digits)} {unit}"
+
+
+def digits_for(tolerance: float) -> int:
+    """The significant digits of a figure, of which only the last is in doubt."""
+    return math.floor(1e-9 - math.log10(tolerance)) + 1
+
+
+def rounded(table: Table, tolerance: float, columns: Collection[str]) -> Table:
+    """With the figures under some headings cut to the digits that a tolerance supports."""
+    digits = digits_for(tolerance)
+    rows = [
+        [
+            float(f"{cell:.{digits}g}") if isinstance(cell, float) and name in columns else cell
+            for name, cell in zip(table.header, row, strict=True)
+        ]
+        for row in table.rows
+    ]
+    return replace(table, rows=rows)

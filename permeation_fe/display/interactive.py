@@ -6,6 +6,7 @@ import numpy as np
 
 from permeation_fe.display import charts
 from permeation_fe.display.charts import Area, Axis, Line, Look, Panel, Rule, Spans, Values
+from permeation_fe.display.typesetting import with_powers
 
 Options = dict[str, Any]
 
@@ -47,7 +48,7 @@ def _axis(axis: Axis, gap: int) -> Options:
     found: Options = {
         "type": "log" if axis.log else "value",
         "scale": True,
-        "name": axis.label,
+        "name": with_powers(axis.label),
         "nameLocation": "middle",
         "nameGap": gap,
         "axisLine": {"onZero": False},

@@ -14,6 +14,7 @@ from matplotlib.tri import Triangulation
 from permeation_fe.display import charts
 from permeation_fe.display.charts import Axis, Field, Layer, Panel, Solid, tick_label
 from permeation_fe.display.style import LABEL_SIZE, TICK_SIZE, guarded, line_keywords, open_frame
+from permeation_fe.display.typesetting import with_powers
 
 MOST_STEPS = 7  # between the ticks of an axis
 # A triangle blends its corners' colours. Cividis is nearly straight, so the blend stays on it.
@@ -66,7 +67,7 @@ def round_ticks(steps: int) -> MaxNLocator:
 
 
 def _label_axis(drawn: matplotlib.axis.Axis, axis: Axis, tex: bool) -> None:
-    drawn.set_label_text(guarded(axis.label, tex), fontsize=LABEL_SIZE)
+    drawn.set_label_text(guarded(with_powers(axis.label), tex), fontsize=LABEL_SIZE)
     low, high = drawn.get_view_interval()
     drawn.set_minor_locator(NullLocator())
     if axis.ticks is not None:

@@ -8,9 +8,10 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from permeation_fe.display.charts import Area, Line, Look, Panel, Spans, thinned
+from permeation_fe.display.charts import Area, Family, Layer, Line, Look, Panel, Spans, thinned
 from permeation_fe.display.description import Details, Summary
 from permeation_fe.display.text import table_html
+from permeation_fe.display.typesetting import with_powers
 from permeation_fe.version import __version__
 
 _MOST_POINTS = 20_000  # of a curve, so that a drag is redrawn at once
@@ -41,15 +42,30 @@ def _whole_numbers(html: str) -> str:
 
 
 def _zoom_data(panel: Panel) -> dict[str, Any]:
-    """What zoom.js draws of a panel: its lines, whose x must rise, and its spans."""
+    """What zoom.js draws of a panel: its lines, whose x must rise, and its spans.
+
+    Along a logarithmic axis it is given the logarithms.
+    """
     lines, spans = [], []
     for layer in panel.layers:
-        if isinstance(layer, Area):
-            layer = Line(layer.x, layer.y, Look(layer.colour), layer.label)
-        if isinstance(layer, Line) and layer.look.dash:
-            x, y = thinned(np.asarray(layer.x), np.asarray(layer.y), _MOST_POINTS)
-            curve = {"x": x.tolist(), "y": [float(f"{value:.7g}") for value in y]}
-            lines.append({"name": layer.label, "colour": layer.look.colour, **curve})
-        elif isinstance(layer, Spans):
+        if isinstance(layer, Spans):
             spans += [{"name": name, "range": ends} for name, ends in layer.ranges.items()]
-    return {"xLabel": panel.x.label, "yLabel": panel.y.label, "lines": lines, "spans": spans}
+        for line in _lines_of(layer):
+            with np.errstate(all="ignore"):
+                x, y = (
+                    np.log10(v) if a.log else np.asarray(v)
+                    for v, a in ((line.x, panel.x), (line.y, panel.y))
+                )
+            x, y = thinned(x, y, _MOST_POINTS)
+            curve = {"x": x.tolist(), "y": [float(f"{value:.7g}") for value in y]}
+            lines.append({"name": line.label, "colour": line.look.colour, **curve})
+    labels = {"xLabel": with_powers(panel.x.label), "yLabel": with_powers(panel.y.label)}
+    return labels | {"xLog": panel.x.log, "yLog": panel.y.log, "lines": lines, "spans": spans}
+
+
+def _lines_of(layer: Layer) -> list[Line]:
+    if isinstance(layer, Family):
+        return [Line(x, y) for x, y in layer.curves]
+    if isinstance(layer, Area):
+        return [Line(layer.x, layer.y, Look(layer.colour), layer.label)]
+    return [layer] if isinstance(layer, Line) and layer.look.dash else []

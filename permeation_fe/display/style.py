@@ -12,6 +12,7 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
 from permeation_fe.display.charts import MARKERS, Look
+from permeation_fe.display.typesetting import with_subscript
 
 TITLE_SIZE, LABEL_SIZE, TICK_SIZE = 11, 9, 8  # of text, in points
 _MARKER_CODES = dict(zip(MARKERS, "os^Dvp+", strict=True))
@@ -45,11 +46,11 @@ def missing_glyphs_allowed() -> Iterator[None]:
 
 
 def guarded(text: str, tex: bool) -> str:
-    """Text that matplotlib will draw as it was typed, unless it is meant as `tex`."""
+    """Text that matplotlib will draw as it was typed, but for a lag's symbol, or as `tex`."""
     if tex:
         return text
     # A legend drops a label that starts with an underscore.
-    return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
+    return ("\u200b" if text.startswith("_") else "") + with_subscript(text.replace("$", r"\$"))
 
 
 def open_frame(axes: Axes) -> None:

@@ -11,6 +11,8 @@ from permeation_fe.display.description import (
     Presentation,
     Summary,
     Table,
+    digits_for,
+    rounded,
     shown,
     with_unit,
 )
@@ -104,7 +106,8 @@ def _tables(result: Result, brief: bool) -> list[Table]:
         return [stage_table(result, brief=brief), *flows]
     tables = [stage_table(result, brief=brief)] if shows_permeation(result) else []
     released = release.table(result, _numbered(result, brief))
-    return [*tables, released, *release.peak_tables(result), *flows]
+    tables += [released, *release.peak_tables(result), *flows]
+    return [rounded(table, result.tolerance, {*table.header} - {"duration"}) for table in tables]
 
 
 def _flow_table(result: Result, brief: bool) -> Table:
@@ -173,23 +176,24 @@ def _sentence(result: Result) -> str:
     parts = (_of_lags(result), release.sentence(result), release.pressures(result))
     return " ".join(filter(None, parts)) or (
         f"After {with_unit(result.time[-1], unit['time'])} the exit flux is "
-        f"{with_unit(result.exit_flux[-1], unit['flux'])}. No stage has a time lag."
+        f"{with_unit(result.exit_flux[-1], unit['flux'], digits_for(result.tolerance))}. No stage has a time lag."
     )
 
 
 def _of_lags(result: Result) -> str:
-    unit = units(result.case)
+    unit, digits = units(result.case), digits_for(result.tolerance)
     lags = [(n, s) for n, s in enumerate(result.stages, 1) if s.t_lag is not None]
     if not lags:
         return ""
     times = (
-        f"{with_unit(s.t_lag, unit['time'])} in stage {n}" for n, s in lags[:1] + lags[1:][-1:]
+        f"{with_unit(s.t_lag, unit['time'], digits)} in stage {n}"
+        for n, s in lags[:1] + lags[1:][-1:]
     )
     number, first = lags[0]
     text = f"The time lag is {' and '.join(times)}. Stage {number} has a steady flux of "
-    text += with_unit(first.steady_flux, unit["flux"])
+    text += with_unit(first.steady_flux, unit["flux"], digits)
     if first.effective_diffusivity is not None:
-        diffusivity = with_unit(first.effective_diffusivity, unit["diffusivity"])
+        diffusivity = with_unit(first.effective_diffusivity, unit["diffusivity"], digits)
         text += f" and an effective diffusivity of {diffusivity}"
     return text + "."
 
@@ -209,7 +213,9 @@ def _highest(result: Result) -> list[str]:
     scale, unit = prefixed_unit(result.case, "length", float(abs(points).max()))
     point = ", ".join(shown(round(each / scale, 9), 4) for each in place)
     where = f"a depth of {point}" if len(place) == 1 else f"({point})"
-    most = with_unit(result.max_concentration, units(result.case)["concentration"])
+    most = with_unit(
+        result.max_concentration, units(result.case)["concentration"], digits_for(result.tolerance)
+    )
     return [f"The lattice concentration is highest, {most}, at {where} {unit}."]
 
 

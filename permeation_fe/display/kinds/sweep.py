@@ -11,7 +11,16 @@ from permeation_fe.case.faults import suggestion
 from permeation_fe.case.specimens import MeshFile
 from permeation_fe.display import charts
 from permeation_fe.display.charts import Axis, Chart, Layer, Legend, Line, Look, Panel, shortened
-from permeation_fe.display.description import Cell, Details, Presentation, Summary, Table, shown
+from permeation_fe.display.description import (
+    Cell,
+    Details,
+    Presentation,
+    Summary,
+    Table,
+    digits_for,
+    rounded,
+    shown,
+)
 from permeation_fe.display.kinds.inputs import input_tables
 from permeation_fe.display.kinds.kissinger import kissinger_chart, kissinger_findings
 from permeation_fe.errors import CaseError
@@ -61,12 +70,19 @@ def summary(sweep: Sweep) -> Summary:
     solved = np.count_nonzero(sweep["error"] == "")
     text = f"{solved:,} of {total:,} cases solved." if total > 1 or not solved else "1 case solved."
     for name in names:
-        low, high = shown(np.nanmin(sweep[name])), shown(np.nanmax(sweep[name]))
+        ends = np.nanmin(sweep[name]), np.nanmax(sweep[name])
+        low, high = (shown(end, digits_for(plan.tolerance)) for end in ends)
         span = f"is {low}" if low == high else f"runs from {low} to {high}"
         text += f" {name} {span} {unit[_quantity(name)]}."
     title = plan.samples[0].title
     findings, warnings = kissinger_findings(_tracks(sweep)), _warnings(sweep)
-    return Summary(title=title, sentence=text, tables=[table], findings=findings, warnings=warnings)
+    return Summary(
+        title=title,
+        sentence=text,
+        tables=[rounded(table, plan.tolerance, names)],
+        findings=findings,
+        warnings=warnings,
+    )
 
 
 def details(sweep: Sweep) -> Details:
@@ -82,7 +98,10 @@ def details(sweep: Sweep) -> Details:
     ]
     options = f"--engine {plan.engine} --tolerance {plan.tolerance!r}"
     again = f"Save this as case.toml, and sweep it over the values above with {options}:"
+    has_scale = plan.grid.axes[0].numeric and len(plan.grid.axes[0].values) > 1
+    panels = [panel for row in sweep_chart(sweep).rows for panel in row if panel and has_scale]
     return Details(
+        curves=panels,
         inputs=[
             Table(("varied key", "count", "values", "unit"), varied),
             *input_tables(case, "One of the cases"),

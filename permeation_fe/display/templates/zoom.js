@@ -18,15 +18,17 @@ function extent(values) {
   return high - low > 1e-13 * Math.abs(high) ? [low, high] : [low - size / 20, high + size / 20];
 }
 
-function ticks([low, high]) {
+function ticks([low, high], log) {
+  if (log && high - low < 2) return ticks([10 ** low, 10 ** high]).map(Math.log10);
   const decade = 10 ** Math.floor(Math.log10((high - low) / 6));
-  const step = decade * [1, 2, 5, 10].find(factor => (high - low) / (factor * decade) <= 7);
+  const round = decade * [1, 2, 5, 10].find(factor => (high - low) / (factor * decade) <= 7);
+  const step = log ? Math.max(round, 1) : round;
   const first = Math.ceil(low / step);
   return Array.from({ length: 8 }, (_, i) => (first + i) * step).filter(tick => tick <= high);
 }
 
-function label(value, digits = 14) {
-  const rounded = Number(value.toPrecision(digits)), size = Math.abs(rounded);
+function label(place, log, digits = 12) {
+  const rounded = Number((log ? 10 ** place : place).toPrecision(digits)), size = Math.abs(rounded);
   return size && (size < 1e-3 || size >= 1e6) ? rounded.toExponential() : String(rounded);
 }
 
@@ -53,13 +55,13 @@ function draw(svg, chart, xRange) {
   const middle = { "text-anchor": "middle" };
   svg.replaceChildren();
   svg.dataset.range = xRange;
-  for (const x of ticks(xRange)) {
+  for (const x of ticks(xRange, chart.xLog)) {
     add(svg, "path", { d: `M${across(x)} ${TOP}V${BOTTOM}`, stroke: "#e6e6e6" });
-    add(svg, "text", { x: across(x), y: BOTTOM + 18, ...middle }, label(x));
+    add(svg, "text", { x: across(x), y: BOTTOM + 18, ...middle }, label(x, chart.xLog));
   }
-  for (const y of ticks(yRange)) {
+  for (const y of ticks(yRange, chart.yLog)) {
     add(svg, "path", { d: `M${LEFT} ${up(y)}H${RIGHT}`, stroke: "#e6e6e6" });
-    add(svg, "text", { x: LEFT - 6, y: up(y) + 4, "text-anchor": "end" }, label(y, 8));
+    add(svg, "text", { x: LEFT - 6, y: up(y) + 4, "text-anchor": "end" }, label(y, chart.yLog, 8));
   }
   add(svg, "path", { d: `M${LEFT} ${TOP}V${BOTTOM}H${RIGHT}`, stroke: "#000", fill: "none" });
   add(svg, "text", { x: (LEFT + RIGHT) / 2, y: BOTTOM + 42, ...middle }, chart.xLabel);
@@ -70,7 +72,8 @@ function draw(svg, chart, xRange) {
     const stroke = chart.lines[i].colour;
     const path = points.map(([x, y]) => `${across(x).toFixed(1)},${up(y).toFixed(1)}`);
     add(svg, "polyline", { points: path.join(" "), stroke, fill: "none", "stroke-width": 1.6 });
-    add(legend, "tspan", { fill: stroke, dx: i ? 18 : 0 }, `\u2014 ${chart.lines[i].name}`);
+    const { name } = chart.lines[i];
+    if (name) add(legend, "tspan", { fill: stroke, dx: i ? 18 : 0 }, `\u2014 ${name}`);
   });
 }
 
@@ -91,7 +94,8 @@ for (const figure of document.querySelectorAll(".chart")) {
   });
   svg.addEventListener("pointermove", event => {
     const at = pixel(event), [point] = within(chart.lines[0], [value(at), value(at)]);
-    figure.querySelector("output").value = point ? `At ${label(point[0], 6)}: ${label(point[1], 5)}` : "";
+    figure.querySelector("output").value = point
+      ? `At ${label(point[0], chart.xLog, 6)}: ${label(point[1], chart.yLog, 4)}` : "";
     band?.setAttribute("x", Math.min(at, dragStart));
     band?.setAttribute("width", Math.abs(at - dragStart));
   });

@@ -1,12 +1,13 @@
 """MkDocs' hooks: equations as MathML, the reference's list of names, and the gallery.
 
-A browser sets MathML itself, so the pages need no script and no font from elsewhere.
+A browser sets MathML itself, so the pages need no script, and fetch nothing.
 """
 
 import html
 import io
 import re
 import tomllib
+from importlib import resources
 from pathlib import Path
 
 from latex2mathml.converter import convert
@@ -22,7 +23,9 @@ runs: dict[str, pf.Result] = {}
 
 
 def on_files(files, config):
-    """Run each example, and add its picture."""
+    """Add the font of the equations, which is STIX Two Math, and a picture of each example."""
+    font = resources.files("ziamath") / "fonts" / "STIXTwoMath-Regular.ttf"
+    files.append(File.generated(config, "math.ttf", content=font.read_bytes()))
     for name in examples.names():
         case = from_table(tomllib.loads(examples.text(name)))
         runs[name] = runs.get(name) or pf.simulate(
@@ -55,7 +58,9 @@ def gallery() -> str:
             f"## {name}",
             f"{about} {summary_of(run).sentence}",
             f"![{about}](images/gallery/{name}.png)",
-            f'<details markdown="1"><summary>The case</summary>\n\n```toml\n{examples.text(name)}```\n\n</details>',
+            '<details markdown="1"><summary>The case</summary>',
+            f"```toml\n{examples.text(name)}```",
+            "</details>",
         ]
     return "\n\n".join(parts)
 

@@ -101,12 +101,11 @@ PRESENTATION = Presentation(
 
 def _tables(result: Result, brief: bool) -> list[Table]:
     """Those of permeation, of desorption, or of both, and that of any further faces."""
-    flows = [_flow_table(result, brief)] if result.flows else []
-    if result.desorption_rate is None:
-        return [stage_table(result, brief=brief), *flows]
-    tables = [stage_table(result, brief=brief)] if shows_permeation(result) else []
-    released = release.table(result, _numbered(result, brief))
-    tables += [released, *release.peak_tables(result), *flows]
+    desorbs = result.desorption_rate is not None
+    tables = [stage_table(result, brief=brief)] if not desorbs or shows_permeation(result) else []
+    if desorbs:
+        tables += [release.table(result, _numbered(result, brief)), *release.peak_tables(result)]
+    tables += [_flow_table(result, brief)] if result.flows else []
     return [rounded(table, result.tolerance, {*table.header} - {"duration"}) for table in tables]
 
 
@@ -176,7 +175,8 @@ def _sentence(result: Result) -> str:
     parts = (_of_lags(result), release.sentence(result), release.pressures(result))
     return " ".join(filter(None, parts)) or (
         f"After {with_unit(result.time[-1], unit['time'])} the exit flux is "
-        f"{with_unit(result.exit_flux[-1], unit['flux'], digits_for(result.tolerance))}. No stage has a time lag."
+        f"{with_unit(result.exit_flux[-1], unit['flux'], digits_for(result.tolerance))}. "
+        "No stage has a time lag."
     )
 
 

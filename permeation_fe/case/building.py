@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from permeation_fe.case import units
-from permeation_fe.case.checking import add_faults
+from permeation_fe.case.checking import add_faults, vouch_for
 from permeation_fe.case.faults import STAND_IN, Faults
 from permeation_fe.case.keys import CASE
 from permeation_fe.case.model import MATERIAL, Case
@@ -49,7 +49,9 @@ def build(faults: Faults, tree: Tree, dimensionless: bool) -> Case:
     values = CASE.values(Builder(faults, dimensionless, converted), "", given)
     case = Case(**values, dimensionless=dimensionless)
     add_faults(faults, case)
-    if short is not None:
+    if not faults:
+        vouch_for(case)
+    elif short is not None:
         faults[:] = [(_as_three_stage(key), message) for key, message in faults]
     return case
 

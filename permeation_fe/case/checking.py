@@ -1,6 +1,7 @@
 """The rules that a case must keep, however it was built. Those that need a mesh are elsewhere."""
 
 import math
+import weakref
 from collections.abc import Collection, Mapping
 from dataclasses import is_dataclass, replace
 from typing import Any
@@ -26,13 +27,28 @@ from permeation_fe.case.varying import DepthProfile, Log, StressField
 
 NO_HYDROGEN = ("stages", "no hydrogen ever enters; charge a face, or give [initial]")
 _FURNACE = 1000.0  # K: taken as the top of a log, which is not read until the case is solved
+_SOUND: weakref.WeakValueDictionary[int, Case] = weakref.WeakValueDictionary()  # by their ids
 
 
 def check(case: Case) -> None:
     """Raise a `CaseError` that lists all that is wrong with a case, by the case file's keys."""
+    if _SOUND.get(id(case)) is case and _is_frozen(case):
+        return
     faults = Faults()
     add_faults(faults, case)
     faults.refuse()
+
+
+def vouch_for(case: Case) -> None:
+    """Spare a second check of a case that has no fault, and tuples for all its lists."""
+    if _is_frozen(case):
+        _SOUND[id(case)] = case
+
+
+def _is_frozen(case: Case) -> bool:
+    """Whether its dicts are empty. Nothing else in a case that was built can be changed."""
+    named = case.materials or case.probes or (case.initial and case.initial.occupancy)
+    return not (named or any(stage.on for stage in case.stages))
 
 
 def add_faults(faults: Faults, case: Case) -> None:

@@ -11,7 +11,7 @@ from permeation_fe.case.varying import History, Log, Ramp, given_values
 SIDES, RIM = "sides", "rim"  # a block's and a disc's
 
 _VACUUM = Face(concentration=0.0)
-_PROGRAMMES = Ramp | History | Log
+_PROGRAMMES = Ramp, History, Log
 
 
 def stages_of(case: Case) -> tuple[Stage, ...]:
@@ -57,8 +57,10 @@ def written_faces(stage: Stage) -> dict[str, Face]:
 
 def follows_programme(stage: Stage) -> bool:
     """Whether it has a ramp, a history or a log, whose length is then its default duration."""
-    values = [value for face in written_faces(stage).values() for value in vars(face).values()]
-    return any(isinstance(value, _PROGRAMMES) for value in (stage.temperature, *values))
+    kinds = {type(stage.temperature)}
+    for face in written_faces(stage).values():
+        kinds.update(map(type, vars(face).values()))
+    return any(issubclass(kind, _PROGRAMMES) for kind in kinds)
 
 
 def start_temperature(case: Case) -> float | None:

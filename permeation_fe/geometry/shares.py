@@ -50,9 +50,9 @@ def part_of(mesh: Mesh, cells: Ints) -> Mesh:
 
 def joined(shares: Sequence[Mesh]) -> Mesh:
     """One share with all that these have, in the order of the whole."""
-    first, numbers = shares[0], [numbers_of(share) for share in shares]
     if len(shares) == 1:
-        return first
+        return shares[0]
+    first, numbers = shares[0], [numbers_of(share) for share in shares]
     nodes, of_nodes = _union([each.nodes for each in numbers])
     cells, of_cells = _union([each.cells for each in numbers])
     facets = {name: _union([each.faces[name] for each in numbers]) for name in first.faces}

@@ -1,13 +1,13 @@
 """Face laws: what holds on a face of the specimen. Both engines call these."""
 
-import functools
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from permeation_fe.arrays import Floats
 from permeation_fe.case.constants import GAS_CONSTANT
 from permeation_fe.case.model import Face
-from permeation_fe.physics.jit import anywhere
+from permeation_fe.jit import anywhere
 
 ENTRY, EXIT = 0, 1  # their places among a specimen's faces
 
@@ -157,20 +157,14 @@ def rising_value(law: FaceLaw, old: float, new: float, time: float) -> float:
 class Conditions(tuple[FaceLaw, ...]):
     """A law for each face of the specimen."""
 
-    @functools.cached_property
-    def drains(self) -> bool:
-        """Whether hydrogen can leave, so that the conditions alone fix a steady state."""
-        return any(law.drains for law in self)
-
-    @functools.cached_property
-    def feeds(self) -> bool:
-        """Whether hydrogen enters an empty specimen."""
-        return any(law.feeds for law in self)
-
-    @functools.cached_property
-    def closed(self) -> bool:
-        """Whether a face has a closed volume."""
-        return any(law.storage for law in self)
+    def __init__(self, laws: Iterable[FaceLaw]) -> None:
+        self.drains = False  # whether hydrogen can leave, so that they alone fix a steady state
+        self.feeds = False  # whether hydrogen enters an empty specimen
+        self.closed = False  # whether a face has a closed volume
+        for law in self:
+            self.drains |= law.drains
+            self.feeds |= law.feeds
+            self.closed |= law.storage > 0
 
     def with_volumes(self) -> "Conditions":
         """As they are in a time step, in which a closed volume does not hold its face."""
@@ -182,6 +176,7 @@ class Conditions(tuple[FaceLaw, ...]):
         """Those whose steady u is phi, the share of a point's hydrogen that leaves by the exit."""
         nothing = (0.0,) * len(solubility)
         laws = [FaceLaw(nothing, law.held, transfer=law.transfer) for law in self]
-        strength = 1.0 if self[EXIT].held else self[EXIT].transfer
-        laws[EXIT] = laws[EXIT]._replace(value=tuple((strength * solubility).tolist()))
+        held, transfer = self[EXIT].held, self[EXIT].transfer
+        value = tuple([(1.0 if held else transfer) * each for each in solubility.tolist()])
+        laws[EXIT] = FaceLaw(value, held, transfer=transfer)
         return Conditions(laws)

@@ -71,8 +71,10 @@ class Traps(NamedTuple):
     @property
     def permanent(self) -> Bools:
         """Whether each population never releases."""
-        is_kinetic = np.arange(len(self.label)) < self.kinetic
-        return np.asarray(is_kinetic & (self.constants["p"] == 0))
+        never = np.zeros(len(self.label), bool)
+        if self.kinetic:
+            never[: self.kinetic] = self.constants["p"][: self.kinetic] == 0
+        return never
 
 
 class Precharge(NamedTuple):
@@ -121,7 +123,7 @@ class Model:
 
     @functools.cached_property
     def precharged(self) -> bool:
-        return bool(self.initial.u.any() or any(self.initial.occupancy.values()))
+        return (any(self.initial.u.tolist()) or any(self.initial.occupancy.values()))
 
     @functools.cached_property
     def is_heated(self) -> bool:

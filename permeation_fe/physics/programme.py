@@ -80,6 +80,8 @@ class Programme(NamedTuple):
     def face_at(self, number: int, time: float) -> Face:
         """A face with plain numbers for its lines and its laws."""
         face, plain = self.faces[number], {}
+        if not self.lines and face.held:
+            return face
         for name, value in vars(face).items():
             if (line := self.lines.get((number, name))) is not None:
                 plain[name] = float(np.interp(time, *line))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from permeation_fe.case.constants import GAS_CONSTANT
 from permeation_fe.case.model import Material, Trap
 from permeation_fe.case.varying import Arrhenius, given_values, value_at
-from permeation_fe.physics.jit import anywhere
+from permeation_fe.jit import anywhere
 
 _LARGEST_LOG = 700.0  # just short of a float's overflow
 

@@ -14,6 +14,7 @@ from permeation_fe.arrays import Floats
 from permeation_fe.case.model import Source
 from permeation_fe.case.varying import Arrhenius
 from permeation_fe.errors import CaseError
+from permeation_fe.jit import by_reference
 from permeation_fe.physics.faces import ENTRY, EXIT, TRACKS, Conditions, FaceLaw, FaceScales
 from permeation_fe.physics.programme import Programme
 from permeation_fe.physics.properties import Activated, activated
@@ -21,6 +22,7 @@ from permeation_fe.physics.properties import Activated, activated
 _TAIL = 6.0  # standard deviations, beyond which a billionth of a Gaussian lies
 
 
+@by_reference
 class Schedule(NamedTuple):
     """What changes within a stage, at its corner `times`, with straight lines between them.
 

@@ -89,7 +89,7 @@ def regime_of(case: Case, model: "Model") -> str | None:
     plate = isinstance(case.specimen, Plate) and len(model.materials) == 1 and not model.precharged
     faces = entry.held and entry.feeds and exit.held and not exit.feeds
     plain = model.stages[0].is_plain and not (model.trap_profiles or model.stress)
-    if not (plate and faces and plain and traps.labels) or traps.constants["law"].any():
+    if not (plate and faces and plain and traps.labels) or any(traps.constants["law"].tolist()):
         return None
     depths = traps.constants["K"].tolist()
     return _regime(

@@ -14,8 +14,8 @@ from permeation_fe.case.specimens import Block, MeshFile, Round, Tube
 from permeation_fe.case.stages import other_faces, start_temperature
 from permeation_fe.case.varying import DepthProfile, given_values
 from permeation_fe.errors import CaseError
+from permeation_fe.jit import record_type
 from permeation_fe.physics.faces import ENTRY, FaceScales, concentrations
-from permeation_fe.physics.jit import record_type
 from permeation_fe.physics.model import DepthAxis, Model, Precharge, Scales, Traps
 from permeation_fe.physics.programme import LogReader, Programme, programmes
 from permeation_fe.physics.properties import Activated, activated, populations

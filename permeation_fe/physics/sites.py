@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from permeation_fe.arrays import Bools, Floats, Ints
-from permeation_fe.physics.jit import inlined, kernel
+from permeation_fe.jit import by_reference, inlined, kernel
 from permeation_fe.physics.model import Model
 from permeation_fe.physics.traps import EQUILIBRIUM_RATE, LARGEST_K, LAWS, Law
 
 
+@by_reference
 class Sites(NamedTuple):
     """Each array has a value for each point, or a row of them for each population of traps.
 
@@ -27,7 +28,6 @@ class Sites(NamedTuple):
     trapped: Floats  # in all traps together
     slope: Floats  # of that, in u
     curving: Floats  # minus half its second derivative
-    scratch: Floats
 
 
 def empty_sites(model: Model, volumes: Floats, stress: Floats | None = None) -> Sites:
@@ -36,26 +36,21 @@ def empty_sites(model: Model, volumes: Floats, stress: Floats | None = None) -> 
     Each trap has its highest density, until `apply_profiles`.
     """
     traps, count = model.traps, volumes.shape[1]
-    stress_factor = np.ones_like(volumes) if stress is None else model.stress_factors(stress)
-    lattice = model.solubility @ (volumes * stress_factor)
-    capacity = traps.capacity[:, None] * volumes[traps.material]
-    work = np.zeros((5, count))
-    trapped, slope, curving, scratch = work[0], work[1], work[2], work[3:]
-    past, occupancy = np.zeros((traps.kinetic, count)), np.zeros(capacity.shape)
+    stress_factor = np.ones(volumes.shape) if stress is None else model.stress_factors(stress)
     constants = traps.constants.copy()
-    constants["K"] = np.minimum(constants["K"], LARGEST_K)
+    if max(constants["K"].tolist(), default=0.0) > LARGEST_K:
+        constants["K"] = np.minimum(constants["K"], LARGEST_K)
     return Sites(
-        constants,
-        traps.material,
-        lattice,
-        capacity,
-        stress_factor,
-        past,
-        occupancy,
-        trapped,
-        slope,
-        curving,
-        scratch,
+        traps=constants,
+        material=traps.material,
+        lattice=model.solubility.dot(volumes * stress_factor),
+        capacity=traps.capacity[:, None] * volumes.take(traps.material, axis=0),
+        stress_factor=stress_factor,
+        past=np.zeros((traps.kinetic, count)),
+        occupancy=np.zeros((len(constants), count)),
+        trapped=np.zeros(count),
+        slope=np.zeros(count),
+        curving=np.zeros(count),
     )
 
 
@@ -79,40 +74,32 @@ def _dispatcher(laws: list[Law]) -> Callable[..., None]:
     earlier = _dispatcher(laws[:-1]) if number else None
 
     @inlined
-    def apply_law(sites: Sites, j: int, u: Floats, past: Floats, rate: float) -> None:
-        trap, theta, factor = (
-            sites.traps[j],
-            sites.occupancy[j],
-            sites.stress_factor[sites.material[j]],
-        )
-        slope, bend = sites.scratch[0], sites.scratch[1]
+    def add_trap(sites: Sites, j: int, u: Floats, past: Floats, rate: float) -> None:
+        trap, theta, capacity = sites.traps[j], sites.occupancy[j], sites.capacity[j]
+        trapped, slope, curving = sites.trapped, sites.slope, sites.curving
+        factor = sites.stress_factor[sites.material[j]]
         if trap.law == number:
             for i in range(u.size):
-                theta[i], slope[i], bend[i] = law(factor[i] * u[i], past[i], rate, trap)
+                full, rise, bend = law(factor[i] * u[i], past[i], rate, trap)
+                theta[i], rise = full, capacity[i] * rise * factor[i]
+                trapped[i] = (trapped[i] if j else 0.0) + capacity[i] * full
+                slope[i] = (slope[i] if j else 0.0) + rise
+                curving[i] = (curving[i] if j else 0.0) + rise * bend * factor[i]
         elif earlier is not None:
             earlier(sites, j, u, past, rate)
 
-    return apply_law
+    return add_trap
 
 
-_apply_law = _dispatcher(list(LAWS.values()))
+_add_trap = _dispatcher(list(LAWS.values()))
 
 
 @kernel
 def fill_traps(sites: Sites, u: Floats, rate: float) -> None:
     """Bring the traps to the end of a step with BDF's `rate`, at which the lattice is at u."""
-    trapped, slope, curving = sites.trapped, sites.slope, sites.curving
-    own_slope, own_bend = sites.scratch[0], sites.scratch[1]
     for j in range(sites.traps.size):
         past = sites.past[j] if j < len(sites.past) else u  # which the law then ignores
-        _apply_law(sites, j, u, past, rate)
-        theta, capacity = sites.occupancy[j], sites.capacity[j]
-        factor = sites.stress_factor[sites.material[j]]
-        for i in range(u.size):
-            rise = capacity[i] * own_slope[i] * factor[i]
-            trapped[i] = (trapped[i] if j else 0.0) + capacity[i] * theta[i]
-            slope[i] = (slope[i] if j else 0.0) + rise
-            curving[i] = (curving[i] if j else 0.0) + rise * own_bend[i] * factor[i]
+        _add_trap(sites, j, u, past, rate)
 
 
 def equilibrium_content(sites: Sites, u: Floats, filled: bool | Bools) -> Floats:

@@ -46,17 +46,17 @@ class Slab:
         volumes = np.zeros((len(model.materials), *shape))
         depth = self.resistance = 0.0
         for n, (m, thickness) in enumerate(zip(self.material, self.thickness, strict=True)):
-            permeability = float(model.diffusivity[m] * model.solubility[m])
+            permeability = model.diffusivity.item(m) * model.solubility.item(m)
             area, path, whole = self._path(depth, thickness)
             level[n] = self.resistance + path / permeability
             rise[n] = thickness / (permeability * area)
             volumes[m, n] = SAMPLE_WEIGHTS * (thickness * area)
             depth, self.resistance = depth + thickness, self.resistance + whole / permeability
         self.level, self.rise = level.ravel() / self.resistance, rise.ravel() / self.resistance
-        self._rest = 1 - self.level
+        self._falls = np.array((1 - self.level, self.level))  # u, from 1 on either face
         self.sites = self._sites(volumes.reshape(len(volumes), -1))
         self._faces: dict[Conditions, tuple[float, float]] = {}
-        self._moments: dict[tuple[Conditions | None, bool], tuple[float, float]] = {}
+        self._moments: dict[tuple[Conditions | None, bool], list[float]] = {}
 
     def _sites(self, volumes: Floats) -> Sites:
         """`level` knows nothing of stress, so under one the states only serve to size cells."""
@@ -88,9 +88,10 @@ class Slab:
 
     def face_values(self, conditions: Conditions) -> tuple[float, float]:
         """The steady u at the entry and at the exit, where a face drains."""
-        if conditions not in self._faces:
-            self._faces[conditions] = self._solve(conditions) if conditions.feeds else (0.0, 0.0)
-        return self._faces[conditions]
+        if (values := self._faces.get(conditions)) is None:
+            values = self._solve(conditions) if conditions.feeds else (0.0, 0.0)
+            self._faces[conditions] = values
+        return values
 
     def _solve(self, conditions: Conditions) -> tuple[float, float]:
         """By Newton's method."""
@@ -107,7 +108,7 @@ class Slab:
 
     def _equation(self, law: FaceLaw, u: float, m: int, area: float) -> tuple[float, float, float]:
         """A face's condition near u, as a*(own u) + b*(own u - other u) = c."""
-        S = float(self.model.solubility[m])
+        S = self.model.solubility.item(m)
         if law.held:
             return 1.0, 0.0, held_concentration(law, law.value[m], S) / S
         leaving, slope = escape(law, S * u)
@@ -120,13 +121,14 @@ class Slab:
 
     def moment(self, weight: Conditions, state: Conditions | None, filled: bool) -> float:
         """The integral of one steady u times another's content, or the initial content."""
+        if state is None and not self.model.precharged:
+            return 0.0
         if (state, filled) not in self._moments:
             if state is None:
                 u = np.repeat(self.model.initial.u[self.material], len(SAMPLES))
             else:
-                entry, exit = self.face_values(state)
-                u = entry * self._rest + exit * self.level
+                u = np.dot(self.face_values(state), self._falls)
             content = equilibrium_content(self.sites, u, filled)
-            self._moments[state, filled] = float(content @ self._rest), float(content @ self.level)
+            self._moments[state, filled] = self._falls.dot(content).tolist()
         (near, far), (entry, exit) = self._moments[state, filled], self.face_values(weight)
         return entry * near + exit * far

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
-from permeation_fe.physics.jit import kernel
+from permeation_fe.jit import kernel
 
 _MOST_CORNERS = 2000  # that are followed one by one: more than these are searched for noise
 _EVEN_KNOTS = 1000  # through a noisy line, for changes that are slow and no larger than its noise

@@ -14,7 +14,7 @@ twice the first. The bend only speeds up Newton's method and guides the mesh.
 from collections.abc import Callable
 from typing import TypeAlias
 
-from permeation_fe.physics.jit import inlined
+from permeation_fe.jit import inlined
 
 FROZEN_RATE = 1e100  # of a step too short for a kinetic trap to change
 EQUILIBRIUM_RATE = 1e-100  # of one long enough for any trap to come to rest

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
+from permeation_fe.jit import inlined, kernel, record_type
 from permeation_fe.physics.faces import ENTRY
-from permeation_fe.physics.jit import inlined, kernel, record_type
 from permeation_fe.solver.stepping.bdf import DEPTH
 from permeation_fe.solver.stepping.log import EXIT_FLOW, LATTICE, ORDER, TIME, outflow_column
 

@@ -34,14 +34,16 @@ def observables(
     values and the solubilities may have a first axis more, for several times.
     """
     traps = model.traps
-    concentration = values[..., 0, :] * (solubility[..., material] * model.scales.concentration)
+    scaled = solubility * model.scales.concentration
+    concentration = values[..., 0, :] * scaled.take(material, axis=-1)
     if model.stress:
         concentration *= np.exp(model.stress.energy[material] * values[..., -1, :])
     occupancy, thetas = {}, values[..., 1 : 1 + len(traps.label), :]
     for number, label in enumerate(traps.labels):
         own = traps.label == number
-        inside = material == traps.material[own][0]
-        occupancy[label] = np.where(inside, (traps.share * own) @ thetas, np.nan)
+        occupancy[label] = (traps.share * own) @ thetas
+        if len(model.materials) > 1:
+            occupancy[label][..., material != traps.material[own][0]] = np.nan
     return concentration, occupancy
 
 
@@ -50,15 +52,16 @@ def profiles(
 ) -> Iterator[Profile]:
     """A node between two materials stands once for each."""
     model = problem.model
-    nodes, material = np.arange(len(mesh.points)), np.append(mesh.regions, mesh.regions[-1])
+    values, places = np.array([record.samples for record in records]), mesh.points[:, 0]
+    material = np.concatenate((mesh.regions, mesh.regions[-1:]))
     if len(model.materials) > 1:
         interfaces = np.flatnonzero(np.diff(material)) + 1
-        nodes = np.insert(nodes, interfaces, interfaces)
+        nodes = np.insert(np.arange(len(places)), interfaces, interfaces)
+        values, places = values[:, :, nodes], places[nodes]
         material = np.insert(material, interfaces, material[interfaces - 1])
     if isinstance(problem.case.specimen, Round):  # whose depths count from the surface
-        nodes = nodes[::-1]
-    position = abs(mesh.points[nodes, 0] - mesh.points[nodes[0], 0]) * model.scales.length
-    values = np.array([record.samples for record in records])[:, :, nodes]
+        values, places = values[:, :, ::-1], places[::-1]
+    position = abs(places - places[0]) * model.scales.length
     solubility = np.array([record.solubility for record in records])
     concentration, occupancy = observables(model, values, solubility, material)
     for n in range(len(records)):

@@ -1,7 +1,7 @@
 """What a run asks of an engine: K, the linear solve, and the two loops around `stepping`.
 
-Each engine has its own loops over the steps and over Newton's iterations, since one is compiled and
-the other calls PETSc. All that those loops call is shared.
+Those loops, over the steps and over Newton's iterations, are compiled in `compiled/loop.py`. The
+`petsc` engine has them in Python too, for where it needs SNES or MPI. All that they call is shared.
 """
 
 from typing import Any, NamedTuple, Protocol
@@ -55,6 +55,9 @@ class Engine(Protocol):
 
     def solve(self, system: System) -> tuple[bool, int]:
         """Run Newton's method. Gives whether it converged, and its iterations."""
+
+    def unit_fall(self) -> tuple[Floats, float] | None:
+        """The steady u between an entry at 1 and an exit at 0, and its flow, if in closed form."""
 
     def measure_start(self, system: System) -> None:
         """Find the flows in the state that a stage starts from, and make that its first row."""

@@ -63,7 +63,7 @@ class ExactLag:
             from permeation_fe.solver.quadrature import MeshIntegrals
 
             self._integrals = self._on_cells = MeshIntegrals(problem, steady)
-        self._permanent = bool(self._model.traps.permanent.any())
+        self._permanent = any(self._model.traps.permanent.tolist())
         filled = self._permanent and self._model.precharged
         even = self._model.initial.is_even
         self._state = State(None, filled if even or not filled else None, even)

@@ -136,4 +136,4 @@ def mesh_along(case: Case, slab: Slab, depths: Floats, layers: Ints) -> Mesh:
     """The 1D mesh with nodes at these depths, and cells in these layers."""
     if isinstance(specimen := case.specimen, Round):
         return line_mesh(depths, layers, slab.model.materials, 0.0, isinstance(specimen, Sphere))
-    return line_mesh(depths, np.array(slab.material)[layers], slab.model.materials, slab.bore)
+    return line_mesh(depths, np.array(slab.material).take(layers), slab.model.materials, slab.bore)

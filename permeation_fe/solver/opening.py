@@ -95,7 +95,7 @@ def open_next_stage(
 
 def bring_to(problem: Problem, system: System, stage: ScaledStage, time: float) -> None:
     """Bring the faces' laws and all properties to a time in a stage that has been imposed."""
-    scheduled = stage.schedule and follow(system, stage.schedule, time)
+    scheduled = stage.schedule and follow(system, stage.schedule, float(time))
     problem.engine.heat(system, scheduled or stage.temperature)
 
 
@@ -156,7 +156,7 @@ def _set_scales(
             scales.response_moment = max(scales.response_moment, FLOOR_SHARE * aim.distance / 6)
     scales.signal_floor = FLOOR_SHARE * signal_scale
     level = max(aim.highest_u, signal_scale / states.conductance)
-    scales.probe_floor = FLOOR_SHARE * level * float(states.solubility.min())
+    scales.probe_floor = FLOOR_SHARE * level * min(states.solubility)
     scales.pressure_floor = FLOOR_SHARE * pressure_at(stage.conditions[EXIT], aim.highest_u)
 
     if schedule and stage.final and stage.duration == math.inf:  # it waits, once the schedule ends

@@ -9,13 +9,13 @@ at each of the slab's samples.
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from permeation_fe.arrays import Floats, Ints
+from permeation_fe.jit import by_reference, inlined, kernel
 from permeation_fe.physics.faces import ENTRY, EXIT, escape
-from permeation_fe.physics.jit import kernel
 from permeation_fe.physics.sites import Sites, fill_traps
 from permeation_fe.physics.slab import SAMPLE_WEIGHTS, SAMPLES, Slab
 from permeation_fe.physics.traps import EQUILIBRIUM_RATE
@@ -30,19 +30,32 @@ _THINNEST_PULSE, _THINNEST_EXIT_LAYER = 1e-4, 1e-7  # each decade less costs abo
 EDGES = np.concatenate(([0.0], np.cumsum(SAMPLE_WEIGHTS)[:-1], [1.0]))  # between the samples
 
 
+@by_reference
+class _Samples(NamedTuple):
+    """Those of a `Slab`, layer after layer, with their weights. `places` are within a layer."""
+
+    level: Floats
+    rise: Floats
+    weights: Floats
+    places: Floats
+    work: Floats
+
+
 def slab_nodes(slab: Slab, tolerance: float, cells: int | None = None) -> tuple[Floats, Ints]:
     """The nodes' depths from the entry, and each cell's layer. `cells` fixes their number."""
     sizes = permeation_sizes(slab, tolerance)
     counts = np.zeros((len(sizes), len(EDGES)))
-    np.cumsum(SAMPLE_WEIGHTS / sizes, axis=1, out=counts[:, 1:])
+    np.add.accumulate(SAMPLE_WEIGHTS / sizes, axis=1, out=counts[:, 1:])
     return nodes_at(slab.thickness, [EDGES] * len(sizes), counts, cells)
 
 
 def permeation_sizes(slab: Slab, tolerance: float) -> Floats:
     """For each layer, a row of the largest cells that keep the tolerance."""
     sizes = _transient_sizes(slab, _BULK_SIZE * _breakthrough_factor(slab) * math.sqrt(tolerance))
-    _bound_lumping_error(slab, _LUMPING_SHARE * tolerance, sizes.reshape(-1))
-    _limit_growth(sizes, _GRADING * math.sqrt(tolerance), SAMPLES)
+    sites = slab.sites._replace(traps=slab.sites.traps.copy())
+    weights = SAMPLE_WEIGHTS if len(sizes) == 1 else np.tile(SAMPLE_WEIGHTS, len(sizes))
+    samples = _Samples(slab.level, slab.rise, weights, SAMPLES, np.empty((5, sizes.size)))
+    _bound_sizes(sites, samples, _changes(slab), tolerance, sizes.reshape(-1))
     return sizes
 
 
@@ -51,12 +64,15 @@ def nodes_at(
 ) -> tuple[Floats, Ints]:
     """Nodes through layers, each of which wants a running count of cells up to its edges."""
     whole = _whole_counts([float(count[-1]) for count in counts], cells)
-    depths, start = [np.zeros(1)], 0.0
-    for thickness, own, count, number in zip(thicknesses, edges, counts, whole, strict=True):
-        marks = np.arange(1, number + 1) * (count[-1] / number)
-        depths.append(start + thickness * np.interp(marks, count, own))
-        start = depths[-1][-1] = start + thickness
-    return np.concatenate(depths), np.arange(len(whole)).repeat(whole)
+    depths, layers = np.zeros(sum(whole) + 1), np.empty(sum(whole), np.int64)
+    first, start = 0, 0.0
+    for n, number in enumerate(whole):
+        marks = np.arange(number) * (counts[n][-1] / number)
+        depths[first : first + number] = start + thicknesses[n] * np.interp(marks, counts[n], edges[n])
+        layers[first : first + number] = n
+        first, start = first + number, start + thicknesses[n]
+    depths[-1] = start
+    return depths, layers
 
 
 def _whole_counts(wanted: list[float], cells: int | None) -> list[int]:
@@ -95,7 +111,7 @@ def _transient_sizes(slab: Slab, bulk: float) -> Floats:
     at_first, soaked = [1.0] * len(model.materials), [1.0] * len(model.materials)
     for K, capacity, m in _trap_rows(slab):
         at_first[m], soaked[m] = at_first[m] + K * capacity, soaked[m] + min(K, 1.0) * capacity
-    crossing = [L * L / float(model.diffusivity[m]) for m, L in layers]  # with the traps full
+    crossing = [L * L / model.diffusivity.item(m) for m, L in layers]  # with the traps full
 
     # A layer that is crossed quickly, even with its traps empty, needs few cells.
     sizes = np.empty((len(layers), len(SAMPLES)))
@@ -138,12 +154,12 @@ def _exit_layer(slab: Slab) -> float:
 def _changes(slab: Slab) -> Floats:
     """For each change to resolve: phi at the entry, and u at both faces before and after."""
     model = slab.model
-    initial = float(model.initial.u.max())
+    initial = max(model.initial.u.tolist())
     before, rows = (initial, initial), {}
     for conditions in (stage.conditions for stage in model.stages if stage.conditions.drains):
         after, entry = slab.face_values(conditions), conditions[ENTRY]
         # Behind a face that is not held, hydrogen near the entry counts too.
-        escaping = entry.transfer * model.solubility[slab.material[0]] * slab.resistance
+        escaping = entry.transfer * model.solubility.item(slab.material[0]) * slab.resistance
         phi = 0.0 if entry.held else 1 / (1 + escaping)
         if after != before:
             low, high = sorted((before, after))
@@ -153,28 +169,31 @@ def _changes(slab: Slab) -> Floats:
     return np.array(list(rows)).reshape(-1, 5)
 
 
-def _bound_lumping_error(slab: Slab, error: float, sizes: Floats) -> None:
-    traps = slab.sites.traps.copy()
-    # However deep a trap, it is empty right at a sink. The samples must see that layer.
-    traps["K"], traps["p"] = np.minimum(traps["K"], 1e11), np.maximum(traps["p"], 1e-9 * traps["k"])
-    sites = slab.sites._replace(traps=traps)
-    weights = np.concatenate([SAMPLE_WEIGHTS] * len(slab.material))
-    work = np.empty((5, len(sizes)))
-    _bound_by_changes(sites, slab.level, slab.rise, weights, _changes(slab), error, work, sizes)
-
-
 @kernel
+def _bound_sizes(
+    sites: Sites, samples: _Samples, changes: Floats, tolerance: float, sizes: Floats
+) -> None:
+    """Shrink the sizes for the lumping error, and then so that they grow smoothly."""
+    for j in range(sites.traps.size):
+        # However deep a trap, it is empty right at a sink. The samples must see that layer.
+        trap = sites.traps[j]
+        trap.K, trap.p = min(trap.K, 1e11), max(trap.p, 1e-9 * trap.k)
+    _bound_by_changes(sites, samples, changes, _LUMPING_SHARE * tolerance, sizes)
+    growth, x = _GRADING * math.sqrt(tolerance), samples.places
+    for first in range(0, sizes.size, x.size):
+        size = sizes[first : first + x.size]
+        for i in range(1, x.size):
+            size[i] = min(size[i], size[i - 1] + growth * (x[i] - x[i - 1]))
+        for i in range(x.size - 2, -1, -1):
+            size[i] = min(size[i], size[i + 1] + growth * (x[i + 1] - x[i]))
+
+
+@inlined
 def _bound_by_changes(
-    sites: Sites,
-    level: Floats,
-    rise: Floats,
-    weights: Floats,
-    changes: Floats,
-    error: float,
-    work: Floats,
-    sizes: Floats,
+    sites: Sites, samples: _Samples, changes: Floats, error: float, sizes: Floats
 ) -> None:
     """Shrink the sizes until the trapezoidal rule has this relative error on each change."""
+    level, rise, weights, work = samples.level, samples.rise, samples.weights, samples.work
     u, content, trapped, curvature, need = work[0], work[1], work[2], work[3], work[4]
     for c in range(len(changes)):
         change = changes[c]
@@ -206,13 +225,3 @@ def _bound_by_changes(
         scale = math.sqrt(12 * error / total)
         for i in range(level.size):
             sizes[i] = min(sizes[i], max(scale / need[i], min(negligible, 3 * error)))
-
-
-@kernel
-def _limit_growth(sizes: Floats, growth: float, x: Floats) -> None:
-    for n in range(len(sizes)):
-        size = sizes[n]
-        for i in range(1, x.size):
-            size[i] = min(size[i], size[i - 1] + growth * (x[i] - x[i - 1]))
-        for i in range(x.size - 2, -1, -1):
-            size[i] = min(size[i], size[i + 1] + growth * (x[i + 1] - x[i]))

@@ -43,26 +43,26 @@ class SteadyStates:
 
     def _take_properties(self, system: System) -> None:
         properties, assembly = self._engine.properties, self._engine.assembly
-        self._temperature, count = properties.temperature, len(system.faces.laws)
-        self.solubility = solubility = properties.materials["solubility"].copy()
-        self._system = system._replace(
-            faces=sealed_faces(count, assembly.patches, solubility),
-            newton=system.newton._replace(supply=np.zeros_like(system.depth)),
-        )
+        self._system, self._temperature = system, properties.temperature
+        self.solubility: list[float] = properties.materials["solubility"].tolist()
         self._kept: dict[Conditions, Steady] = {}
         if self._is_round:
             system.depth[:] = assembly.points[:, 0]
             area = total(self._engine.comm, float(assembly.patches["area"].sum()))
             self.conductance = area * float(properties.materials["permeability"][0])
             return
-        # Solved with 0 on the exit, where u and the flow then keep all their digits.
-        laws = [FaceLaw((0.0,) * len(solubility), held=face == EXIT) for face in range(count)]
-        laws[ENTRY] = FaceLaw(tuple(solubility.tolist()), held=True)
-        self._fall = self._solve(Conditions(laws))
-        system.depth[:], self.conductance = (
-            np.maximum(1 - self._fall.u, 0.0),
-            self._fall.outflows[EXIT],
-        )
+        self._fall = self._unit_fall()
+        np.maximum(1 - self._fall.u, 0.0, out=system.depth)
+        self.conductance = self._fall.outflows[EXIT]
+
+    def _unit_fall(self) -> Steady:
+        """From 1 on the entry to 0 on the exit, where u and the flow then keep all their digits."""
+        if known := self._engine.unit_fall():
+            return Steady(known[0], 1.0, (-known[1], known[1]))
+        faces, nothing = range(len(self._system.faces.laws)), (0.0,) * len(self.solubility)
+        laws = [FaceLaw(nothing, held=face == EXIT) for face in faces]
+        laws[ENTRY] = FaceLaw(tuple(self.solubility), held=True)
+        return self._solve(Conditions(laws))
 
     def of(self, conditions: Conditions, supply: Floats | None = None) -> Steady:
         """The steady state under conditions that drain, and with any `supply` to the nodes."""
@@ -77,7 +77,7 @@ class SteadyStates:
     def _superpose(self, conditions: Conditions) -> Steady | None:
         """An entry and an exit at uniform values of u need no solve of their own."""
         if not conditions.feeds:
-            return Steady(np.zeros_like(self._system.depth), 0.0, (0.0,) * len(conditions))
+            return Steady(np.zeros(len(self._system.depth)), 0.0, (0.0,) * len(conditions))
         high, low = self._uniform_u(conditions[ENTRY]), self._uniform_u(conditions[EXIT])
         others_sealed = not any(law.drains or law.feeds for law in conditions[2:])
         if high is None or low is None or not (others_sealed and self._engine.monotone):
@@ -86,14 +86,16 @@ class SteadyStates:
         return Steady(u, max(high, low), tuple((high - low) * flow for flow in self._fall.outflows))
 
     def _uniform_u(self, law: FaceLaw) -> float | None:
-        pairs = zip(law.value, self.solubility.tolist(), strict=True)
+        pairs = zip(law.value, self.solubility, strict=True)
         values = {held_concentration(law, value, S) / S for value, S in pairs}
         return values.pop() if law.held and len(values) == 1 else None
 
     def _solve(self, conditions: Conditions, supply: Floats | None = None) -> Steady:
         system, engine = self._system, self._engine
-        impose(system.faces, conditions, system.newton.u)
-        system.newton.supply[:] = 0.0 if supply is None else supply
+        faces = sealed_faces(len(conditions), engine.assembly.patches, np.array(self.solubility))
+        arrays = system.newton._replace(supply=0 * system.depth if supply is None else supply)
+        system = system._replace(faces=faces, newton=arrays)
+        impose(faces, conditions, system.newton.u)
         system.step.rate = system.convergence.allowed_residual = 0.0
         system.convergence.max_iterations = _MAX_ITERATIONS
         system.newton.u[:] = 1.0  # from 0, recombination would leave the first Jacobian singular

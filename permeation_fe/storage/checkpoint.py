@@ -160,7 +160,7 @@ class Checkpoint(Observer):
         index["start"] = run.start and run.start._asdict()
         for name in _RECORDS:  # as text, since JSON has no infinity
             record = getattr(system, name)
-            index[name] = {key: repr(float(record[key])) for key in record.dtype.names}
+            index[name] = {key: repr(float(getattr(record, key))) for key in record.__annotations__}
         on_root(comm, lambda: self._commit(run, index))
         self._index, self._stages_saved = index, len(run.records)
         taken = time.monotonic() - began
@@ -193,8 +193,9 @@ class Checkpoint(Observer):
 
     def _restore_state(self, run: Run, index: dict[str, Any]) -> None:
         for name in _RECORDS:
+            record = getattr(run.system, name)
             for key, value in index[name].items():
-                setattr(getattr(run.system, name), key, float(value))
+                setattr(record, key, record.__annotations__[key](float(value)))
         run.make_room(run.system.step.row + 1)
         run.start = run.start and _start(index["start"])
         history, patches = run.system.history, run.system.faces.patches

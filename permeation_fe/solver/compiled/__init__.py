@@ -1,1 +1,1 @@
-"""The `compiled` engine: a tridiagonal system in 1D, with the whole time loop in numba."""
+"""The whole time loop in numba, and the `compiled` engine: a tridiagonal system in 1D."""

@@ -1,9 +1,7 @@
 """The solve of a symmetric tridiagonal system."""
 
-import numpy as np
-
 from permeation_fe.arrays import Floats
-from permeation_fe.physics.jit import inlined
+from permeation_fe.jit import inlined
 
 
 @inlined
@@ -13,7 +11,7 @@ def solve_tridiagonal(
     """Solve in place, on nodes first..last, the system whose off-diagonals are -k.
 
     Each pivot waits for the division before it, so eliminating from both ends halves the time.
-    `ratio` is room to work in. Unsigned indices spare numba its check for negative ones.
+    `ratio` is room to work in.
     """
     if last < first:
         return
@@ -21,8 +19,8 @@ def solve_tridiagonal(
     low_pivot, low_side = diagonal[first], x[first]
     high_pivot, high_side = diagonal[last], x[last]
     for step in range(pairs):
-        i, j = np.uint64(first + step), np.uint64(last - step)
-        above, below = np.uint64(first + step + 1), np.uint64(last - step - 1)
+        i, j = first + step, last - step
+        above, below = i + 1, j - 1
         low, high = 1 / low_pivot, 1 / high_pivot
         ratio[i], x[i] = k[i] * low, low_side * low
         ratio[j], x[j] = k[below] * high, high_side * high
@@ -41,6 +39,6 @@ def solve_tridiagonal(
         high = (high_side + k[left] * low) / high_pivot
     x[left], x[right] = low, high
     for step in range(pairs):
-        below, above = np.uint64(first + pairs - 1 - step), np.uint64(last - pairs + 1 + step)
+        below, above = left - 1 - step, right + 1 + step
         low = x[below] = x[below] + ratio[below] * low
         high = x[above] = x[above] + ratio[above] * high

@@ -11,7 +11,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from permeation_fe.arrays import Bools, Floats
-from permeation_fe.physics.jit import inlined, sparse_kernel
+from permeation_fe.jit import inlined, sparse_kernel
 from permeation_fe.physics.sites import fill_traps
 from permeation_fe.solver.parallel import Comm
 from permeation_fe.solver.petsc.exchange import Exchange, Rows, number_locally

@@ -6,6 +6,7 @@ from typing import Any
 
 from petsc4py import PETSc
 
+from permeation_fe.arrays import Ints
 from permeation_fe.errors import CaseError
 
 _prefixes = (f"permeation{number}_" for number in itertools.count())
@@ -18,11 +19,11 @@ _MOST_DIRECT = {1: float("inf"), 2: 3_000, 3: 500}  # unknowns, beyond which CG 
 # SNES only drives our own Newton step. These would replace that step, and give a wrong answer.
 _OWN = {"snes_type": ("newtonls",), "snes_linesearch_type": ("basic", "none")}
 _OTHER_JACOBIANS = ("snes_mf", "snes_fd", "snes_lag_jacobian", "snes_linesearch_damping")
-# Pivots are as small as the cells and the permeability make them, and none is ever zero.
+ZERO_PIVOT = 1e-300  # pivots are as small as the cells and the permeability make them, and never 0
 _ALWAYS = {
     "snes_linesearch_type": "basic",
-    "pc_factor_zeropivot": "1e-300",
-    "sub_pc_factor_zeropivot": "1e-300",
+    "pc_factor_zeropivot": str(ZERO_PIVOT),
+    "sub_pc_factor_zeropivot": str(ZERO_PIVOT),
 }
 
 
@@ -44,17 +45,35 @@ def default_options(dimension: int, dofs: int, ranks: int) -> dict[str, str]:
     return _OWN_CG
 
 
+def inherited_options() -> dict[str, str]:
+    """Those for SNES and its linear solver in the PETSC_OPTIONS variable."""
+    return {name: v for name, v in PETSc.Options().getAll().items() if name.startswith(_OF_SNES)}
+
+
+def jacobian_like(stiffness: Any) -> Any:
+    """A copy of K, for `hold`."""
+    jacobian = stiffness.copy()
+    jacobian.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
+    return jacobian
+
+
+def hold(stiffness: Any, jacobian: Any, nodes: Ints) -> None:
+    """Make the Jacobian K, without the rows and columns of those of this rank's nodes."""
+    rows = nodes + jacobian.getOwnershipRange()[0]
+    stiffness.copy(jacobian, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+    jacobian.zeroRowsColumns(rows.astype(PETSc.IntType))
+
+
 class Options:
     """Our options and the user's, in PETSc's database under a prefix of their own.
 
-    The user's are those that are given, and any for SNES in the PETSC_OPTIONS variable.
+    The user's are those that are given, and the `inherited_options`.
     """
 
     def __init__(self, snes: Any, defaults: Mapping[str, str], given: Mapping[str, str]) -> None:
         self._prefix, database = next(_prefixes), PETSc.Options()
         given = {name.lstrip("-"): str(value) for name, value in given.items()}
-        inherited = {k: v for k, v in database.getAll().items() if k.startswith(_OF_SNES)}
-        self._given, users = given, {**inherited, **given}
+        self._given, users = given, {**inherited_options(), **given}
         for name, value in users.items():
             if name.startswith(_OTHER_JACOBIANS) or value not in _OWN.get(name, [value]):
                 raise CaseError(

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from numba import uint64
 
 from permeation_fe.arrays import Floats
-from permeation_fe.physics.jit import sparse_kernel
+from permeation_fe.jit import sparse_kernel
 from permeation_fe.solver.petsc.exchange import Rows
 
 

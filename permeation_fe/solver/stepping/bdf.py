@@ -1,7 +1,7 @@
 """The formulas of variable-step BDF. Each looks back from a row of the log over earlier rows."""
 
 from permeation_fe.arrays import Floats
-from permeation_fe.physics.jit import inlined
+from permeation_fe.jit import inlined
 from permeation_fe.solver.stepping.log import TIME
 
 MAX_ORDER = 4  # the fifth saves few steps, and rings after a front

@@ -13,7 +13,7 @@ import math
 from typing import NamedTuple
 
 from permeation_fe.arrays import Floats
-from permeation_fe.physics.jit import inlined
+from permeation_fe.jit import inlined
 from permeation_fe.solver.stepping.bdf import MAX_ORDER, combine, error_weights
 from permeation_fe.solver.stepping.log import (
     DISTANCE,

@@ -4,9 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from permeation_fe.arrays import Floats
-from permeation_fe.physics.faces import Conditions, FaceLaw, held_concentration, rising_value
-from permeation_fe.physics.jit import inlined, kernel, record_type
+from permeation_fe.arrays import Floats, Ints
+from permeation_fe.jit import by_reference, inlined, kernel, record_type
+from permeation_fe.physics.faces import (
+    ENTRY,
+    EXIT,
+    Conditions,
+    FaceLaw,
+    held_concentration,
+    rising_value,
+)
 
 
 class FaceRole:
@@ -37,6 +44,7 @@ PATCH = record_type(Patch)
 _LAW = record_type(FaceLaw, FaceRole)
 
 
+@by_reference
 class Faces(NamedTuple):
     """A record with the fields of FaceLaw and FaceRole for each face, and this rank's patches.
 
@@ -45,6 +53,18 @@ class Faces(NamedTuple):
 
     laws: Any
     patches: Any
+
+    @property
+    def held_nodes(self) -> Ints:
+        nodes: Ints = self.patches["node"][self.laws["held"][self.patches["face"]]]
+        return nodes
+
+
+def patches_at_ends(regions: Ints, girth: Floats) -> Any:
+    """Those of a line of cells in these regions, whose nodes have this girth."""
+    first, last = (0, ENTRY, regions.item(0)), (len(regions), EXIT, regions.item(-1))
+    rows = [(*end, True, False, girth.item(end[0]), *[0.0] * 5) for end in (first, last)]
+    return np.array(rows, PATCH)
 
 
 def sealed_faces(count: int, patches: Any, solubility: Floats, sieverts: float = 1.0) -> Faces:
@@ -58,20 +78,19 @@ def sealed_faces(count: int, patches: Any, solubility: Floats, sieverts: float =
 
 def impose(faces: Faces, conditions: Conditions, u: Floats, watched: tuple[int, ...] = ()) -> None:
     """Put the faces under new conditions, which rise from the state u."""
-    before = faces.laws.copy()
-    for face, law in enumerate(conditions):
-        faces.laws[face] = (*law[1:], face in watched, 0.0, 0.0)
-    _start_rise(faces, before, np.array([law.value for law in conditions]), u, np.empty_like(u))
+    laws = [(*law[1:], face in watched, 0.0, 0.0) for face, law in enumerate(conditions)]
+    values = np.array([law.value for law in conditions])
+    _take_laws(faces, np.array(laws, _LAW), values, u, np.empty(len(u)))
 
 
 @kernel
-def _start_rise(faces: Faces, before: Any, values: Floats, u: Floats, holder: Floats) -> None:
+def _take_laws(faces: Faces, laws: Any, values: Floats, u: Floats, holder: Floats) -> None:
     """A flux rises from the one supplied before or, if none was, from the one entering."""
     for p in range(faces.patches.size):
         holder[faces.patches[p].node] = -1
     for p in range(faces.patches.size):
         patch = faces.patches[p]
-        i, law, old = patch.node, faces.laws[patch.face], before[patch.face]
+        i, law, old = patch.node, laws[patch.face], faces.laws[patch.face]
         if law.held:
             patch.start_value = u[i] / old.sieverts if law.by_gas else u[i] * patch.solubility
             holder[i] = patch.face if holder[i] < 0 else holder[i]
@@ -81,6 +100,8 @@ def _start_rise(faces: Faces, before: Any, values: Floats, u: Floats, holder: Fl
             patch.start_value = patch.value
         patch.yields = law.held and holder[i] != patch.face
         patch.final_value = values[patch.face, patch.material]
+    for face in range(laws.size):
+        faces.laws[face] = laws[face]
 
 
 @inlined

@@ -3,7 +3,7 @@
 import numpy as np
 
 from permeation_fe.arrays import Floats
-from permeation_fe.physics.jit import from_python, inlined
+from permeation_fe.jit import from_python, inlined
 from permeation_fe.physics.sites import content, fill_traps
 from permeation_fe.physics.traps import FROZEN_RATE
 from permeation_fe.solver.stepping.bdf import DEPTH

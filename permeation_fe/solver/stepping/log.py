@@ -5,8 +5,8 @@ else, so all ranks take the same steps. Amounts and flows are those of the whole
 """
 
 from permeation_fe.arrays import Floats
+from permeation_fe.jit import anywhere
 from permeation_fe.physics.faces import EXIT
-from permeation_fe.physics.jit import anywhere
 
 TIME = 0  # since the start of the stage
 ORDER = 1  # of the step that ended here, or 0 if there was none

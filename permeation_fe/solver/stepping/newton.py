@@ -10,11 +10,11 @@ where BDF gives the `rate` and the `known` content. A `rate` of 0 asks for the s
 import math
 
 from permeation_fe.arrays import Floats
+from permeation_fe.jit import inlined
 from permeation_fe.physics.faces import escape
-from permeation_fe.physics.jit import inlined, kernel
 from permeation_fe.physics.sites import content, fill_traps
 from permeation_fe.solver.stepping.faces import hold_faces
-from permeation_fe.solver.stepping.system import Convergence, System
+from permeation_fe.solver.stepping.system import System
 
 CONVERGED, ITERATING, DIVERGED = 1, 0, -1
 
@@ -61,9 +61,9 @@ def linearise(system: System) -> tuple[float, float, float]:
     return norm, net, _ROUNDING * terms
 
 
-@kernel
+@inlined
 def check_convergence(
-    state: Convergence, iteration: int, norm: float, net: float, rounding: float
+    system: System, iteration: int, norm: float, net: float, rounding: float
 ) -> int:
     """CONVERGED, ITERATING or DIVERGED, given the sums of `linearise` over all ranks.
 
@@ -73,6 +73,7 @@ def check_convergence(
     Where a node runs empty, the step's formula may ask for less than nothing. A free step is then
     shortened. A prescribed one cannot be, and ends once its norm is bearable and stays the same.
     """
+    state = system.convergence
     last = state.imbalance if iteration > 0 else math.inf
     state.imbalance = abs(net) if norm < _ALL_ROUNDING * rounding else math.inf
     if iteration > 0 and min(norm, state.imbalance) <= state.allowed_residual:

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from permeation_fe.arrays import Floats
-from permeation_fe.physics.jit import directly, inlined, kernel
+from permeation_fe.jit import directly, inlined, kernel
 from permeation_fe.physics.sites import content, fill_traps
 from permeation_fe.physics.traps import EQUILIBRIUM_RATE, FROZEN_RATE
 from permeation_fe.solver.stepping.bdf import DEPTH

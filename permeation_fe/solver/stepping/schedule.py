@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from permeation_fe.arrays import Floats
+from permeation_fe.jit import by_reference, from_python, inlined, record_type
 from permeation_fe.physics.faces import follow_tracks
-from permeation_fe.physics.jit import inlined, kernel, record_type
 from permeation_fe.physics.model import Model
 from permeation_fe.physics.properties import arrhenius_factor
 from permeation_fe.physics.protocol import Schedule
@@ -38,6 +38,7 @@ class MaterialState:
 _MATERIAL = record_type(MaterialState)
 
 
+@by_reference
 class Properties(NamedTuple):
     """The model's laws on one rank's nodes. `state` has the present temperature, and `sieverts`."""
 
@@ -50,14 +51,14 @@ class Properties(NamedTuple):
 
     @property
     def temperature(self) -> float:
-        return float(self.state[0])
+        return self.state.item(0)
 
 
 def properties_of(model: Model, volumes: Floats, stress: Floats | None) -> Properties:
     """At the reference, for nodes under any stress that stand for volumes[m, i] of material m."""
     laws = model.diffusivity, model.diffusion_energy, model.solubility, model.solution_energy
-    swelling = model.stress.energy if model.stress else 0 * model.solubility
-    rows = zip(*(law.tolist() for law in (*laws, swelling)), strict=True)
+    swelling = model.stress.energy.tolist() if model.stress else [0.0] * len(volumes)
+    rows = zip(*[law.tolist() for law in laws], swelling, strict=True)
     materials = np.array(
         [(*row, row[2], row[0] * row[2], math.inf, 0.0, -1) for row in rows], _MATERIAL
     )
@@ -71,11 +72,11 @@ def follow_to_next_step(system: System, schedule: Schedule) -> float:
     """Keep the next step within the next corner. Gives the temperature at the step's end."""
     after = _corner_after(schedule.times, system.log[system.step.row, TIME])
     system.step.corner = schedule.times[after] if after < schedule.times.size else math.inf
-    return follow(system, schedule, end_of_step(system))
+    return _follow(system, schedule, end_of_step(system))
 
 
-@kernel
-def follow(system: System, schedule: Schedule, time: float) -> float:
+@inlined
+def _follow(system: System, schedule: Schedule, time: float) -> float:
     """Bring the faces' laws to a time in the stage. Gives the temperature then."""
     times, faces, now = schedule.times, system.faces, system.spare_weights
     after = min(_corner_after(times, time), times.size - 1)
@@ -91,6 +92,9 @@ def follow(system: System, schedule: Schedule, time: float) -> float:
             if patch.face == face:
                 patch.final_value = level * schedule.values[face, patch.material]
     return T
+
+
+follow = from_python(_follow)
 
 
 @inlined
@@ -109,7 +113,7 @@ def _between(values: Floats, after: int, share: float) -> float:
     return float(last if share == 1 else first + share * (last - first))
 
 
-@kernel
+@inlined
 def set_temperature(system: System, properties: Properties, T: float) -> None:
     """Bring all properties but the stiffness, which is the engine's, to a temperature."""
     sites, faces, materials, state = (
@@ -118,7 +122,7 @@ def set_temperature(system: System, properties: Properties, T: float) -> None:
         properties.materials,
         properties.state,
     )
-    gather_extremes(system, properties)
+    _gather_extremes(system, properties)
     state[0] = T
     for m in range(materials.size):
         own = materials[m]
@@ -146,8 +150,8 @@ def set_temperature(system: System, properties: Properties, T: float) -> None:
             sites.lattice[i] += own.solubility * volumes[i] * factor[i]
 
 
-@kernel
-def gather_extremes(system: System, properties: Properties) -> None:
+@inlined
+def _gather_extremes(system: System, properties: Properties) -> None:
     """Pass the nodes' extremes of u on to their materials, while they stand for concentrations."""
     lowest, highest = system.history.u_extremes[0], system.history.u_extremes[1]
     for m in range(properties.materials.size):
@@ -160,3 +164,6 @@ def gather_extremes(system: System, properties: Properties) -> None:
                     own.highest, own.highest_node = solubility * highest[i], i
     for i in range(lowest.size):
         lowest[i], highest[i] = math.inf, -math.inf
+
+
+gather_extremes = from_python(_gather_extremes)

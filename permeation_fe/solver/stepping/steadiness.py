@@ -6,7 +6,7 @@ both held against a steady state that was solved for beforehand.
 
 import math
 
-from permeation_fe.physics.jit import inlined
+from permeation_fe.jit import inlined
 from permeation_fe.physics.sites import content, fill_traps
 from permeation_fe.physics.traps import EQUILIBRIUM_RATE
 from permeation_fe.solver.stepping.control import signal_noise, widen_ranges

@@ -8,8 +8,8 @@ close_step    accept the step or not, and choose the next one's size and order
 
 import math
 
+from permeation_fe.jit import inlined
 from permeation_fe.physics.faces import pressure_at
-from permeation_fe.physics.jit import inlined
 from permeation_fe.physics.sites import content, fill_traps
 from permeation_fe.solver.stepping import bdf, control
 from permeation_fe.solver.stepping.faces import update_faces

@@ -9,15 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from permeation_fe.arrays import Floats
-from permeation_fe.physics.jit import record_maker, record_type
+from permeation_fe.jit import by_reference, record, record_type
 from permeation_fe.physics.sites import Sites
 from permeation_fe.solver.stepping.bdf import DEPTH
 from permeation_fe.solver.stepping.faces import Faces
 from permeation_fe.solver.stepping.log import trap_column
 
 RUNNING, STEADY, ENDED, DIVERGED, EXHAUSTED = range(5)  # the last has taken too many steps
+_FIRST_ROWS = 256  # of the log, which few stages outgrow
 
 
+@record
 class StepState:
     """Where the stage stands, and the step that is being tried. See `step.py`."""
 
@@ -37,6 +39,7 @@ class StepState:
     iterations: int  # of Newton's method, in this stage
 
 
+@record
 class Convergence:
     """When Newton's method stops. See `newton.py`."""
 
@@ -47,6 +50,7 @@ class Convergence:
     imbalance: float  # the residual's sum at the last iteration, once rounding hides its norm
 
 
+@record
 class ErrorScales:
     """What the errors of a stage are measured against. See `control.py`."""
 
@@ -68,6 +72,7 @@ class ErrorScales:
     weighted_range: float  # and its greatest weighted distance
 
 
+@record
 class SteadyTest:
     """When a stage is steady. See `steadiness.py`."""
 
@@ -81,6 +86,7 @@ class SteadyTest:
     nearly_steady_at: float  # the time since which only rounding has been left
 
 
+@by_reference
 class Newton(NamedTuple):
     """The arrays of one implicit step. See `newton.py`."""
 
@@ -110,6 +116,7 @@ class ProbeShare:
 PROBE = record_type(ProbeShare)
 
 
+@by_reference
 class History(NamedTuple):
     """The last accepted states: the log's row r is at r % DEPTH.
 
@@ -123,6 +130,7 @@ class History(NamedTuple):
     occupancy_extremes: Floats
 
 
+@by_reference
 class SteadyState(NamedTuple):
     """The state that the stage tends to. Where it has none, this only sets the scales."""
 
@@ -130,6 +138,7 @@ class SteadyState(NamedTuple):
     content: Floats
 
 
+@by_reference
 class System(NamedTuple):
     """All of the above, for one rank."""
 
@@ -149,33 +158,34 @@ class System(NamedTuple):
     steady_test: SteadyTest
 
 
-_RECORDS = [record_maker(each) for each in (StepState, Convergence, ErrorScales, SteadyTest)]
-
-
 def empty_system(
     sites: Sites, faces: Faces, shares: Any, probes: int, stiffness_diagonal: Floats
 ) -> System:
     """A system that holds no hydrogen, with this rank's `shares` of so many probes."""
     traps, count = sites.capacity.shape
     *newton, steady_u, steady_content, depth = np.zeros((13, count))
+    u_extremes = np.empty((2, count))
+    u_extremes[0], u_extremes[1] = np.inf, -np.inf
     history = History(
         u=np.zeros((DEPTH, count)),
         content=np.zeros((DEPTH, count)),
         occupancy=np.zeros((len(sites.past), DEPTH, count)),
-        u_extremes=np.array([[np.inf], [-np.inf]]).repeat(count, axis=1),
+        u_extremes=u_extremes,
         occupancy_extremes=np.array([np.inf, -np.inf]),
     )
-    return System._make(
-        (
-            sites,
-            faces,
-            shares,
-            Newton._make((*newton, stiffness_diagonal)),
-            history,
-            SteadyState(steady_u, steady_content),
-            depth,
-            np.zeros((256, trap_column(len(faces.laws), traps) + probes)),
-            *np.zeros((2, DEPTH + 2)),
-            *(new_record() for new_record in _RECORDS),
-        )
+    return System(
+        sites=sites,
+        faces=faces,
+        probes=shares,
+        newton=Newton._make((*newton, stiffness_diagonal)),
+        history=history,
+        steady=SteadyState(steady_u, steady_content),
+        depth=depth,
+        log=np.zeros((_FIRST_ROWS, trap_column(len(faces.laws), traps) + probes)),
+        bdf_weights=np.zeros(DEPTH + 2),
+        spare_weights=np.zeros(DEPTH + 2),
+        step=StepState(),
+        convergence=Convergence(),
+        scales=ErrorScales(),
+        steady_test=SteadyTest(),
     )

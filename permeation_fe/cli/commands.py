@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from permeation_fe.cli import options
-from permeation_fe.cli.console import Progress, command_line, present, say, tell, warn
+from permeation_fe.cli.console import Progress, command_line, point_to, present, say, tell, warn
+from permeation_fe.cli.delivery import artist_for, deliver
 from permeation_fe.cli.doctor import doctor
 from permeation_fe.cli.shell import guarded
 from permeation_fe.errors import CaseError, SolveError
@@ -20,7 +21,6 @@ from permeation_fe.version import __version__
 
 if TYPE_CHECKING:
     from permeation_fe.case import CaseFile
-    from permeation_fe.storage.folder import OutputFolder
 
 app = typer.Typer(
     add_completion=False,
@@ -104,37 +104,41 @@ def run(
     """Solve a case, and write its curves, lags or peaks, plots and report."""
     comm, plots = launch_comm(), not no_plots
     petsc_options = {k.lstrip("-"): v for k, v in options.pairs("--petsc", petsc).items()}
-    case = on_root(comm, lambda: _changed(case_file, changes).build())
+    with artist_for(plots) as artist:
+        case = on_root(comm, lambda: _changed(case_file, changes).build())
 
-    from permeation_fe.display.saving import picture_files
-    from permeation_fe.results.result import Result
-    from permeation_fe.simulation.simulate import simulate
-    from permeation_fe.storage.run_folder import RunFolder
+        from permeation_fe.display.saving import picture_files
+        from permeation_fe.results.result import Result
+        from permeation_fe.simulation.head_start import compile_ahead
+        from permeation_fe.simulation.simulate import simulate
+        from permeation_fe.storage.run_folder import RunFolder
 
-    path = out or options.default_folder(case_file, "results")
-    folder = RunFolder(path, case, picture_files(Result, plots), fields, resume, comm)
-    if resume and not folder.resumes:
-        tell(f"There is no checkpoint in {folder.path}, so this run starts from the beginning.")
-    write = partial(_write, folder=folder, plots=plots, name=case_file.name)
+        compile_ahead(case)
+        path = out or options.default_folder(case_file, "results")
+        folder = RunFolder(path, case, picture_files(Result, plots), fields, resume, comm)
+        if resume and not folder.resumes:
+            tell(f"There is no checkpoint in {folder.path}, so this run starts from the beginning.")
+        write = partial(deliver, folder=folder, plots=plots, name=case_file.name, artist=artist)
 
-    def advance(stage: int, stages: int, time: float, part: float) -> None:
-        folder.commit()  # The case is accepted, and the new files may need the old ones' space.
-        bar.update((stage - 1 + part) / stages, f"stage {stage} of {stages}, t = {time:.4g}")
+        def advance(stage: int, stages: int, time: float, part: float) -> None:
+            folder.commit()  # The case is accepted, and the new files may need the old ones' space.
+            bar.update((stage - 1 + part) / stages, f"stage {stage} of {stages}, t = {time:.4g}")
 
-    with _naming(case_file), folder, folder.keeping_unfinished(write), Progress() as bar:
-        result = simulate(
-            case,
-            engine=engine.value,
-            tolerance=tolerance,
-            comm=comm,
-            progress=advance,
-            fields=folder.fields,
-            checkpoint=folder.checkpoint,
-            resume=folder.resumes,
-            petsc_options=petsc_options or None,
-        )
-        on_root(comm, partial(write, result))
-    present(result, folder.path, report=plots)
+        with _naming(case_file), folder, folder.keeping_unfinished(partial(write, quietly=True)):
+            with Progress() as bar:
+                result = simulate(
+                    case,
+                    engine=engine.value,
+                    tolerance=tolerance,
+                    comm=comm,
+                    progress=advance,
+                    fields=folder.fields,
+                    checkpoint=folder.checkpoint,
+                    resume=folder.resumes,
+                    petsc_options=petsc_options or None,
+                )
+            on_root(comm, partial(write, result))
+    point_to(folder.path, report=plots)
 
 
 def sweep(
@@ -162,12 +166,14 @@ def sweep(
 
     def finish() -> None:
         result = table.read(needed_figures(table.plan))
+        if solved := not all(result["error"]):
+            present(result)
         if plots:
             write_pictures(result, table.folder, name=case_file.name, command=command_line())
-        if all(result["error"]):
+        if not solved:
             warn(summary(result).warnings)
             raise SolveError(f"Every case failed. The causes are in {table.path}.")
-        present(result, table.folder.path, report=plots)
+        point_to(table.folder.path, report=plots)
 
     plan = make_plan(file, varied, engine.value, tolerance, workers)
     path = out or options.default_folder(case_file, "sweep")
@@ -198,11 +204,12 @@ def paper(
     solving = 0.5 if plots else 1.0  # its share of the time
     with folder, Workers(comm=comm) as pool, Progress(delay=1.0) as bar:
         result = compute_paper(tolerance, pool, _counter(bar, "cases", end=solving))
-        on_root(comm, lambda: _write(result, folder, plots=False))
+        on_root(comm, lambda: deliver(result, folder, plots=False, quietly=True))
         if plots:
             drawn = _counter(bar, "figures", start=solving)
             write_pictures(result, folder, pool=pool, comm=comm, progress=drawn)
-    present(result, folder.path, report=False)
+    present(result)
+    point_to(folder.path, report=False)
 
 
 @options.with_reader_flags
@@ -250,8 +257,8 @@ def analyse(
         **reader_options,
     )
     with OutputFolder(path, [DATA, *picture_files(type(result), plots)]) as folder:
-        _write(result, folder, plots)
-    present(result, folder.path, report=plots)
+        deliver(result, folder, plots)
+    point_to(folder.path, report=plots)
 
 
 def fit(cases: options.Cases, out: options.Out = None, no_plots: options.NoPlots = False) -> None:
@@ -267,11 +274,12 @@ def fit(cases: options.Cases, out: options.Out = None, no_plots: options.NoPlots
     path = out or options.default_folder(cases[0], "fit")
     files = [*file_names(names_of(cases)), *picture_files(Fit, plots)]
     folder = OutputFolder(path, files, reads=cases, comm=comm)
-    write = partial(_write, folder=folder, plots=plots)
-    with folder, folder.keeping_unfinished(write), Progress() as bar:
-        result = fit(cases, progress=bar.update, comm=comm)
+    write = partial(deliver, folder=folder, plots=plots)
+    with folder, folder.keeping_unfinished(partial(write, quietly=True)):
+        with Progress() as bar:
+            result = fit(cases, progress=bar.update, comm=comm)
         on_root(comm, partial(write, result))
-    present(result, folder.path, report=plots)
+    point_to(folder.path, report=plots)
 
 
 def plan(
@@ -291,10 +299,11 @@ def plan(
     fitted, plots = load_fit(fit_folder), not no_plots
     named = fit_folder.resolve() if fit_folder.is_dir() else fit_folder.resolve().parent
     path = out or Path(f"{named.name.removesuffix('-fit')}-plan")
-    with OutputFolder(path, [*FILES, *picture_files(Plan, plots)]) as folder, Progress() as bar:
-        result = plan(fitted, options.pairs("--vary", vary), progress=bar.update)
-        _write(result, folder, plots)
-    present(result, folder.path, report=plots)
+    with OutputFolder(path, [*FILES, *picture_files(Plan, plots)]) as folder:
+        with Progress() as bar:
+            result = plan(fitted, options.pairs("--vary", vary), progress=bar.update)
+        deliver(result, folder, plots)
+    point_to(folder.path, report=plots)
 
 
 def serve(
@@ -333,12 +342,6 @@ def _changed(case_file: Path, changes: list[str] | None) -> "CaseFile":
 
     values = options.pairs("--set", changes)
     return CaseFile.read(case_file).with_values(values)
-
-
-def _write(result: object, folder: "OutputFolder", plots: bool, name: str = "") -> None:
-    from permeation_fe.display.saving import write
-
-    write(result, folder, plots=plots, name=name, command=command_line())
 
 
 def _counter(

@@ -28,18 +28,24 @@ def tell(text: str, end: str = "\n") -> None:
         silence(sys.stderr)
 
 
-def present(result: object, folder: Path, report: bool) -> None:
-    """Print what a result says of itself, and where its files are."""
+def present(result: object) -> None:
+    """Print what a result says of itself. If nobody can read it, its files are still wanted."""
     from permeation_fe.display.kinds import summary_of
-    from permeation_fe.display.saving import REPORT
     from permeation_fe.display.text import summary_text, table_text
 
     summary = summary_of(result)
     for note in summary.notes:
         tell(note)
-    for text in (summary_text(replace(summary, warnings=())), *map(table_text, summary.checks)):
-        say(f"{text}\n")
+    with suppress(OSError):  # `point_to` meets it again
+        for text in (summary_text(replace(summary, warnings=())), *map(table_text, summary.checks)):
+            say(f"{text}\n")
     warn(summary.warnings)
+
+
+def point_to(folder: Path, report: bool) -> None:
+    """Say where the files are."""
+    from permeation_fe.display.saving import REPORT
+
     say(f"Results are in {folder}" + f": open {REPORT}" * report)
 
 

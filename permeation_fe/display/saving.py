@@ -33,14 +33,19 @@ def save(result: object, path: str | os.PathLike[str], plots: bool) -> None:
     store(result, path, picture_files(type(result), plots), partial(write_pictures, result))
 
 
-def write(
-    result: object, folder: OutputFolder, *, plots: bool, name: str = "", command: str = ""
-) -> None:
-    """Write a result's data files into an open folder, and with `plots` its pictures."""
+def write_data(result: object, folder: OutputFolder) -> None:
+    """Write a result's data files into an open folder."""
     for file, content in data_files(result).items():
         folder.write(file, content)
-    if plots:
-        write_pictures(result, folder, name=name, command=command)
+
+
+def prepare_to_draw() -> None:
+    """Load matplotlib, its fonts and its parser of TeX, which takes longer than most charts do."""
+    from permeation_fe.display.charts import Chart
+    from permeation_fe.display.figures import draw
+    from permeation_fe.display.style import file_bytes
+
+    file_bytes(draw(Chart(rows=[], title="t_lag")), "png", dpi=10)
 
 
 def write_pictures(

@@ -4,9 +4,12 @@ A kernel makes no arrays. Its indices are never negative, unless they are writte
 """
 
 import hashlib
+import math
 import sys
+import time
 import weakref
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -18,11 +21,13 @@ from permeation_fe.jit.structs import by_reference, record, record_type
 
 __all__ = [
     "anywhere",
+    "await_on_disk",
     "by_reference",
     "call_c",
     "directly",
     "from_python",
     "inlined",
+    "is_on_disk",
     "kernel",
     "record",
     "record_type",
@@ -40,8 +45,9 @@ _OPTIONS: dict[str, Any] = {
 }
 # Our compiler leans on numba's internals. Beyond these releases the same code only compiles slower.
 _TRIED = (0, 61), (0, 68)
-if _TRIED[0] <= numba.version_info.short <= _TRIED[1] and not numba.config.BOUNDSCHECK:
-    from permeation_fe.jit.compiler import KernelCompiler
+_IS_OURS = _TRIED[0] <= numba.version_info.short <= _TRIED[1] and not numba.config.BOUNDSCHECK
+if _IS_OURS:
+    from permeation_fe.jit.compiler import KernelCache, KernelCompiler
 
     _OPTIONS["pipeline_class"] = KernelCompiler
 
@@ -57,18 +63,22 @@ def _digest() -> str:
 
 
 _DIGEST = _digest()
+_NOTICEABLE = 0.3  # seconds, which a single small kernel stays within
 
 
 class _CompilationNotice(numba.core.event.Listener):  # type: ignore[misc]
-    """Tells whoever sits at a terminal why the first solve is slow."""
+    """Says why the first solve is slow, once that has begun to show."""
 
-    told = False
+    since, told = math.inf, False
 
     def on_start(self, event: Any) -> None:
-        if not self.told and event.data["dispatcher"].py_func.__qualname__.endswith(_DIGEST):
+        if self.told or not event.data["dispatcher"].py_func.__module__.startswith("permeation_fe"):
+            return
+        self.since = min(self.since, time.monotonic())
+        if time.monotonic() > self.since + _NOTICEABLE and sys.stderr is not None:
             self.told = True
-            if sys.stderr is not None and sys.stderr.isatty():
-                print("Compiling the solver. This happens only once.", file=sys.stderr)
+            with suppress(OSError):
+                print("Compiling the solver. This happens only once.", file=sys.stderr, flush=True)
 
     def on_end(self, event: Any) -> None:
         pass
@@ -80,10 +90,14 @@ numba.core.event.register("numba:compile", _CompilationNotice())
 def kernel(function: F, **options: Any) -> F:
     """Compile a function for Python and for other kernels."""
     function.__qualname__ += f"_{_DIGEST}"  # the cache's files are named after this
-    try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS | options)(function))
-    except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        return cast(F, numba.njit(**_OPTIONS | options)(function))
+    compiled = numba.njit(**_OPTIONS | options)(function)
+    # It fails if neither the package's folder nor the user's cache can be written.
+    with suppress(RuntimeError):
+        if _IS_OURS:
+            compiled._cache = KernelCache(function)
+        else:
+            compiled.enable_caching()
+    return cast(F, compiled)
 
 
 def sparse_kernel(function: F) -> F:
@@ -142,4 +156,16 @@ def directly(compiled: F) -> F:
             _checked = weakref.ref(system.depth)
         return answer
 
+    call.__wrapped__ = compiled  # type: ignore[attr-defined]
     return cast(F, call)
+
+
+def is_on_disk(called_directly: Any) -> bool | None:
+    """Whether a kernel has been compiled before, or None if there is no telling."""
+    cache = called_directly.__wrapped__._cache
+    return not cache.is_empty if _IS_OURS and isinstance(cache, KernelCache) else None
+
+
+def await_on_disk(called_directly: Any, wait: Callable[[], object]) -> None:
+    """Have a kernel that is not on disk `wait` for another process, before it compiles itself."""
+    called_directly.__wrapped__._cache.wait = wait

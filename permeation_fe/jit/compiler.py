@@ -4,10 +4,12 @@ As it comes, numba optimises each function and makes its machine code, and then 
 in every caller. The time step is six calls deep, so most of the wait went into code that never ran.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import llvmlite.binding as llvm
 from numba.core import types
+from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import register_pass
@@ -43,6 +45,21 @@ class KernelCompiler(CompilerBase):  # type: ignore[misc]
         return [pipeline]
 
 
+class KernelCache(FunctionCache):  # type: ignore[misc]
+    """Loads a kernel without first importing all that numba could compile, SciPy included."""
+
+    wait: Callable[[], object] = object  # for another process that is compiling the kernel
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._cache_file._load_index()
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        self.wait()
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
+
 class _RememberingTypes:
     """numba's typing context, which would try all its templates again for each `*` and `[]`."""
 
@@ -68,13 +85,10 @@ class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
-        import os
-
-        tuning = llvm.create_pipeline_tuning_options(speed_level=int(os.environ.get("O", 2)))
-        # Loops have about a hundred turns, which would all go to the remainder of a wider one.
-        tuning.loop_interleaving = False
-        tuning.loop_unrolling = bool(os.environ.get("U"))
+        tuning = llvm.create_pipeline_tuning_options(speed_level=2)
         tuning.loop_vectorization = True
+        # Loops have about a hundred turns, so wider ones gain nothing, and compile slower.
+        tuning.loop_interleaving = tuning.loop_unrolling = False
         builder = llvm.create_pass_builder(self._codegen._tm, tuning)
         builder.getModulePassManager().run(self._final_module, builder)
 

@@ -123,7 +123,7 @@ class Model:
 
     @functools.cached_property
     def precharged(self) -> bool:
-        return (any(self.initial.u.tolist()) or any(self.initial.occupancy.values()))
+        return any(self.initial.u.tolist()) or any(self.initial.occupancy.values())
 
     @functools.cached_property
     def is_heated(self) -> bool:

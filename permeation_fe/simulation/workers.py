@@ -16,7 +16,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import wait
 from typing import Any, Self, TypeVar
 
@@ -44,13 +44,22 @@ class Workers:
     """
 
     def __init__(self, count: int | None = None, comm: Comm | None = None) -> None:
-        import loky  # its count heeds this process's affinity and its container's quota
-
         self._comm = comm if comm is not None and comm.size > 1 else None
         alone = self._comm is not None or multiprocessing.current_process().daemon
-        self.count = 1 if alone else count or int(loky.cpu_count())
+        self.count = 1 if alone else count or _usable_cores()
         self._processes: dict[Any, Any] = {}  # by the connection to each
         self._jobs_here, self._time_here = 0, 0.0
+
+    @classmethod
+    def aside(cls, prepare: Callable[[], object]) -> Self:
+        """One worker that calls `prepare` now, while this process goes on, and then takes all jobs.
+
+        Without `has_spare_core` there is none, and jobs run here.
+        """
+        pool = cls(1)
+        if has_spare_core():
+            pool._launch(prepare)
+        return pool
 
     def __enter__(self) -> Self:
         return self
@@ -77,15 +86,18 @@ class Workers:
 
     def start(self) -> None:
         """Start the workers now, for jobs that are known to be slow. Load the kernels first."""
-        if self.count == 1 or self._processes:
-            return
+        if self.count > 1 and not self._processes:
+            self._launch(None)
+
+    def _launch(self, prepare: Callable[[], object] | None) -> None:
         forks = _can_fork()
         context = multiprocessing.get_context("fork") if forks else _spawning_context()
         with _interrupts_held():
             for _ in range(self.count):
                 ours, theirs = multiprocessing.Pipe()
                 inherited = [ours, *self._processes] if forks else []
-                process = context.Process(target=_serve, args=(theirs, inherited), daemon=True)
+                arguments = theirs, inherited, prepare
+                process = context.Process(target=_serve, args=arguments, daemon=True)
                 process.start()
                 theirs.close()
                 self._processes[ours] = process
@@ -115,7 +127,9 @@ class Workers:
         return batch
 
     def _worth_sharing(self, left: int) -> bool:
-        if self.count == 1 or left == 1:
+        if self.count == 1:
+            return bool(self._processes)
+        if left == 1:
             return False
         to_come = left * self._time_here / max(self._jobs_here - 1, 1)
         enough = _WORTH_FORKING if _can_fork() else _WORTH_SPAWNING
@@ -153,6 +167,31 @@ class Workers:
         finally:
             if done < len(jobs):
                 self.close()
+
+
+def has_spare_core() -> bool:
+    """Whether a fork of this process can work beside it."""
+    is_worker = multiprocessing.current_process().daemon
+    return _can_fork() and not is_worker and len(os.sched_getaffinity(0)) > 1
+
+
+def in_a_fork(job: Callable[[], object]) -> Any:
+    """A process that does a short job in silence, and ends with this one at the latest."""
+
+    def act() -> None:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+        job()
+
+    with _interrupts_held():
+        process = multiprocessing.get_context("fork").Process(target=act, daemon=True)
+        process.start()
+    return process
+
+
+def _usable_cores() -> int:
+    import loky  # its count heeds this process's affinity and its container's quota
+
+    return int(loky.cpu_count())
 
 
 def _can_fork() -> bool:
@@ -204,7 +243,7 @@ def _attempt(function: Callable[[T], R], jobs: Sequence[T]) -> tuple[list[R], fl
         return [], 0.0, error
 
 
-def _serve(connection: Any, inherited: list[Any]) -> None:
+def _serve(connection: Any, inherited: list[Any], prepare: Callable[[], object] | None) -> None:
     """The life of a worker. It ends when the parent's end of the connection closes."""
     from threadpoolctl import threadpool_limits
 
@@ -227,6 +266,9 @@ def _serve(connection: Any, inherited: list[Any]) -> None:
             os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()
+    if prepare:
+        with suppress(Exception):  # a job will meet the same error, and report it
+            prepare()
     while True:
         pickled, jobs = pickle.loads(messages.get())
         if pickled:

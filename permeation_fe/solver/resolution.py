@@ -68,10 +68,8 @@ def nodes_at(
     first, start = 0, 0.0
     for n, number in enumerate(whole):
         marks = np.arange(number) * (counts[n][-1] / number)
-        depths[first : first + number] = start + thicknesses[n] * np.interp(
-            marks, counts[n], edges[n]
-        )
-        layers[first : first + number] = n
+        own = slice(first, first + number)
+        depths[own], layers[own] = start + thicknesses[n] * np.interp(marks, counts[n], edges[n]), n
         first, start = first + number, start + thicknesses[n]
     depths[-1] = start
     return depths, layers

@@ -40,19 +40,18 @@ class Matrix(NamedTuple):
 @inlined
 def multiply(system: System, matrix: Matrix) -> None:
     """Put K u into the residual. On a line it is the difference of the flows along the cells."""
-    petsc, k, u, residual = (
-        matrix.petsc,
-        matrix.conductance,
-        system.newton.u,
-        system.newton.residual,
-    )
+    petsc, k, arrays = matrix.petsc, matrix.conductance, system.newton
     if petsc.ksp:
         call_c(petsc.MatMult, petsc.stiffness, petsc.u, petsc.residual)
         return
-    last = k.size
-    residual[0], residual[last] = k[0] * (u[0] - u[1]), k[last - 1] * (u[last] - u[last - 1])
-    for i in range(1, last):
-        residual[i] = k[i] * (u[i] - u[i + 1]) - k[i - 1] * (u[i - 1] - u[i])
+    # Each flow is rounded once, so that what leaves a node is exactly what reaches the next.
+    u, residual, flow = arrays.u, arrays.residual, arrays.scratch
+    flow[0] = 0.0
+    for i in range(k.size):
+        flow[i + 1] = k[i] * (u[i] - u[i + 1])
+    for i in range(k.size):
+        residual[i] = flow[i + 1] - flow[i]
+    residual[k.size] = -flow[k.size]
 
 
 @inlined

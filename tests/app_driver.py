@@ -66,6 +66,16 @@ class User:
     def drop(self, *paths):
         self.page.locator("input[type=file]").set_input_files(paths)
 
+    def drag_onto(self, selector, path):
+        """As from a file manager."""
+        carry = """([name, text]) => {
+            const data = new DataTransfer();
+            data.items.add(new File([text], name));
+            return data;
+        }"""
+        data = self.page.evaluate_handle(carry, [path.name, path.read_text("utf-8")])
+        self.page.dispatch_event(selector, "drop", {"dataTransfer": data})
+
     def entry(self, key):
         return self.page.locator(f'[data-key="{key}"]')
 

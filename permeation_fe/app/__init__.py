@@ -8,7 +8,7 @@ What a user has done is plain data, which outlives a page:
     answers    a test's record, its evaluation and its model, as things to show
     job        a fit and its plan, in a process of their own
 
-The `page` shows that with NiceGUI. On its left are the `sources` and the `form`, and on its right
-the `curve`, the `starts`, the `film`, the `fitting` and the `results`. The `server` serves it,
-behind the `guard`.
+The `page` shows that with NiceGUI. On its left are the `sources` and the `form` of `field`s, and on
+its right the `curve`, the `starts`, the `evaluation`, the `film`, the `fitting` and the `results`.
+The `server` serves it, behind the `guard`.
 """

@@ -30,6 +30,7 @@ from permeation_fe.simulation.simulate import simulate
 Typed = Mapping[str, Any]
 
 _NOMINAL_AREA = 1e-4  # m2: a current density is drawn for this until the case has its own
+_STAND_IN = "A plate stands in for this shape, until it is fitted."
 _KEPT = 8  # records and evaluations
 
 
@@ -61,9 +62,12 @@ def file_of(typed: Typed, folder: Path) -> CaseFile:
     return file
 
 
-def check_for_fit(typed: Typed, folder: Path) -> None:
-    """Refuse a case with unknowns that the form can find fault with."""
-    guessed(file_of(typed, folder)).build()
+def checked(draft: Draft, folder: Path) -> CaseFile:
+    """The case with its guesses, unless a field is empty or a bound is at fault."""
+    if blanks := [key for key, (node, _) in by_key(draft).items() if _is_wanted(key, node)]:
+        raise CaseError("\n".join(f"{key}: give this a value" for key in blanks))
+    file_of(to_typed(draft, True), folder)
+    return guessed(file_of(to_typed(draft, False), folder))
 
 
 def record_of(typed: Typed, folder: Path) -> Record | None:
@@ -99,21 +103,14 @@ def model_of(draft: Draft, folder: Path, record_alone: bool) -> Shown:
     """As much as can be shown in spite of any faults."""
     record = None
     try:
-        record = record_of(typed := to_typed(draft, False), folder)
+        record = record_of(to_typed(draft, False), folder)
         if record_alone:  # it has had no starter, for the reason that this tells
             if record:
                 starter(record)
             return Shown(record)
-        if blanks := [key for key, (node, _) in by_key(draft).items() if _is_wanted(key, node)]:
-            raise CaseError("\n".join(f"{key}: give this a value, or remove it" for key in blanks))
-        file_of(to_typed(draft, True), folder)  # for the faults of the bounds
-        file = guessed(file_of(typed, folder))
+        file = checked(draft, folder)
         case = file.build()
-        notes = (
-            ()
-            if as_plate(case) is case
-            else ("A plate stands in for this shape, until it is fitted.",)
-        )
+        notes = () if as_plate(case) is case else (_STAND_IN,)
         if record is not None:
             return Shown(record, preview(file, record), notes=notes)
         result = simulate(as_plate(case), engine="compiled")
@@ -121,8 +118,7 @@ def model_of(draft: Draft, folder: Path, record_alone: bool) -> Shown:
         return Shown(record, faults=str(error))
     presentation = presentation_of(type(result))
     assert presentation.details is not None
-    summary, panel = presentation.summary(result), presentation.details(result).curves[0]
-    return Shown(panel=panel, notes=(summary.sentence, *summary.warnings, *notes))
+    return Shown(panel=presentation.details(result).curves[0], notes=notes)
 
 
 def _is_wanted(key: str, node: object) -> bool:
@@ -131,24 +127,34 @@ def _is_wanted(key: str, node: object) -> bool:
     return isinstance(node, Entry) and not (node.text.strip() or node.bounds or is_optional)
 
 
-def data_of(draft: Draft, folder: Path) -> bytes | None:
-    """The record as CSV in SI."""
-    record = record_of(to_typed(draft, False), folder)
-    return "".join(record.csv()).encode() if record else None
-
-
 def film_of(draft: Draft, folder: Path) -> tuple[list[Frame], bool]:
     """Also whether it is dimensionless."""
-    case = guessed(file_of(to_typed(draft, False), folder)).build()
+    case = checked(draft, folder).build()
     return film(as_plate(case)), case.dimensionless
 
 
-def evaluation(drafts: Sequence[Draft], folder: Path, starts: Sequence[float]) -> object:
-    """The standard one of the first case's record. A spectrum is taken with all the others."""
-    cases = [to_typed(draft, False) for draft in drafts]
-    typed, record = cases[0], record_of(cases[0], folder)
-    if record is None:
-        raise CaseError("Drop a record to see its standard evaluation.")
+def evaluation(
+    drafts: Sequence[Draft], folder: Path, starts: Sequence[float]
+) -> tuple[object, Record | None]:
+    """That of the first case, or why it has none, and its record. Without one, it is a run."""
+    record = None
+    try:
+        cases = [to_typed(draft, False) for draft in drafts]
+        if record := record_of(cases[0], folder):
+            return _standard(record, cases, folder, starts), record
+        case = checked(drafts[0], folder).build()
+        if as_plate(case) is not case:
+            return "For this shape, download the case and give it to `permeation-fe run`.", None
+        return simulate(case, engine="compiled"), None
+    except (CaseError, SolveError) as error:
+        return str(error) if record else "", record  # any other fault shows with the model
+
+
+def _standard(
+    record: Record, cases: Sequence[Typed], folder: Path, starts: Sequence[float]
+) -> object:
+    """A spectrum is taken with all the others."""
+    typed = cases[0]
     if is_spectrum(record):
         found = [
             (record_of(case, folder), case.get("desorption", {}).get("rate")) for case in cases

@@ -12,6 +12,7 @@ from permeation_fe.arrays import Floats
 from permeation_fe.display import charts, interactive
 from permeation_fe.display.charts import Axis, Legend, Line, Look, Panel, Rule
 from permeation_fe.fitting.preview import Preview
+from permeation_fe.fitting.result import Curve as Fitted
 from permeation_fe.records.record import Record
 from permeation_fe.results.wording import usual_unit
 
@@ -20,7 +21,7 @@ _SPARSE = 400  # rows: so few are drawn as points
 _ZOOM_STEP = 0.5
 _PLACE_OF_CLICK = """event => emit(getElement(event.currentTarget.firstElementChild)?.chart
     ?.convertFromPixel("grid", [event.offsetX, event.offsetY])?.[0] ?? null)"""
-_MEASURED, _MODEL = "measured", "model"
+_MEASURED, _MODEL, _FITTED = "measured", "model", "last fit, with its drift"
 
 
 class Curve:
@@ -28,6 +29,7 @@ class Curve:
 
     def __init__(self, clicked: Callable[[float], object]) -> None:
         self._record: Record | None = None
+        self._fitted: Fitted | None = None
         self._window = 0.0, 100.0  # in per cent of the record
         self._label: str | None = None  # of a run's curve
         self._starts: list[Rule] = []
@@ -43,8 +45,9 @@ class Curve:
             "move left": ("chevron_left", 1.0, -0.5),
             "move right": ("chevron_right", 1.0, 0.5),
         }
-        for name, (icon, factor, shift) in moves.items():
-            icon_button(icon, name, partial(self._zoom, factor, shift))
+        with ui.element().bind_visibility_from(self._frame):
+            for name, (icon, factor, shift) in moves.items():
+                icon_button(icon, name, partial(self._zoom, factor, shift))
 
     def show_panel(self, panel: Panel | None) -> None:
         """A run's own curve, where there is no record."""
@@ -56,16 +59,25 @@ class Curve:
         self._frame.visible = panel is not None
         self._record, self._label = None, panel.y.label if panel else None
 
-    def show_record(self, record: Record) -> None:
-        if record is self._record:
+    def show_record(self, record: Record, fitted: Fitted | None) -> None:
+        """What was `fitted` is drawn if it has slow faults, since the model alone lacks them."""
+        if record is self._record and fitted is self._fitted:
             return
         self._frame.visible = True
-        self._record, (unit, _) = record, usual_unit(record.unit)
+        self._record, self._fitted, (unit, size) = record, fitted, usual_unit(record.unit)
         x, y = self._points()
         look = charts.points(size=3) if len(x) < _SPARSE else Look(width=0.9)
         reach = np.ptp(y) / 8  # so that the frame stays as the model moves
+        lines = [Line(x, y, look, _MEASURED), Line([], [], Look(charts.RED), _MODEL)]
+        if fitted and (fitted.drift is not None or fitted.gain is not None):
+            along = (
+                fitted.time
+                if len(record.time) or fitted.temperature is None
+                else fitted.temperature
+            )
+            lines.append(Line(along, fitted.fitted / size, Look(charts.BLACK, width=0.9), _FITTED))
         panel = Panel(
-            layers=[Line(x, y, look, _MEASURED), Line([], [], Look(charts.RED), _MODEL)],
+            layers=lines,
             x=Axis(
                 "time (s)" if len(record.time) else "temperature (K)", charts.padded(x[0], x[-1])
             ),
@@ -73,6 +85,7 @@ class Curve:
             legend=Legend(),
         )
         self._replace(interactive.options_of(panel))
+        self.show_moment(None)
 
     def show_model(self, model: Preview | None) -> None:
         if self._record is not None:

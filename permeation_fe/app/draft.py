@@ -39,10 +39,14 @@ def file_name(path: str) -> str:
     return name.lstrip(".~ ")[-60:].rstrip() or "file"
 
 
+class NotDropped(CaseError):
+    """A case names a file that may yet come."""
+
+
 def dropped(name: str, folder: Path) -> Path:
     """The file of this name among those in the folder."""
     if not (path := folder / file_name(name)).is_file():
-        raise CaseError(f"{path.name} has not been dropped on this page; drop it too")
+        raise NotDropped(f"{path.name} has not been dropped on this page; drop it too")
     return path
 
 

@@ -14,6 +14,10 @@ from permeation_fe.errors import CaseError
 from permeation_fe.storage.plan_files import TO_RUN
 
 _WHAT_TO_DO = "Tick “fit” beside each value that is unknown, check its bounds, and press Fit."
+_ESTIMATED = (
+    "The stages' starts were only estimated, and these values depend on them. "
+    "Type the true ones under the plot, and press Fit again."
+)
 
 
 class Fitting:
@@ -23,7 +27,7 @@ class Fitting:
         self._space, self._begun = space, begun
         self._shown: object = ()
         self._refusal = ""
-        self._start = ui.button("Fit", on_click=self._begin).props(
+        self._start = ui.button("Fit", on_click=self.begin).props(
             "no-caps unelevated padding='xs xl'"
         )
         self._stop = ui.button("Stop", on_click=space.stop)
@@ -36,7 +40,8 @@ class Fitting:
         job = self._space.job
         running = bool(job and job.running)
         self._stop.visible = self._bar.visible = running
-        self._start.visible = not running
+        if self._start.props.get("loading") != running:  # hidden, it would lose the keyboard
+            self._start.props["loading"] = running
         self._bar.value, self._doing.text = (job.share, job.doing) if job and running else (0, "")
         now = (self._refusal, job and (job, job.running, job.fit, job.plan, self._is_stale(job)))
         if now == self._shown:
@@ -61,6 +66,8 @@ class Fitting:
             return
         if self._is_stale(job):
             ui.label("The case has changed since this fit. Press Fit again.").classes("warning")
+        elif not all(test.starts_given for test in self._space.tests):
+            show_lines([_ESTIMATED], "warning")
         with ui.element().classes("bar"):
             _download("Download the report", job, f"{FIT}/{REPORT}")
             if not job.running:
@@ -79,13 +86,11 @@ class Fitting:
     async def _archive(self) -> None:
         ui.download.content(await asyncio.to_thread(self._space.archive), "fit.zip")
 
-    def _begin(self) -> None:
+    def begin(self) -> None:
         space, self._refusal = self._space, ""
         if space.job and space.job.running:
             return
         try:
-            if not space.tests:
-                raise CaseError("Drop a record first.")
             background_tasks.create(_run(space, space.new_job()))
         except CaseError as error:
             self._refusal = space.without_folder(str(error))

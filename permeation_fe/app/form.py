@@ -1,7 +1,7 @@
 """The form of a draft, made from the declarations of the case's keys."""
 
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -10,22 +10,20 @@ from nicegui import ui
 
 from permeation_fe.app import ranges, widgets
 from permeation_fe.app.draft import Draft, Entry, Node, blank, by_key, children, shape_of, table_of
+from permeation_fe.app.field import Change, Field
 from permeation_fe.case.forms import FaceTable, OrTable, SpecimenTable
 from permeation_fe.case.keys import CASE
 from permeation_fe.case.spec import Spec
 from permeation_fe.case.specimens import SPECIMEN
 from permeation_fe.case.tables import Items, Named, Table
 from permeation_fe.case.tree import join
-from permeation_fe.case.values import Number, OpenCount, Text
+from permeation_fe.case.values import Number, OpenCount
 
 _HIDDEN = ("format_version", "plot", "probes")  # they change nothing on this page
 _MOST_ITEMS = 30  # of a list: a page with more fields is slow to draw
-_STEP = 0.005  # of a slider that runs from -1 to 1
 
 _FOCUS = """setTimeout(() => [...document.querySelectorAll("[data-key]")]
     .find(part => part.dataset.key.startsWith(%s))?.querySelector("input")?.focus(), 200)"""
-
-Change = Callable[[], object]
 
 
 @dataclass(eq=False)
@@ -36,28 +34,28 @@ class Form:
     moved: Change
     changed: Change
     reshaped: Change
-    _places: dict[int, Any] = field(default_factory=dict)  # by a node's id: where its fault shows
+    _places: dict[int, Field | ui.label] = field(default_factory=dict)  # of faults, by a node's id
 
     def __post_init__(self) -> None:
         self._table(self.draft, CASE, "")
 
     def show_faults(self, faults: Sequence[str]) -> list[str]:
-        """Put each line of an error beside its field. Gives those that name none."""
-        nodes, found, left = by_key(self.draft), dict[int, str](), []
+        """Put each line of an error beside its field. Gives the rest, and where to look."""
+        nodes, found, left = by_key(self.draft) if faults else {}, dict[str, str](), []
         for line in faults:
             key, _, fault = line.partition(": ")
             while key and id(nodes.get(key, (None,))[0]) not in self._places:
                 key, fault = key.rpartition(".")[0], line
             if key:
-                found.setdefault(id(nodes[key][0]), fault)
+                found.setdefault(key, fault)
             else:
                 left.append(line)
+        by_node = {id(nodes[key][0]): fault for key, fault in found.items()}
         for node, place in self._places.items():
-            if isinstance(place, ui.label):
-                place.text = found.get(node, "")
-            else:
-                place.error = found.get(node)
-        return left
+            show = place.show_fault if isinstance(place, Field) else place.set_text
+            show(by_node.get(node, ""))
+        names = ", ".join(dict.fromkeys(key.rpartition(".")[2].replace("_", " ") for key in found))
+        return left + [f"To see the model, fill in or mend on the left: {names}."] * bool(found)
 
     def _table(self, node: Draft, spec: Spec, key: str) -> None:
         table = table_of(spec, node)
@@ -108,50 +106,20 @@ class Form:
     def _entry(
         self, entry: Entry, spec: Spec, key: str, name: str, meaning: str, remove: Change
     ) -> None:
-        label = name.replace("_", " ") + f": {meaning}" * bool(meaning)
+        is_shape = key == "specimen.shape"
+        typed = partial(self._reshape, self._change_shape) if is_shape else self.changed
         with ui.element().classes("entry") as row:
             row.props["data-key"] = key
-            if isinstance(spec, Text) and spec.choices:
-                choices = [*dict.fromkeys((*spec.choices, entry.text))]
-                box: Any = ui.select(choices, label=label, value=entry.text)
-                box.on_value_change(lambda: self._reshape(partial(self._choose, entry, box.value)))
-            else:
-                usual = spec.example.strip('"').strip(".")
-                box = ui.input(label, value=entry.text, placeholder=usual and f"such as {usual}")
-            box.props("dense stack-label hide-bottom-space no-error-icon").classes("value")
-            box.validation = {}  # which lets it show an error
-            box.without_auto_validation()
+            with Field(entry, spec, key, typed, self.moved) as box:
+                box.props.update(name=name.replace("_", " "), meaning=meaning)
+                if isinstance(spec, Number | OpenCount):
+                    tick = ui.checkbox("fit", value=bool(entry.bounds)).props("dense size=sm")
+                    tick.props["aria-label"] = f"fit {key}"
+                if not is_shape:
+                    self._remover(key, remove)
             self._places[id(entry)] = box
             if isinstance(spec, Number | OpenCount):
-                tick = ui.checkbox("fit", value=bool(entry.bounds)).props("dense size=sm")
-                tick.props["aria-label"] = f"fit {key}"
-            self._remover(key, remove)
-            if isinstance(box, ui.input):
-                self._follow(entry, spec, key, box)
-            if isinstance(spec, Number | OpenCount):
                 self._bounds(entry, spec, tick)
-
-    def _follow(self, entry: Entry, spec: Spec, key: str, box: ui.input) -> None:
-        """Tie a field to its entry, and to a slider about the value that was last typed."""
-        anchor, slider = entry.text, ui.slider(min=-1, max=1, step=_STEP, value=0).props("dense")
-        slider.props["aria-label"] = key
-        slider.visible = ranges.moved(spec, anchor, 0) is not None
-
-        def typed() -> None:
-            nonlocal anchor
-            if (text := box.value or "") != entry.text:
-                anchor = entry.text = text
-                slider.value, slider.visible = 0, ranges.moved(spec, anchor, 0) is not None
-                self.changed()
-
-        def slid() -> None:
-            text = ranges.moved(spec, anchor, slider.value) if slider.value else anchor
-            if text and text != entry.text:
-                box.value = entry.text = text
-                self.moved()
-
-        box.on_value_change(typed)
-        slider.on_value_change(slid)
 
     def _bounds(self, entry: Entry, spec: Spec, tick: ui.checkbox) -> None:
         def changed() -> None:
@@ -170,18 +138,17 @@ class Form:
         for box in boxes:
             box.on_value_change(changed)
 
-    def _choose(self, entry: Entry, choice: str) -> None:
+    def _change_shape(self) -> None:
         """A specimen of another shape has other keys."""
-        entry.text, specimen = choice, self.draft.get("specimen", {})
-        if entry is specimen.get("shape"):
-            table = shape_of(SPECIMEN, specimen)
-            kept = {name: node for name, node in specimen.items() if name in table.keys}
-            self.draft["specimen"] = {"shape": entry} | blank(table) | kept
+        specimen = self.draft["specimen"]
+        table = shape_of(SPECIMEN, specimen)
+        kept = {name: node for name, node in specimen.items() if name in (*table.keys, "shape")}
+        self.draft["specimen"] = blank(table) | kept
 
     def _adder(self, label: str, additions: dict[str, Change]) -> None:
         with ui.button(label).props("flat dense no-caps size=sm icon=add"), ui.menu():
             for words, add in additions.items():
-                ui.menu_item(words, partial(self._reshape, add)).props("dense")
+                widgets.menu_item(words, partial(self._reshape, add))
 
     def _remover(self, key: str, remove: Change) -> None:
         widgets.remover(key, partial(self._reshape, remove))

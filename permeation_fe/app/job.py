@@ -39,10 +39,13 @@ class Job:
     async def run(self) -> None:
         """Follow it to its end."""
         names = [f"{name}.toml" for name in self.cases]
-        command = [sys.executable, "-P", "-m", __name__, *names]  # -P: import no dropped file
+        command = [sys.executable, "-m", __name__, *names]
+        safe = os.environ | {
+            "PYTHONSAFEPATH": "1"
+        }  # neither it nor a worker imports a dropped file
         try:
             self._process = process = await asyncio.create_subprocess_exec(
-                *command, cwd=self.folder, stdout=asyncio.subprocess.PIPE, limit=2**20
+                *command, cwd=self.folder, env=safe, stdout=asyncio.subprocess.PIPE, limit=2**20
             )
             assert process.stdout is not None
             async for line in process.stdout:

@@ -11,10 +11,10 @@ from nicegui import background_tasks, ui
 
 from permeation_fe.app import answers, starters, widgets
 from permeation_fe.app.curve import Curve
+from permeation_fe.app.evaluation import show_evaluation
 from permeation_fe.app.film import Film
 from permeation_fe.app.fitting import Fitting
 from permeation_fe.app.form import Form
-from permeation_fe.app.results import show_result
 from permeation_fe.app.sources import Sources
 from permeation_fe.app.starts import Starts
 from permeation_fe.app.workspace import Workspace
@@ -32,7 +32,7 @@ _EVALUATION, _FILM, _FIT, _PLAN = _TABS = (
     "Next test",
 )
 _WELCOME = (
-    "Drop the file from your instrument on the left: a permeation current, a desorption spectrum "
+    "Drop the file from your instrument on this page: a permeation current, a desorption spectrum "
     "or a pressure rise. Or start from an example."
 )
 
@@ -49,15 +49,19 @@ class Page:
         self._later: asyncio.Task[None] | None = None
         ui.add_css(files(__package__).joinpath("page.css").read_text("utf-8"))
         ui.colors(primary="#0072B2", negative="#B3261E")
-        with ui.element().classes("page"):
+        with ui.element().classes("page") as page:
             with ui.element().classes("inputs"):
+                ui.link("Skip to the plot", "#plot").classes("skip")
                 widgets.heading("permeation-fe", 1)
                 self._sources = Sources(space, others, self._reshaped)
-                self._fields = ui.element()
+                self._fields = ui.element().on("keydown.enter", self._read_anew, [])
             with ui.element().classes("outputs"):
+                ui.link_target("plot").props("tabindex=-1")
                 self._welcome = ui.label(_WELCOME).classes("welcome")
                 with ui.element() as self._outputs:
                     self._lay_out_outputs()
+        self._sources.take_drops_on(page)
+        page.on("keydown.ctrl.enter", self._fitting.begin, [])
         self._poll()
         ui.timer(_POLL, self._poll)
 
@@ -106,8 +110,16 @@ class Page:
                 widgets.hint("The lattice is that of pure iron. For another metal, change it.")
             changes = self._moved, self._changed, self._reshaped
             self._form = Form(test.draft, *changes) if test else None
+            if test and test.fresh:
+                widgets.button("Go on with these units", self._read_anew)
         self._follow_now()
         self._follow_later()
+
+    async def _read_anew(self) -> None:
+        """Not as the units are typed, since "uA" may be the start of "uA/cm2"."""
+        test = self._space.current
+        if test and test.fresh and await asyncio.to_thread(self._space.start_afresh, test):
+            self._reshaped()
 
     def _moved(self) -> None:
         self._changed()
@@ -138,9 +150,6 @@ class Page:
 
         async def follow() -> None:
             await asyncio.sleep(_PAUSE)
-            test = self._space.current
-            if test and test.fresh and await asyncio.to_thread(self._space.start_afresh, test):
-                return self._reshaped()
             self._follow_now()
             if self._tabs.value == _FILM:
                 return await self._show_film()
@@ -170,7 +179,8 @@ class Page:
         if form is not self._form or isinstance(shown, str):
             return None
         if record := shown.record:
-            self._curve.show_record(record)
+            fit = space.job and space.job.fit
+            self._curve.show_record(record, fit.curves.get(test.name) if fit else None)
             self._curve.show_model(shown.preview)
         else:
             self._curve.show_panel(shown.panel)
@@ -179,9 +189,8 @@ class Page:
             self._curve.show_starts(self._starts.times)
         self._sources.reading.show((*record.notes, *record.warnings) if record else ())
         faults = space.without_folder(shown.faults).splitlines()
-        if len(elsewhere := form.show_faults(faults)) < len(faults):
-            elsewhere.append("To see the model, fill in or mend the marked fields on the left.")
-        return self._status.show(elsewhere or shown.notes, "fault" if faults else "")
+        self._status.show(form.show_faults(faults) or shown.notes, "fault" if faults else "")
+        return None
 
     async def _show_film(self) -> None:
         if test := self._space.current:
@@ -194,17 +203,10 @@ class Page:
             return
         drafts = [test.draft, *(other.draft for other in space.tests if other is not test)]
         starts = starters.starts_of(test.draft) if test.starts_given else []
-        found = await self._attempt(answers.evaluation, drafts, space.files, starts, slow=True)
-        if found == self._evaluated:
+        answer = await self._attempt(answers.evaluation, drafts, space.files, starts, slow=True)
+        if isinstance(answer, str) or answer == self._evaluated:
             return
-        self._evaluated = found
+        self._evaluated, (found, record) = answer, answer
         with self._panels[_EVALUATION].clear():
-            ui.label(found) if isinstance(found, str) else show_result(found)
-            if test.record:
-                widgets.button("Download the data in SI", self._download_data, "download")
-
-    async def _download_data(self) -> None:
-        if test := self._space.current:
-            data = await self._attempt(answers.data_of, test.draft, self._space.files, slow=True)
-            if isinstance(data, bytes):
-                ui.download.content(data, f"{test.name}-si.csv")
+            found = space.without_folder(found) if isinstance(found, str) else found
+            show_evaluation(found, record, test.name)

@@ -16,7 +16,7 @@ _PIXELS = 75  # in an inch of a panel's height, beside the room for its labels
 def show_result(result: object, without: Sequence[str] = ()) -> None:
     """What matters most comes first. Some charts may be left out, by name."""
     summary = summary_of(result)
-    ui.label(summary.sentence).classes("sentence")
+    show_lines([summary.sentence], "sentence")
     show_lines(summary.warnings, "warning")
     for table in (table for table in summary.tables if table.rows):
         ui.html(table_html(table), sanitize=False).classes("figures")  # its text is escaped

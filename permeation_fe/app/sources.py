@@ -24,7 +24,7 @@ class Sources:
         self._space, self._changed = space, changed
         widgets.heading("1. Records")
         self._drop = ui.upload(
-            label=f"Drop records and case files here, up to {MOST_MEGABYTES} MB",
+            label=f"Drop records and case files, up to {MOST_MEGABYTES} MB",
             multiple=True,
             auto_upload=True,
             max_total_size=MOST_MEGABYTES * 2**20,
@@ -42,8 +42,13 @@ class Sources:
             with widgets.button("Start from an example"), ui.menu():
                 for name in examples.names():
                     take = partial(self._do, space.take_example, name)
-                    ui.menu_item(examples.describe(name), take).props("dense")
+                    widgets.menu_item(examples.describe(name), take)
             self._save = widgets.button("Download the case", self._download, "download")
+
+    def take_drops_on(self, page: ui.element) -> None:
+        """A browser would leave the page for a file that is dropped beside the marked place."""
+        add = f"event => runMethod({self._drop.id}, 'addFiles', [event.dataTransfer.files])"
+        page.on("dragover.prevent", js_handler="() => {}").on("drop.prevent", js_handler=add)
 
     def show(self) -> None:
         """List the tests as they are now."""

@@ -20,7 +20,7 @@ class Starts:
     def __init__(self, changed: Callable[[], object]) -> None:
         self.times: list[float] = []
         self._changed, self._row = changed, ui.element().classes("bar starts")
-        self._hint = widgets.hint().props("role=status")
+        self._hint = ui.label().classes("warning").props("role=status")
         self._boxes: list[ui.number] = []
         self._shown: tuple[Test, Record | None, list[float], int] | None = None
         self._picking: int | None = None
@@ -39,7 +39,7 @@ class Starts:
         for box, time in zip_longest(self._boxes, self.times[:count]):
             box.value = time
         are_guessed = count and not test.starts_given
-        self._hint.text = "These are estimates. Set the true ones." if are_guessed else ""
+        self._hint.text = "Estimates: type the true starts." if are_guessed else ""
         return True
 
     def clicked(self, time: float | None) -> None:
@@ -47,12 +47,12 @@ class Starts:
             self._set(self._picking, float(f"{time:.5g}") if abs(time) < 1e5 else round(time))
 
     def _field(self, index: int) -> ui.number:
-        def typed() -> None:
-            if box.value is not None and [box.value] != self.times[index : index + 1]:
+        def typed(confirms: bool) -> None:
+            if box.value is not None and (confirms or [box.value] != self.times[index : index + 1]):
                 self._set(index, box.value)
 
         box = ui.number(f"stage {index + 1} starts (s)").props("dense stack-label")
-        box.on("blur", typed).on("keydown.enter", typed)
+        box.on("blur", lambda: typed(False)).on("keydown.enter", lambda: typed(True))
         name = f"pick the start of stage {index + 1} on the plot"
         widgets.icon_button("ads_click", name, partial(self._pick, index))
         return box

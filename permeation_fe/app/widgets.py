@@ -4,6 +4,9 @@ from collections.abc import Callable, Sequence
 
 from nicegui import ui
 
+from permeation_fe.app.wording import without_flags
+from permeation_fe.display.text import prose_html
+
 Action = Callable[[], object]
 
 
@@ -22,7 +25,10 @@ class Lines:
 
 def show_lines(lines: Sequence[str], kind: str = "") -> None:
     for line in lines:
-        ui.label(line).classes(kind)
+        if kind == "fault":  # it quotes what was typed, so it is not typeset
+            ui.label(without_flags(line)).classes(kind)
+        else:
+            ui.html(prose_html(without_flags(line)), sanitize=False).classes(kind)  # it is escaped
 
 
 def heading(text: str, level: int = 2) -> None:
@@ -44,6 +50,10 @@ def icon_button(icon: str, name: str, action: Action) -> ui.button:
     found = ui.button(icon=icon, on_click=action).props("flat dense round size=sm")
     found.props["aria-label"] = found.props["title"] = name
     return found
+
+
+def menu_item(words: str, action: Action) -> None:
+    ui.menu_item(words, action).props("dense role=menuitem")
 
 
 def remover(what: str, action: Action) -> None:

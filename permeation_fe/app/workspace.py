@@ -2,11 +2,12 @@
 
 import copy
 import io
+import re
 import shutil
 import tomllib
 import zipfile
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,16 @@ import tomli_w
 
 from permeation_fe import examples
 from permeation_fe.app import answers, ranges, starters
-from permeation_fe.app.draft import Draft, Entry, by_key, file_name, from_typed, text_at, to_typed
+from permeation_fe.app.draft import (
+    Draft,
+    Entry,
+    NotDropped,
+    by_key,
+    file_name,
+    from_typed,
+    text_at,
+    to_typed,
+)
 from permeation_fe.app.job import Job
 from permeation_fe.case import CaseFile, to_table
 from permeation_fe.case.model import MATERIAL
@@ -25,7 +35,15 @@ from permeation_fe.errors import CaseError
 from permeation_fe.fitting.preparing import names_of
 from permeation_fe.fitting.result import Fit
 
-_READER_KEYS = ("time_unit", "temperature_unit", "signal_unit", "time_column", "signal_column")
+_READER_KEYS = (
+    "time_unit",
+    "current_unit",
+    "signal_unit",
+    "temperature_unit",
+    "time_column",
+    "signal_column",
+)
+_NAMES_AN_OPTION = re.compile(r"_unit\b|_column\b|with table\b")  # so a field can mend the fault
 
 
 @dataclass(eq=False)
@@ -56,9 +74,8 @@ class Workspace:
     current: Test | None = None
     job: Job | None = None
     revision: int = 0
-    _found: tuple[Any, Draft] | None = (
-        None  # the materials as they were fitted, and as they came out
-    )
+    _found: tuple[Any, Draft] | None = None  # the materials before a fit, and after it
+    _waiting: set[str] = field(default_factory=set)  # cases, for a file that they name
 
     @property
     def files(self) -> Path:
@@ -87,18 +104,35 @@ class Workspace:
 
     def take(self, names: Iterable[str]) -> list[str]:
         """Make tests of files that have been put in the folder. Gives what is wrong with any."""
-        faults = []
-        for name in sorted(names, key=lambda name: (not _is_case(name), name)):
+        faults: list[str] = []
+        names, self._waiting = sorted({*names, *self._waiting}), set()
+
+        @contextmanager
+        def noting(name: str) -> Iterator[None]:
             try:
-                if _is_case(name):
-                    self._take_case(name, read_table(self.files / name))
-                elif name not in self._named_files():
-                    self._take_record(name)
+                yield
             except CaseError as error:
+                self._waiting |= {name} if isinstance(error, NotDropped) else set()
                 message = self.without_folder(str(error))
                 faults.append(message if message.startswith(name) else f"{name}: {message}")
+
+        cases, materials = [*filter(_is_case, names)], []
+        for name in cases:
+            with noting(name):
+                table = read_table(self.files / name)
+                if list(table) == ["material"] or table.keys() <= MATERIAL.keys.keys():
+                    materials.append(name)
+                else:
+                    self._take_case(name, table)
+        for name in names:
+            if name not in (*cases, *self._named_files()):
+                with noting(name):
+                    self._take_record(name)
         for test in self.tests:
             self.start_afresh(test)
+        for name in materials if materials == cases else ():  # or else the cases name them
+            with noting(name):
+                self._take_material(name)
         return faults
 
     def take_example(self, name: str) -> None:
@@ -118,7 +152,8 @@ class Workspace:
         except CaseError:
             measurement |= {key: measurement.get(key, Entry()) for key in _READER_KEYS}
             return False
-        test.draft, test.fresh, test.starts_given = draft, False, False
+        test.draft, test.fresh = draft, False
+        test.starts_given = starters.stage_count(draft) == 0
         given = {key: entry for key, entry in measurement.items() if entry.text}
         test.draft["measurement"] = given | test.draft.get("measurement", {})
         for other in self.tests:
@@ -141,10 +176,13 @@ class Workspace:
         """A fit of all the tests, in a folder with copies of all that it reads."""
         for test in self.tests:
             try:
-                answers.check_for_fit(to_typed(test.draft, True), self.files)
+                answers.checked(test.draft, self.files).build()
             except CaseError as error:
                 self.current = test
-                raise CaseError(f"{test.name}: {error}") from None
+                lines = (f"{test.name}: {line}" for line in str(error).splitlines())
+                raise CaseError("\n".join(lines)) from None
+        if not any("measurement" in test.draft for test in self.tests):
+            raise CaseError("There is nothing to fit to. Drop a record first.")
         folder = self.folder / "fitted"
         shutil.rmtree(folder, ignore_errors=True)
         folder.mkdir()
@@ -186,12 +224,13 @@ class Workspace:
                 archive.write(path, path.relative_to(self.job.folder))
         return data.getvalue()
 
+    def _take_material(self, name: str) -> None:
+        if self.current is None or self.current.fresh:
+            raise CaseError("this is a material alone; drop it after a record or a case")
+        self.current.draft["material"] = from_typed(name, self.files, MATERIAL, "material")
+        self._share_material(self.current)
+
     def _take_case(self, name: str, table: Mapping[str, Any]) -> None:
-        if list(table) == ["material"] or table.keys() <= MATERIAL.keys.keys():
-            if self.current:
-                self.current.draft["material"] = from_typed(name, self.files, MATERIAL, "material")
-                self._share_material(self.current)
-            return
         refuse_later_format(table.get("format_version"), name)
         new = Test(name, from_typed(table, self.files))
         if new.record:
@@ -209,13 +248,17 @@ class Workspace:
         starts, count = starters.starts_of(old.draft), starters.stage_count(new.draft)
         if len(starts) == count > len(starters.starts_of(new.draft)):
             with suppress(CaseError):
-                if (record := answers.record_of(to_typed(old.draft, False), self.files)) and len(
-                    record.time
-                ):
+                record = answers.record_of(to_typed(old.draft, False), self.files)
+                if record and len(record.time):
                     starters.set_starts(new.draft, starts, record)
                     new.starts_given = old.starts_given
 
     def _take_record(self, name: str) -> None:
+        try:
+            answers.record_of({"measurement": {"file": name}}, self.files)
+        except CaseError as error:
+            if not _NAMES_AN_OPTION.search(str(error)):
+                raise
         test = self.current
         if test and not (test.record and (self.files / test.record).is_file()):
             test.draft.setdefault("measurement", {})["file"] = Entry(name)

@@ -306,7 +306,7 @@ def serve(
     """Open a page in the browser, on which to read, model and fit records."""
     if find_spec("nicegui") is None:
         raise CaseError(
-            'The page needs the extra `app`. Install it: pip install "permeation-fe[app]"'
+            'The page needs the extra `app`. In the project\'s folder, run: pip install ".[app]"'
         )
     from permeation_fe.app.server import serve
 

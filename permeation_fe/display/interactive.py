@@ -14,15 +14,18 @@ MOST_POINTS = 2000  # of a curve: two for each pixel
 _DASHES = {"solid": "solid", "dashed": "dashed", "dashdot": [8, 3, 2, 3], "dotted": "dotted"}
 _PIXELS = 1.4  # in a point
 _FEW = 400  # points: more are drawn in one batch
-# NiceGUI evaluates the value of a key that starts with a colon.
-_TICK = """value => value && (Math.abs(value) < 1e-3 || Math.abs(value) >= 1e5)
-    ? Number(value.toPrecision(5)).toExponential().replace("+", "") : +value.toPrecision(6)"""
+_PLAIN = 1e-2, 1e5  # an axis whose largest value lies between these needs no exponents
+_TICKS = {
+    True: "value => +value.toPrecision(12)",
+    False: 'value => value && (+value.toPrecision(12)).toExponential().replace("+", "")',
+}
 
 
 def options_of(panel: Panel) -> Options:
     """Its lines, areas, rules and spans. Other layers have no interactive form."""
     series = [found for layer in panel.layers if (found := _series(layer))]
     names = [each["name"] for each in series if each.get("name")]
+    points = [point for each in series for point in each.get("data", ())]
     return {
         "animation": False,
         "aria": {
@@ -32,8 +35,8 @@ def options_of(panel: Panel) -> Options:
         "title": {"text": panel.heading, "left": 60, "top": 0, "textStyle": {"fontSize": 13}},
         "legend": {"data": names, "show": bool(panel.legend), "top": 0, "right": 10},
         "grid": {"left": 70, "right": 20, "top": 44, "bottom": 44},
-        "xAxis": _axis(panel.x, 28),
-        "yAxis": _axis(panel.y, 52),
+        "xAxis": _axis(panel.x, 28, [x for x, _ in points]),
+        "yAxis": _axis(panel.y, 52, [y for _, y in points]),
         "series": series,
     }
 
@@ -44,7 +47,9 @@ def pairs(x: Values, y: Values) -> list[list[float]]:
     return [[a, float(f"{b:.6g}")] for a, b in zip(along.tolist(), values.tolist(), strict=True)]
 
 
-def _axis(axis: Axis, gap: int) -> Options:
+def _axis(axis: Axis, gap: int, values: list[float]) -> Options:
+    largest = np.nanmax(np.abs(axis.limits or values), initial=0)
+    is_plain = bool(_PLAIN[0] <= largest < _PLAIN[1]) and not axis.log
     found: Options = {
         "type": "log" if axis.log else "value",
         "scale": True,
@@ -52,7 +57,8 @@ def _axis(axis: Axis, gap: int) -> Options:
         "nameLocation": "middle",
         "nameGap": gap,
         "axisLine": {"onZero": False},
-        "axisLabel": {":formatter": _TICK, "hideOverlap": True},
+        # NiceGUI evaluates the value of a key that starts with a colon.
+        "axisLabel": {":formatter": _TICKS[is_plain], "hideOverlap": True},
         "splitLine": {"show": axis.grid, "lineStyle": {"color": "#E6E6E6"}},
     }
     if axis.limits:
@@ -82,7 +88,8 @@ def _series(layer: charts.Layer) -> Options | None:
         plain |= {"symbol": "circle", "symbolSize": _PIXELS * look.size + 1}
         if not look.dash:
             return plain | {"type": "scatter", "large": True, "largeThreshold": _FEW}
-        return plain | {"lineStyle": _stroke(look), "showSymbol": bool(look.marker)}
+        marker = {"showSymbol": True} if look.marker else {"symbol": "none"}
+        return plain | marker | {"lineStyle": _stroke(look)}
     if isinstance(layer, Rule):
         return plain | {"markLine": marks([layer])}
     if isinstance(layer, Spans):
@@ -102,6 +109,6 @@ def marks(rules: list[Rule]) -> Options:
         "symbol": "none",
         "silent": True,
         "precision": 12,
-        "label": {"formatter": "{b}"},
+        "label": {"formatter": "{b}", "align": "left"},
         "data": data,
     }

@@ -1,7 +1,6 @@
 """report.html: one page that opens offline and prints well, for any kind of result."""
 
 import base64
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from permeation_fe.display.charts import Area, Family, Layer, Line, Look, Panel, Spans, thinned
 from permeation_fe.display.description import Details, Summary
-from permeation_fe.display.text import table_html
+from permeation_fe.display.text import prose_html, table_html
 from permeation_fe.display.typesetting import with_powers
 from permeation_fe.version import __version__
 
@@ -29,16 +28,11 @@ def report_html(
     )
     templates.filters["base64"] = lambda data: base64.b64encode(data).decode()
     templates.filters["table_html"] = table_html
-    templates.filters["whole_numbers"] = _whole_numbers
+    templates.filters["prose_html"] = prose_html
     templates.filters["zoom_data"] = _zoom_data
     return templates.get_template("report.html").render(
         summary=summary, details=details, pictures=pictures, command=command, version=__version__
     )
-
-
-def _whole_numbers(html: str) -> str:
-    """Keep a line from breaking at the minus sign of an exponent."""
-    return re.sub(r"[\d.]+e-\d+", r'<span class="number">\g<0></span>', html)
 
 
 def _zoom_data(panel: Panel) -> dict[str, Any]:

@@ -1,10 +1,12 @@
 """A summary as a terminal's text, and as a notebook's HTML."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from html import escape
 from itertools import zip_longest
 
 from permeation_fe.display.description import Cell, Summary, Table, shown
+from permeation_fe.display.typesetting import in_prose, raised, with_html_subscript
 
 
 def summary_text(summary: Summary) -> str:
@@ -40,20 +42,33 @@ def table_text(table: Table) -> str:
     return "\n".join(line.rstrip() for line in [table.caption, *body] if line)
 
 
-def table_html(table: Table) -> str:
-    """A <table>, with all of its text escaped."""
-    sides = _sides(table)
+def prose_html(text: str) -> str:
+    """Escaped, with its units typeset. No line breaks at the minus sign of an exponent."""
+    return re.sub(r"[\d.]+e-\d+", r'<span class="number">\g<0></span>', escape(in_prose(text)))
 
-    def line(tag: str, cells: Sequence[Cell]) -> str:
+
+def table_html(table: Table) -> str:
+    """A <table>, with its units and lags typeset and all of its text escaped."""
+    sides = _sides(table)
+    units = {n for n, name in enumerate(table.header) if name == "unit"}
+
+    def line(tag: str, cells: Iterable[str]) -> str:
         inner = (
-            f'<{tag} style="text-align:{side}">{escape(shown(cell))}</{tag}>'
+            f'<{tag} style="text-align:{side}">{cell}</{tag}>'
             for cell, side in zip(cells, sides, strict=False)
         )
         return f"<tr>{''.join(inner)}</tr>"
 
-    caption = f"<caption>{escape(table.caption)}</caption>" if table.caption else ""
-    head = "".join(line("th", row) for row in _headings(table))
-    body = "\n".join(line("td", row) for row in table.rows)
+    def texts(row: Sequence[Cell]) -> list[str]:
+        return [escape(raised(t) if n in units else t) for n, t in enumerate(map(shown, row))]
+
+    caption = f"<caption>{prose_html(table.caption)}</caption>" if table.caption else ""
+    headings = (
+        [with_html_subscript(escape(name)) for name in table.header],
+        [escape(raised(unit)) for unit in table.units],
+    )
+    head = "".join(line("th", row) for row in headings if any(row))
+    body = "\n".join(line("td", texts(row)) for row in table.rows)
     return f"<table>{caption}<thead>{head}</thead><tbody>\n{body}\n</tbody></table>"
 
 

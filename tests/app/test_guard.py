@@ -82,6 +82,9 @@ def test_a_port_that_is_taken_and_a_missing_file_are_told():
         'materials = { a = "FILE" }',
         'measurement = { file = "FILE" }',
         'stages = [{ temperature = { File = "FILE" } }]',
+        'stages = [{ entry = { pressure = { file = "FILE" } } }]',
+        'stages = [{ on = { rim = { flux = { file = "FILE" } } } }]',
+        'specimen = { shape = "mesh", facet_file = "FILE" }',
         'specimen = { shape = "mesh", file = "FILE", unit = "mm" }',
     ],
 )
@@ -96,6 +99,14 @@ def test_a_dropped_case_reads_no_other_file(way, lines, tmp_path):
             space.new_job()
     assert "has not been dropped" in faults[0] or "a mesh is not solved" in faults[0]
     assert "SECRET" not in faults[0]
+
+
+def test_a_dropped_material_cannot_name_another_file(tmp_path):
+    (other := tmp_path / "other.toml").write_text('diffusivity = "1e-9 m2/s"')
+    space = Workspace(tmp_path / "space")
+    (space.files / "case.toml").write_text('title = "x"\nmaterial = "own.toml"')
+    (space.files / "own.toml").write_text(f'material = "{other}"')
+    assert space.take(["case.toml", "own.toml"]) == ["case.toml: material: must be a table"]
 
 
 @pytest.mark.parametrize("name", ["../x", "C:\\a\\x", "~x", ".x", "/etc/x", "x\n"])

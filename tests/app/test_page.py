@@ -26,18 +26,20 @@ def with_its_case(user):
 
 
 def test_from_a_dropped_record_to_the_numbers_of_the_command_line(user, tmp_path):
-    user.drop(ONE_TRAP.with_suffix(".csv"))
+    user.drag_onto(".welcome", ONE_TRAP.with_suffix(".csv"))
     user.sees("Current: column 2 'Current (uA)', in uA.")
     expect(user.entry("specimen.thickness")).to_contain_text("give this a value")
+    user.sees("on the left: temperature, thickness, area.")
     user.fill(SPECIMEN)
-    user.sees("is steeper than Fick's curve")
+    user.sees("m²/s by its 63 % lag, and is steeper than Fick's curve")
+    user.sees("Give the switching times under the plot.")
     for stage, time in ((2, "1200"), (3, "4800")):
         user.page.get_by_label(f"stage {stage} starts (s)").fill(time)
         user.page.keyboard.press("Enter")
         expect(user.field(f"three_stage.durations.{stage - 1}")).to_have_value(
             ("1200 s", "3600 s")[stage - 2]
         )
-    user.press("Fit")
+    user.page.keyboard.press("Control+Enter")
     user.sees("Download the fit, with its cases and data", FIT_TIME)
     user.sees("The data fix 5 of 5 unknowns")
     zipfile.ZipFile(
@@ -99,6 +101,9 @@ def test_a_fault_shows_beside_its_field_and_a_trap_can_be_added(user, tmp_path):
     user.fill({"specimen.thickness": "1 kg"})
     expect(user.entry("specimen.thickness")).to_contain_text("kg")
     user.fill({"specimen.thickness": "1 mm"})
+    user.entry("specimen.shape").locator(".q-select").click()
+    user.page.get_by_role("option", name="tube").click()
+    expect(user.field("specimen.inner_radius")).to_be_focused()
     user.press("Add a trap")
     expect(user.field("material.traps.2.name")).to_be_focused()
     user.fill(
@@ -114,13 +119,19 @@ def test_a_fault_shows_beside_its_field_and_a_trap_can_be_added(user, tmp_path):
     assert trap == {"binding_energy": "30 kJ/mol", "density": {"fit": ["1e22 m-3", "1e26 m-3"]}}
 
 
-def test_each_example_is_drawn(user):
-    for name in examples.names():
+def test_each_example_is_drawn_and_a_run_can_be_downloaded(user, tmp_path):
+    for name in reversed(examples.names()):
         user.press("Start from an example")
-        user.page.get_by_text(examples.describe(name)).click()
+        user.page.get_by_role("menuitem", name=examples.describe(name)).click()
         user.page.get_by_role("button", name=name, exact=True).wait_for()
         expect(user.page.locator(".curve canvas")).to_be_visible()
         expect(user.page.locator(".fault:not(:empty)")).to_have_count(0)
+    user.sees("The time lag is 170.1 s in stage 1")
+    assert "Ferritic steel" in user.download("Download the report", tmp_path).read_text("utf-8")
+    data = np.genfromtxt(
+        user.download("Download the data in SI", tmp_path), delimiter=",", names=True
+    )
+    assert data["exit_flux"].max() == pytest.approx(8e-6, rel=1e-3)
 
 
 def test_spectra_are_evaluated_and_modelled_together(user):
@@ -149,6 +160,9 @@ def test_a_bad_file_says_what_it_needs_and_names_stay_text(user, tmp_path):
     assert "permeation-fe-" not in user.page.inner_text("body")  # the server's folder
     user.fill({"measurement.time_unit": "s", "measurement.signal_unit": "uA"})
     assert len(user.curve("measured")) == 2000
+    user.page.keyboard.press("Enter")
+    user.fill({"material.traps.trap.name": "<img src=x>"} | SPECIMEN)
+    assert user.curve()
     assert not user.page.locator("img").count()
 
 

@@ -17,6 +17,7 @@ import permeation_fe as pf
 from permeation_fe import examples
 from permeation_fe.case import from_table
 from permeation_fe.display.kinds import summary_of
+from permeation_fe.display.typesetting import in_prose
 
 CHARTS = {"spectrum": "spectrum", "gas_rig": "pressure", "disc": "occupancy"}  # else the flux
 runs: dict[str, pf.Result] = {}
@@ -56,7 +57,7 @@ def gallery() -> str:
         about = examples.describe(name)
         parts += [
             f"## {name}",
-            f"{about} {summary_of(run).sentence}",
+            f"{about} {in_prose(summary_of(run).sentence)}",
             f"![{about}](images/gallery/{name}.png)",
             '<details markdown="1"><summary>The case</summary>',
             f"```toml\n{examples.text(name)}```",

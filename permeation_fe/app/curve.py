@@ -122,8 +122,11 @@ class Curve:
 
     def _update(self, name: str, **values: Any) -> None:
         """Send one series' change alone, once there is a chart in the browser to take it."""
+        series = next(each for each in self._chart.options["series"] if each["name"] == name)
+        if all(series.get(key) == value for key, value in values.items()):
+            return
         with self._chart.props.suspend_updates():
-            next(s for s in self._chart.options["series"] if s["name"] == name).update(values)
+            series.update(values)
         if self._is_drawn:
             self._chart.run_chart_method("setOption", {"series": [{"name": name, **values}]})
         else:

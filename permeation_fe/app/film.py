@@ -28,8 +28,8 @@ class Film:
         self._draw()
 
     def _draw(self) -> None:
-        for element in (self._slider, *self._charts):
-            element.visible = bool(self._frames)
+        self._slider.visible = self._charts[1].visible = bool(self._frames)
+        self._charts[0].visible = bool(self._frames and self._frames[0].profile.occupancy)
         if not self._frames:
             self._moment.text = "Complete the case to see its traps fill."
             return

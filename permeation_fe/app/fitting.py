@@ -11,7 +11,7 @@ from permeation_fe.app.widgets import button, show_lines
 from permeation_fe.app.workspace import Workspace
 from permeation_fe.display.saving import REPORT
 from permeation_fe.errors import CaseError
-from permeation_fe.storage.plan_files import TO_RUN
+from permeation_fe.storage.plan_files import TO_FIT, TO_RUN
 
 _WHAT_TO_DO = "Tick “fit” beside each value that is unknown, check its bounds, and press Fit."
 _ESTIMATED = (
@@ -40,8 +40,8 @@ class Fitting:
         job = self._space.job
         running = bool(job and job.running)
         self._stop.visible = self._bar.visible = running
-        if self._start.props.get("loading") != running:  # hidden, it would lose the keyboard
-            self._start.props["loading"] = running
+        # Hidden or disabled, the button would lose the keyboard.
+        self._start.set_text("Fitting…" if running else "Fit")
         self._bar.value, self._doing.text = (job.share, job.doing) if job and running else (0, "")
         now = (self._refusal, job and (job, job.running, job.fit, job.plan, self._is_stale(job)))
         if now == self._shown:
@@ -79,7 +79,10 @@ class Fitting:
             show_lines(job.fault.splitlines() if job and job.fit else (), "fault")
             ui.label("A finished fit tells which test would narrow its intervals most.")
             return
-        _download("Download the next test's case", job, f"{PLAN}/{TO_RUN}")
+        with ui.element().classes("bar"):
+            _download("Download the next test's case", job, f"{PLAN}/{TO_RUN}")
+            if (job.folder / PLAN / TO_FIT).is_file():
+                _download("Download the case to fit it with", job, f"{PLAN}/{TO_FIT}")
         show_result(job.plan, without=["ranking"])
         show_lines(job.plan.notes, "hint")
 

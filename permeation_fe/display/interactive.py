@@ -32,7 +32,12 @@ def options_of(panel: Panel) -> Options:
             "enabled": True,
             "label": {"description": f"{panel.y.label} against {panel.x.label}"},
         },
-        "title": {"text": panel.heading, "left": 60, "top": 0, "textStyle": {"fontSize": 13}},
+        "title": {
+            "text": panel.heading,
+            "left": 60,
+            "top": 0,
+            "textStyle": {"fontSize": 13, "lineHeight": 16},
+        },
         "legend": {"data": names, "show": bool(panel.legend), "top": 0, "right": 10},
         "grid": {"left": 70, "right": 20, "top": 44, "bottom": 44},
         "xAxis": _axis(panel.x, 28, [x for x, _ in points]),
@@ -88,8 +93,7 @@ def _series(layer: charts.Layer) -> Options | None:
         plain |= {"symbol": "circle", "symbolSize": _PIXELS * look.size + 1}
         if not look.dash:
             return plain | {"type": "scatter", "large": True, "largeThreshold": _FEW}
-        marker = {"showSymbol": True} if look.marker else {"symbol": "none"}
-        return plain | marker | {"lineStyle": _stroke(look)}
+        return plain | {"lineStyle": _stroke(look), "showSymbol": bool(look.marker)}
     if isinstance(layer, Rule):
         return plain | {"markLine": marks([layer])}
     if isinstance(layer, Spans):

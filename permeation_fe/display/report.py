@@ -10,7 +10,7 @@ import numpy as np
 from permeation_fe.display.charts import Area, Family, Layer, Line, Look, Panel, Spans, thinned
 from permeation_fe.display.description import Details, Summary
 from permeation_fe.display.text import prose_html, table_html
-from permeation_fe.display.typesetting import with_powers
+from permeation_fe.display.typesetting import split_subscript, with_powers
 from permeation_fe.version import __version__
 
 _MOST_POINTS = 20_000  # of a curve, so that a drag is redrawn at once
@@ -53,7 +53,10 @@ def _zoom_data(panel: Panel) -> dict[str, Any]:
             x, y = thinned(x, y, _MOST_POINTS)
             curve = {"x": x.tolist(), "y": [float(f"{value:.7g}") for value in y]}
             lines.append({"name": line.label, "colour": line.look.colour, **curve})
-    labels = {"xLabel": with_powers(panel.x.label), "yLabel": with_powers(panel.y.label)}
+    labels = {
+        "xLabel": with_powers(panel.x.label),
+        "yLabel": split_subscript(with_powers(panel.y.label)),
+    }
     return labels | {"xLog": panel.x.log, "yLog": panel.y.log, "lines": lines, "spans": spans}
 
 

@@ -6,7 +6,7 @@ from html import escape
 from itertools import zip_longest
 
 from permeation_fe.display.description import Cell, Summary, Table, shown
-from permeation_fe.display.typesetting import in_prose, raised, with_html_subscript
+from permeation_fe.display.typesetting import in_prose, raised, with_html_subscripts
 
 
 def summary_text(summary: Summary) -> str:
@@ -43,8 +43,9 @@ def table_text(table: Table) -> str:
 
 
 def prose_html(text: str) -> str:
-    """Escaped, with its units typeset. No line breaks at the minus sign of an exponent."""
-    return re.sub(r"[\d.]+e-\d+", r'<span class="number">\g<0></span>', escape(in_prose(text)))
+    """Escaped, with its units and lags typeset. No line breaks within a number."""
+    html = with_html_subscripts(escape(in_prose(text)))
+    return re.sub(r"[\d.]+e-\d+", r'<span class="number">\g<0></span>', html)
 
 
 def table_html(table: Table) -> str:
@@ -60,11 +61,11 @@ def table_html(table: Table) -> str:
         return f"<tr>{''.join(inner)}</tr>"
 
     def texts(row: Sequence[Cell]) -> list[str]:
-        return [escape(raised(t) if n in units else t) for n, t in enumerate(map(shown, row))]
+        return [escape((raised if n in units else in_prose)(shown(c))) for n, c in enumerate(row)]
 
     caption = f"<caption>{prose_html(table.caption)}</caption>" if table.caption else ""
     headings = (
-        [with_html_subscript(escape(name)) for name in table.header],
+        [with_html_subscripts(escape(name)) for name in table.header],
         [escape(raised(unit)) for unit in table.units],
     )
     head = "".join(line("th", row) for row in headings if any(row))

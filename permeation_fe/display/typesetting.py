@@ -3,16 +3,17 @@
 import re
 
 _UNIT = re.compile(r"(?s)(.*?(?:,\s| \())((?:(?!,\s).)*)")  # what follows the name of a quantity
+_BARE_UNIT = re.compile(r"\w+/[\w()^. ]+|m-3")
 _POWER = re.compile(r"\b([cmµ]?m|L(?=2/D))(-?[234])\b")
 _IN_PROSE = re.compile(r"(?:(?<=\d )|(?<=\bin ))(?:[\wµ]+/\([^()]*\)|[\wµ/-]+(?![\w/-]|\.\w))")
 _RAISED = str.maketrans("-234", "⁻²³⁴")
-_SYMBOL = re.compile(r"^t_(lag|63|breakthrough)(?:_(\d+))?\b")
+_LAG = r"t_(lag|63|breakthrough)(?:_(\d+))?\b"  # in a sweep it has the number of its stage
 
 
 def with_powers(label: str) -> str:
     """As in "Flux, mol/(m² s)"."""
     if not (parts := _UNIT.fullmatch(label)):
-        return label
+        return raised(label) if _BARE_UNIT.fullmatch(label) else label
     return parts[1] + raised(parts[2])
 
 
@@ -27,12 +28,21 @@ def in_prose(text: str) -> str:
     return _IN_PROSE.sub(lambda unit: raised(unit[0]), text)
 
 
-def with_html_subscript(heading: str) -> str:
-    """A lag that is the whole heading of a column."""
-    found = _SYMBOL.fullmatch(heading)
-    return f"<i>t</i><sub>{','.join(filter(None, found.groups()))}</sub>" if found else heading
+def with_html_subscripts(html: str) -> str:
+    """Each lag that is a word of its own."""
+    return re.sub(rf"(?<!\S){_LAG}(?!\.\w)", lambda t: f"<i>t</i><sub>{_subscript(t)}</sub>", html)
 
 
 def with_subscript(label: str) -> str:
-    """A lag that begins a label, in TeX. One in a sweep has the number of its stage too."""
-    return _SYMBOL.sub(lambda t: rf"$t_\mathrm{{{','.join(filter(None, t.groups()))}}}$", label)
+    """A lag that begins a label, in TeX."""
+    return re.sub(f"^{_LAG}", lambda t: rf"$t_\mathrm{{{_subscript(t)}}}$", label)
+
+
+def split_subscript(label: str) -> tuple[str, str, str]:
+    """The symbol of a lag that begins a label, its subscript, and the rest."""
+    found = re.match(_LAG, label)
+    return ("t", _subscript(found), label[found.end() :]) if found else ("", "", label)
+
+
+def _subscript(lag: re.Match[str]) -> str:
+    return ",".join(filter(None, lag.groups()))

@@ -173,7 +173,8 @@ def test_a_stopped_fit_keeps_its_best_values(user):
     user.curve()
     user.press("Fit")
     user.sees("trying 2 traps", FIT_TIME)
-    user.press("Stop")
+    user.page.keyboard.press("Tab")  # from Fit, to Stop
+    user.page.keyboard.press("Enter")
     user.sees("The fit was interrupted. These values are the best so far", FIT_TIME)
     expect(user.page.get_by_role("button", name="Fit", exact=True)).to_be_visible()
 

@@ -23,7 +23,7 @@ def with_flux(result, flux):
 
 
 def marks(axes, name):
-    return [line for line in axes.lines if line.get_label().startswith(name)]
+    return [line for line in axes.lines if line.get_label().startswith(rf"$t_\mathrm{{{name}}}$")]
 
 
 def share(axes, x, y):
@@ -46,9 +46,9 @@ def test_every_transient_fills_its_panel_whatever_its_length_or_height(fick_resu
 def test_the_lag_is_marked_where_the_flux_crosses_0_632(fick_result):
     first, second, third = fick_result().plot().axes
     for axes, lag in ((first, 0.170873), (third, 0.159951)):
-        (mark,) = marks(axes, "t_lag")
+        (mark,) = marks(axes, "lag")
         assert mark.get_xydata()[0] == pytest.approx([lag, 0.632], rel=1e-3)
-    assert marks(second, "t_63") and not marks(second, "t_lag")
+    assert marks(second, "63") and not marks(second, "lag")
 
 
 def test_a_fast_drop_with_a_slow_tail_gets_a_logarithmic_time(fick_result):
@@ -84,7 +84,7 @@ def test_a_sheet_that_empties_long_after_its_coat_is_still_seen(fick_result):
 
 def test_each_of_200_stages_is_drawn_with_its_lag(fick_result):
     strips = fick_result((1.0, 0.1) * 100).plot().axes
-    lags = np.concatenate([marks(axes, "t_lag")[0].get_xdata() for axes in strips])
+    lags = np.concatenate([marks(axes, "lag")[0].get_xdata() for axes in strips])
     assert lags.round().tolist() == list(range(1, 200, 2))
     assert max(np.ptp(axes.get_xlim()) for axes in strips) <= 25
 

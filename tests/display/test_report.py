@@ -7,9 +7,11 @@ import re
 import shutil
 import subprocess
 
+import app_driver
 import numpy as np
 import pytest
 
+import permeation_fe as pf
 from permeation_fe.display.charts import Axis, Line, Panel, Spans, thinned
 from permeation_fe.display.description import Details, Summary, Table
 from permeation_fe.display.report import report_html
@@ -34,7 +36,7 @@ addEventListener("load", () => {
   seen.points = one("polyline").points.length;
   one("button").click();
   seen.reset = range();
-  seen.texts = "h1 .sentence .warning td figcaption option+option tspan pre".split(" ")
+  seen.texts = "h1 .sentence .warning td figcaption option+option tspan[fill] pre".split(" ")
     .map(selector => one(selector).textContent).concat(document.title, one("img").alt);
   seen.ran = window.ran ?? 0;
   seen.picture = one("img").naturalWidth;
@@ -96,6 +98,27 @@ def test_a_curve_zooms_by_dragging_or_by_name_and_comes_back(seen):
     assert seen["dragged"] == pytest.approx([25, 50], abs=0.5)
     assert seen["picked"] == [9.5, 20.5]
     assert seen["points"] == len(range(10, 21)) + 2
+
+
+def test_a_sweep_zooms_along_its_logarithmic_axis_though_some_lags_do_not_exist(tmp_path):
+    case = pf.three_stage(K=1e6, N=1e-3, theta0=1e-4, eta=0.1)
+    values = {"three_stage.theta0": [1e-6, 1e-5, 1e-3, 1e-2], "three_stage.eta": [0.1, 0.9]}
+    sweep = pf.sweep(case, values, engine="compiled", workers=1)
+    assert np.isnan(sweep["t_lag_3"]).any()
+    sweep.save(tmp_path / "out", plots=True)
+    with app_driver.chromium() as browser:
+        tab, errors = browser.new_page(), []
+        tab.on("pageerror", lambda error: errors.append(error))
+        tab.goto((tmp_path / "out" / "report.html").as_uri())
+        chart = tab.locator(".chart svg").last
+        chart.scroll_into_view_if_needed()
+        frame = chart.locator("path[fill=none]").bounding_box()
+        for share, act in ((0.25, tab.mouse.down), (0.5, tab.mouse.up)):
+            tab.mouse.move(frame["x"] + share * frame["width"], frame["y"] + 50)
+            act()
+        decades = [*map(float, chart.get_attribute("data-range").split(","))]
+        assert decades == pytest.approx([-5, -4], abs=0.03) and not errors
+        assert chart.locator("tspan[dy='3']").text_content() == "lag,3"
 
 
 def test_the_page_prints(page, tmp_path):

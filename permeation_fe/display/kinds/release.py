@@ -3,7 +3,7 @@
 import numpy as np
 
 from permeation_fe.case.stages import stages_of
-from permeation_fe.display.description import Cell, Table, with_unit
+from permeation_fe.display.description import Cell, Table, digits_for, with_unit
 from permeation_fe.display.kinds.contents import content_unit, rate_unit, temperature_unit
 from permeation_fe.display.kinds.spectrum import spectra
 from permeation_fe.results.result import Result, StageResult
@@ -30,12 +30,13 @@ def sentence(result: Result) -> str:
 def pressures(result: Result) -> str:
     """Where the pressure in each closed volume ends."""
     last = stages_of(result.case)[-1]
+    digits = digits_for(result.tolerance)
     gases = (
         ("entry", last.entry, result.entry_pressure),
         ("exit", last.exit, result.exit_pressure),
     )
     return " ".join(
-        f"The pressure at the {side} ends at {with_unit(pressure[-1], 'Pa')}."
+        f"The pressure at the {side} ends at {with_unit(pressure[-1], 'Pa', digits)}."
         for side, face, pressure in gases
         if face.volume is not None and pressure is not None
     )

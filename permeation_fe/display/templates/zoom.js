@@ -66,7 +66,11 @@ function draw(svg, chart, xRange) {
   add(svg, "path", { d: `M${LEFT} ${TOP}V${BOTTOM}H${RIGHT}`, stroke: "#000", fill: "none" });
   add(svg, "text", { x: (LEFT + RIGHT) / 2, y: BOTTOM + 42, ...middle }, chart.xLabel);
   const upright = `translate(14 ${(TOP + BOTTOM) / 2}) rotate(-90)`;
-  add(svg, "text", { transform: upright, ...middle }, chart.yLabel);
+  const yLabel = add(svg, "text", { transform: upright, ...middle });
+  const [symbol, subscript, rest] = chart.yLabel;
+  add(yLabel, "tspan", { "font-style": "italic" }, symbol);
+  add(yLabel, "tspan", { dy: 3, "font-size": "75%" }, subscript);
+  add(yLabel, "tspan", { dy: subscript ? -3 : 0 }, rest);
   const legend = add(svg, "text", { x: LEFT, y: 16 });
   lines.forEach((points, i) => {
     const stroke = chart.lines[i].colour;
@@ -107,7 +111,7 @@ for (const figure of document.querySelectorAll(".chart")) {
   });
   svg.addEventListener("dblclick", () => show(whole));
   figure.querySelector("button").addEventListener("click", () => show(whole));
-  figure.querySelector("select").addEventListener("change", event => {
+  figure.querySelector("select")?.addEventListener("change", event => {
     show(chart.spans[event.target.value]?.range ?? whole);
   });
   show(whole);

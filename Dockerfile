@@ -20,6 +20,8 @@ WORKDIR /data
 # One solve now lets a container start with compiled kernels. The home, which holds them, is open to
 # all, because `--user` may name any user.
 RUN permeation-fe doctor && chmod -R a+rwX "$HOME"
+# For `app --host 0.0.0.0`, whose extra scripts/install includes.
+EXPOSE 8750
 ENTRYPOINT ["permeation-fe"]
 CMD ["--help"]
 

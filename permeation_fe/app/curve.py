@@ -66,7 +66,7 @@ class Curve:
         self._frame.visible = True
         self._record, self._fitted, (unit, size) = record, fitted, usual_unit(record.unit)
         x, y = self._points()
-        look = charts.points(size=3) if len(x) < _SPARSE else Look(width=0.9)
+        look = charts.points(size=3) if len(x) < _SPARSE else Look(width=0.7)
         reach = np.ptp(y) / 8  # so that the frame stays as the model moves
         lines = [Line(x, y, look, _MEASURED), Line([], [], Look(charts.RED), _MODEL)]
         if fitted and (fitted.drift is not None or fitted.gain is not None):

@@ -1,6 +1,7 @@
 """The page, as a user meets it in Chromium."""
 
 import json
+import os
 import subprocess
 import tomllib
 import zipfile
@@ -191,7 +192,12 @@ def test_a_new_tab_has_its_own_work_and_a_copied_tab_shares_it(user, address):
     assert not other.complaints + copy.complaints
 
 
-def test_the_command_takes_a_case_with_the_files_that_it_names(browser, tmp_path):
+def test_the_command_takes_a_case_with_its_files_and_needs_no_dolfinx(
+    browser, tmp_path, monkeypatch
+):
+    hidden = dict.fromkeys(("dolfinx", "mpi4py", "petsc4py"))
+    (tmp_path / "sitecustomize.py").write_text(f"import sys; sys.modules.update({hidden})")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
     case = CASES / "fit" / "two_traps_1.toml"
     with server(case, errors=tmp_path / "errors") as address, browser.new_context() as context:
         user = User(context, address)

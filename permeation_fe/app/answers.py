@@ -107,7 +107,7 @@ def model_of(draft: Draft, folder: Path, record_alone: bool) -> Shown:
         if record_alone:  # it has had no starter, for the reason that this tells
             if record:
                 starter(record)
-            return Shown(record)
+            return Shown(record, notes=["If this is your curve, press Enter to go on."])
         file = checked(draft, folder)
         case = file.build()
         notes = () if as_plate(case) is case else (_STAND_IN,)
@@ -166,7 +166,7 @@ def _standard(
     if record.unit == units.PRESSURE.si:
         options |= {key: _face(typed, "exit").get(key) for key in ("volume", "gas_temperature")}
         options["pressure"], starts = _face(typed, "entry").get("pressure"), starts[:1]
-    elif options["thickness"] is None:
+    elif not isinstance(options["thickness"], str):
         raise CaseError("Give the specimen's thickness to see the standard evaluation.")
     plain = {key: value for key, value in options.items() if isinstance(value, str)}
     return _analysed((record,), start=tuple(starts), **plain)

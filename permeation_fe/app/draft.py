@@ -185,6 +185,7 @@ def _from_text(text: str, spec: Spec, key: str) -> Any:
         return file_name(text)
     if text.startswith("[") and isinstance(spec, Items | Position):  # which hold only numbers
         return parse_toml(f"value = {text}", key)["value"]
+    text = text.strip('"') if isinstance(spec, Number) else text  # as in a fault's example
     if isinstance(spec, Number | Count) and ranges.PLAIN.fullmatch(text):
         return int(text) if text.isdecimal() else float(text)
     return text

@@ -10,6 +10,7 @@ from nicegui import events, ui
 
 from permeation_fe.app import ranges
 from permeation_fe.app.draft import Entry
+from permeation_fe.app.wording import for_the_page
 from permeation_fe.case.spec import Spec
 from permeation_fe.case.values import Text
 
@@ -32,7 +33,7 @@ class Field(ui.element, component="field.js"):
         self.on("typed", self._typed).on("slid", self._slid, throttle=_FRAME)
 
     def show_fault(self, fault: str) -> None:
-        self._set("fault", fault)
+        self._set("fault", for_the_page(fault))
 
     def _set(self, name: str, value: object) -> None:
         if self.props.get(name) != value:

@@ -108,10 +108,10 @@ class Page:
         with self._fields.clear():
             if test and test.is_iron:
                 widgets.hint("The lattice is that of pure iron. For another metal, change it.")
-            changes = self._moved, self._changed, self._reshaped
-            self._form = Form(test.draft, *changes) if test else None
             if test and test.fresh:
                 widgets.button("Go on with these units", self._read_anew)
+            changes = self._moved, self._changed, self._reshaped
+            self._form = Form(test.draft, *changes) if test else None
         self._follow_now()
         self._follow_later()
 

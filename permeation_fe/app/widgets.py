@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from nicegui import ui
 
-from permeation_fe.app.wording import without_flags
+from permeation_fe.app.wording import for_the_page
 from permeation_fe.display.text import prose_html
 
 Action = Callable[[], object]
@@ -26,9 +26,9 @@ class Lines:
 def show_lines(lines: Sequence[str], kind: str = "") -> None:
     for line in lines:
         if kind == "fault":  # it quotes what was typed, so it is not typeset
-            ui.label(without_flags(line)).classes(kind)
+            ui.label(for_the_page(line)).classes(kind)
         else:
-            ui.html(prose_html(without_flags(line)), sanitize=False).classes(kind)  # it is escaped
+            ui.html(prose_html(for_the_page(line)), sanitize=False).classes(kind)  # it is escaped
 
 
 def heading(text: str, level: int = 2) -> None:

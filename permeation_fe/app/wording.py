@@ -1,8 +1,9 @@
-"""The package's advice names the flags of commands. The page has fields in their place."""
+"""The package's advice is for commands and case files. The page has fields in their place."""
 
 import re
 
-_FLAGS = {
+_WORDS = {
+    "in quotes with its unit": "with its unit",
     "with --start": "under the plot",
     "another --signal-column": "another signal column",
     "--start": "the start under the plot",
@@ -16,8 +17,8 @@ _FLAGS = {
     "--temperature-column": "the measurement's temperature column",
     "--vary": "`permeation-fe plan --vary`",
 }
-_FLAG = re.compile(rf"(?<= )(?:{'|'.join(_FLAGS)})(?=[.,]?(?: |$))")
+_PHRASE = re.compile(rf"(?<= )(?:{'|'.join(_WORDS)})(?=[.,]?(?: |$))")
 
 
-def without_flags(text: str) -> str:
-    return _FLAG.sub(lambda flag: _FLAGS[flag[0]], text)
+def for_the_page(text: str) -> str:
+    return _PHRASE.sub(lambda phrase: _WORDS[phrase[0]], text)

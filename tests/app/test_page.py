@@ -99,9 +99,12 @@ def test_a_start_is_picked_on_the_plot(user):
 
 def test_a_fault_shows_beside_its_field_and_a_trap_can_be_added(user, tmp_path):
     with_its_case(user)
-    user.fill({"specimen.thickness": "1 kg"})
-    expect(user.entry("specimen.thickness")).to_contain_text("kg")
-    user.fill({"specimen.thickness": "1 mm"})
+    user.fill({"specimen.thickness": "1"})
+    expect(user.entry("specimen.thickness")).to_contain_text(
+        'write it with its unit, as in "0.8 mm"'
+    )
+    user.fill({"specimen.thickness": '"1 mm"'})
+    expect(user.entry("specimen.thickness")).not_to_contain_text("unit")
     user.entry("specimen.shape").locator(".q-select").click()
     user.page.get_by_role("option", name="tube").click()
     expect(user.field("specimen.inner_radius")).to_be_focused()

@@ -39,10 +39,14 @@ def file_name(path: str) -> str:
     return name.lstrip(".~ ")[-60:].rstrip() or "file"
 
 
+class NotDropped(CaseError):
+    """A case names a file that may yet come."""
+
+
 def dropped(name: str, folder: Path) -> Path:
     """The file of this name among those in the folder."""
     if not (path := folder / file_name(name)).is_file():
-        raise CaseError(f"{path.name} has not been dropped on this page; drop it too")
+        raise NotDropped(f"{path.name} has not been dropped on this page; drop it too")
     return path
 
 
@@ -181,6 +185,7 @@ def _from_text(text: str, spec: Spec, key: str) -> Any:
         return file_name(text)
     if text.startswith("[") and isinstance(spec, Items | Position):  # which hold only numbers
         return parse_toml(f"value = {text}", key)["value"]
+    text = text.strip('"') if isinstance(spec, Number) else text  # as in a fault's example
     if isinstance(spec, Number | Count) and ranges.PLAIN.fullmatch(text):
         return int(text) if text.isdecimal() else float(text)
     return text

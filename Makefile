@@ -2,12 +2,13 @@
 # `make test-engine DOLFINX_SERIES=0.10` works in an environment of its own, .venv-0.10.
 BIN := .venv$(DOLFINX_SERIES:%=-%)/bin
 LINTERS := build/linters
+PEER := .venv-festim
 RUN := PATH="$$PWD/$(BIN):$$PWD/$(LINTERS)/bin:$$PATH"
 # A background job ignores Ctrl-C, and so would the commands that the tests interrupt.
 PYTEST := python -c "import pytest, signal, sys; \
 	signal.signal(signal.SIGINT, signal.default_int_handler); sys.exit(pytest.main())"
 
-.PHONY: help install demo test test-engine lint docs bench packages clean
+.PHONY: help install demo test test-engine lint docs bench peer packages clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' Makefile
@@ -44,6 +45,15 @@ docs: install ## Build the manual, into site/
 
 bench: install ## Time both engines beside the baseline
 	$(BIN)/python benchmarks/speed.py
+
+peer: install $(PEER)/conda-meta/made ## Time both engines beside FESTIM, from conda-forge
+	$(BIN)/python benchmarks/peer.py --environment $(PEER)
+
+# Conda's C compiler fails in a path with a space. There, set PEER to a folder with none.
+$(PEER)/conda-meta/made:
+	mkdir -p $(PEER)
+	sh scripts/conda "$$(cd $(PEER) && pwd)" festim=2.1 fenics-dolfinx=0.10 'petsc=*=*real*'
+	touch $@
 
 packages: install ## Install the wheel, the sdist and the git URL afresh, and run each
 	$(BIN)/python scripts/check_packages.py

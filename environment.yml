@@ -17,6 +17,7 @@ dependencies:
   - h5py>=3.11
   - jinja2>=3.1.4
   - lazy-loader>=0.4
+  - llvmlite>=0.44
   - loky>=3.4
   - matplotlib-base>=3.9
   - meshio>=5.3.5,<6

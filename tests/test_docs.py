@@ -82,4 +82,5 @@ def test_the_tables_of_keys_are_those_of_their_declarations():
     script = runpy.run_path(str(ROOT / "scripts" / "key_tables.py"))
     page = script["PAGE"].read_text("utf-8")
     assert page == script["up_to_date"](page), "run scripts/key_tables.py"
-    assert page != script["up_to_date"](page.replace("| `eta` |", "| `beta` |"))
+    stale = page.replace("| `eta` |", "| `beta` |")
+    assert script["up_to_date"](stale) == page != stale

@@ -150,7 +150,7 @@ class Run:
         before = self.records[-1] if number else None
         last_row = before.log[-1] if before else None
         self.start = open_next_stage(self.problem, self.system, self.steady, number, last_row)
-        if not self.start.jumps:
+        if steps is None and not self.start.jumps:  # steps that are given need no check
             exact_lag = self.exact_lag.of_stage(stage, self.system)
             self.start = self.start._replace(exact_lag=exact_lag)
         # What the last stage left undone is too little to have figures of its own.

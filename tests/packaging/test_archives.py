@@ -15,6 +15,7 @@ import pytest
 ROOT = Path(__file__).parents[2]
 DEPENDENCIES = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
 FROM_THE_EXTRAS = {
+    *("fastapi", "nicegui", "starlette", "uvicorn"),
     "basix",
     "cffi",
     "dolfinx",
@@ -40,7 +41,7 @@ def built(tmp_path_factory):
 @pytest.fixture(scope="module")
 def package_files():
     files = (file for file in (ROOT / "permeation_fe").rglob("*") if file.is_file())
-    suffixes = (".py", ".pyi", ".toml", ".html", ".js", ".typed")
+    suffixes = (".py", ".pyi", ".toml", ".css", ".html", ".js", ".typed")
     kept = (file for file in files if file.suffix in suffixes)
     return {file.relative_to(ROOT).as_posix() for file in kept}
 

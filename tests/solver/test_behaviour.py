@@ -50,6 +50,20 @@ def test_a_stage_that_changes_nothing_has_no_times():
     assert second.duration > 0
 
 
+@pytest.mark.parametrize("seed", range(30))
+def test_a_held_entry_that_takes_over_from_a_like_flux_is_soon_steady(seed):
+    L, D, C = 10 ** np.random.default_rng(seed).uniform([-5, -12, -3], [-2, -8, 2])
+    entries = pf.Face(flux=D * C / L), pf.Face(concentration=C)
+    case = pf.Case(
+        specimen=pf.Plate(thickness=L),
+        material=pf.Material(diffusivity=D),
+        stages=tuple(pf.Stage(entry=entry) for entry in (entries[0], *entries, *entries)),
+    )
+    for stage in pf.simulate(case, engine="compiled").stages[1:]:
+        assert stage.final_flux == pytest.approx(D * C / L, rel=1e-4)
+        assert stage.steps < 200
+
+
 def test_a_precharged_plate_has_no_times_and_loses_all_that_it_held():
     result = solve(
         pf.Stage(entry=EMPTY), traps=TEST_B.material.traps, initial=pf.Initial(theta=1e-4)

@@ -49,6 +49,7 @@ def _is_lost_in_rounding(system: System) -> bool:
     step, scales, test = system.step, system.scales, system.steady_test
     new, share = system.log[step.row], _STEADY_SHARE * scales.tolerance
     signal = share * scales.signal_range + _SIGNAL_NOISE * signal_noise(step, scales, new)
+    signal += _LATTICE_NOISE * abs(scales.final_signal)
     distance = share * scales.content_range
     distance += _LATTICE_NOISE * new[LATTICE] + _CONTENT_NOISE * new[INVENTORY]
     if abs(new[SIGNAL] - scales.final_signal) > signal or new[DISTANCE] > distance:

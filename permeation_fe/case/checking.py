@@ -32,7 +32,7 @@ _SOUND: weakref.WeakValueDictionary[int, Case] = weakref.WeakValueDictionary()  
 
 def check(case: Case) -> None:
     """Raise a `CaseError` that lists all that is wrong with a case, by the case file's keys."""
-    if _SOUND.get(id(case)) is case and _is_frozen(case):
+    if id(case) in _SOUND and _is_frozen(case):
         return
     faults = Faults()
     add_faults(faults, case)

@@ -103,6 +103,6 @@ def test_a_flux_is_evaluated_as_a_current_is(unit, per_flux):
     found = pf.analyse(measured, thickness=1e-3, area=1e-4)
     (rise,) = found.transients
     assert (rise.d_lag, rise.concentration) == pytest.approx((D, 3.0), rel=5e-3)
-    assert unit in found.plot().axes[0].get_ylabel()
+    assert unit.replace("m2", "m²") in found.plot().axes[0].get_ylabel()
     with pytest.raises(pf.CaseError, match="thickness: missing"):
         pf.analyse(measured)

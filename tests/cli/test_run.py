@@ -132,7 +132,7 @@ main()
 def test_long_work_shows_progress_and_ctrl_c_keeps_the_results_so_far(tmp_path):
     cycle = "[[stages]]\nentry = {theta = 1e-4}\n[[stages]]\nentry = {theta = 1e-5}\n"
     (tmp_path / "long.toml").write_text("[[material.traps]]\nK = 1e6\nN = 1e-3\n" + cycle * 400)
-    words = [*COMMAND, "run", "long.toml", "--engine", "petsc", "--no-plots"]
+    words = [*COMMAND, "run", "long.toml", "--engine", "petsc", "--no-plots", "--tolerance", "1e-5"]
     with subprocess.Popen(words, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
         assert "of 800" in process.stderr.readline()
         process.send_signal(signal.SIGINT)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from permeation_fe.case import signal_units, units
-from permeation_fe.case.spelling import plain
+from permeation_fe.case.spelling import plain, split_number
 from permeation_fe.errors import CaseError
 from permeation_fe.records.headings import LONGEST, SCALED
 
@@ -23,6 +23,7 @@ _ABSOLUTE = re.compile(_PRESSURE + r"(?:a|abs|absolute)\.?\)?")
 _GAUGE = re.compile(_PRESSURE + r"(?:g|ü|gauge|gage|rel)\.?\)?")
 _GAUGE_NAME = re.compile(r"(?i)^(gauge|gage|relative)[ _]pressure|pressure,? \(?gauge\)|überdruck")
 _NO_UNIT = ("1", "-")  # as a pure number's is written
+_FACTORS = 1e40  # past Avogadro's number on any area, and far from overflow
 
 
 def stated_unit(heading: str, measures: tuple[units.Kind, ...], is_named: bool) -> str | None:
@@ -60,6 +61,31 @@ def scale_of(unit: str, measure: units.Kind) -> tuple[float, float] | None:
         return units.scale(unit, measure)
     except CaseError:
         return None
+
+
+def given_scale_of(unit: str, measure: units.Kind) -> tuple[float, float] | None:
+    """`scale_of` a unit that the user gives, which may begin with a factor, as in "1e17 D/m2/s".
+
+    A heading's factor is never taken, as people write it both for the unit and for the numbers.
+    """
+    if (scale := scale_of(unit, measure)) or measure == units.TEMPERATURE:
+        return scale
+    try:
+        factor, rest = split_number(unit)
+    except CaseError:
+        return None
+    scale = scale_of(rest, measure) if rest and 1 / _FACTORS < factor < _FACTORS else None
+    return scale and (factor * scale[0], 0.0)
+
+
+def why_no_unit(heading: str) -> str:
+    """A sentence on a heading whose unit can be read in two ways, or else ""."""
+    text = plain(heading[:LONGEST])
+    if SCALED.search(text):
+        return " The heading has a factor: begin the unit with what 1 stands for, such as 1e-3."
+    if _MOLECULES.search(text):
+        return " The heading names molecules: write mol H2 if the unit counts them, or else mol H."
+    return ""
 
 
 def is_gauge(unit: str) -> bool:

@@ -38,7 +38,9 @@ _SECOND_CHOICE = (
     "charging|cathodic|entry|applied|set|setpoint|control|step|corrected|ac|ce"
     "|up(stream)?|feed|primary|furnace|ambient|room"
 )
-_FIRST_CHOICE = "permeation|perm|anodic|oxidation|exit|detection|down(stream)?|permeate|secondary"
+_FIRST_CHOICE = (
+    "permeation|perm|anodic|oxidation|exit|detection|down(stream)?|permeate|secondary|out(let)?"
+)
 _OTHER_QUANTITY = re.compile(
     r"potential|volt|temperature|charge|freq|^(e|ewe|u|v|q|z|id \d+)\b"
     r"|(^|[\s(\[/_])(m?v|hz|ohm|°?c|°f|k)\b"

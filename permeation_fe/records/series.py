@@ -6,10 +6,11 @@ from permeation_fe.arrays import Bools, Floats, Ints
 from permeation_fe.case import units
 from permeation_fe.case.signal_units import share_unit
 from permeation_fe.records.curves import Curve
-from permeation_fe.records.heading_units import is_gauge, scale_of
+from permeation_fe.records.heading_units import given_scale_of, is_gauge, why_no_unit
 from permeation_fe.records.record import check_order, is_number
 from permeation_fe.records.request import Request, spelt
 from permeation_fe.records.signals import (
+    CURRENT,
     MEASURED,
     OCCUPANCY,
     PRESSURE,
@@ -89,13 +90,17 @@ def _units(curve: Curve, request: Request) -> tuple[str, str]:
             places.append(f"the {quantity.name} in {curve.table.label(column)}")
             options.append(f"{request.option(field)} ({quantity.examples} ...)")
     if places:
+        along, heading = (curve.table.headings[i] for i in curve.pair)
         advice = "" if unit else signal.advice
-        if signal in MEASURED and request.guesses and not any(curve.table.headings):
+        if signal in MEASURED and request.guesses:
             own, heat = (
                 spelt(f"{each}_unit", request.as_keys) for each in ("signal", "temperature")
             )
-            advice += "" if unit else f" Another signal takes {own}."
-            advice += "" if time_unit else f" A spectrum takes {heat}."
+            advice = "" if unit else why_no_unit(heading) or advice
+            if not unit and signal == CURRENT and understand(heading, signal).kind != signal.name:
+                advice += f" Another signal takes {own}."
+            if not time_unit and against == TIME and along in ("", "T"):
+                advice += f" If it is a temperature, in °C or K, give {heat}."
         raise Unreadable(
             f"the file gives no known unit for {' or '.join(places)}. "
             f"Give {' and '.join(options)}.{advice}"
@@ -106,7 +111,7 @@ def _units(curve: Curve, request: Request) -> tuple[str, str]:
 def _in_si(values: Floats, unit: str, quantity: Signal, option: str) -> tuple[Floats, units.Kind]:
     """The values of a column, scaled in place, and what their unit measures."""
     for measure in quantity.measures:
-        if scale := scale_of(unit, measure):
+        if scale := given_scale_of(unit, measure):
             factor, zero = scale
             if zero:
                 values += zero

@@ -73,11 +73,16 @@ RELEASE = Signal(
 )
 MEASURED = (CURRENT, RELEASE, PRESSURE)  # what a record may hold, the likeliest first
 
+# A column that has a signal's unit, but holds its logarithm or its error.
+_DERIVED = re.compile(r"(?i)^(log|lg|ln)\b|\b(err(or)?|std|sd|uncertainty|noise|limit)\b")
+
 
 @functools.lru_cache(maxsize=1024)
 def understand(heading: str, signal: Signal) -> Heading:
     """The meaning of a heading to a reader who seeks this signal, and the time or temperature."""
     usual = headings.understand(heading)
+    if signal == CURRENT and not usual.unit and stated_unit(heading, RELEASE.measures, False):
+        return Heading("other")  # such as J, in mol/(m2 s)
     if signal == CURRENT and usual.kind != "other":
         return usual
     own = None if signal == CURRENT else _as_signal(heading, signal, usual)
@@ -89,6 +94,8 @@ def understand(heading: str, signal: Signal) -> Heading:
 def _as_signal(heading: str, signal: Signal, usual: Heading) -> Heading | None:
     """The meaning of a heading that names a signal or has its unit."""
     words = headings.name_of(heading)
+    if signal in MEASURED and _DERIVED.search(words):
+        return None
     rest, is_named = re.subn(rf"(?i)\b({signal.words})\b", "", words)
     unit = stated_unit(heading, signal.measures, bool(is_named))
     if units.CURRENT_DENSITY in signal.measures and "A/" in (usual.unit or ""):

@@ -1,5 +1,6 @@
 """Which signal a file holds, and whether against time or temperature."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
@@ -9,8 +10,8 @@ from permeation_fe.case.reader_options import ReaderOptions
 from permeation_fe.records.choice import MOST_TABLES
 from permeation_fe.records.file import File
 from permeation_fe.records.formats import tables_of
-from permeation_fe.records.heading_units import scale_of
-from permeation_fe.records.headings import NAME_ALONE
+from permeation_fe.records.heading_units import given_scale_of, scale_of
+from permeation_fe.records.headings import NAME_ALONE, name_of
 from permeation_fe.records.pairing import signal_columns
 from permeation_fe.records.request import Request, spelt
 from permeation_fe.records.signals import (
@@ -23,6 +24,9 @@ from permeation_fe.records.signals import (
     understand,
 )
 from permeation_fe.records.table import BadOption
+
+# A furnace's or a spectrometer's own currents, which yield to any calibrated signal beside them.
+_APPARATUS = re.compile(r"(?i)\b(heat(er|ing)|furnace|filament|emission|ion|beam|q?ms|m z)\b")
 
 
 def requests_for(
@@ -67,7 +71,7 @@ def open_requests(
     if options.current_unit or options.current_column is not None:
         signals = [CURRENT]
     elif unit:
-        signals = [s for s in signals if any(scale_of(unit, kind) for kind in s.measures)]
+        signals = [s for s in signals if any(given_scale_of(unit, kind) for kind in s.measures)]
     if not signals:
         raise BadOption(
             f"{spelt('signal_unit', as_keys)}: {unit!r:.40} is not a unit of a current, a "
@@ -101,6 +105,8 @@ def _first_named(file: File, requests: list[Request]) -> tuple[Request, tuple[st
         signal = request.signal
         for table in islice(tables_of(file, signal)[1], MOST_TABLES):
             named = columns_of(table.headings, signal.name, signal)
+            if signal == CURRENT and len(requests) > 1:
+                named = [i for i in named if not _APPARATUS.search(name_of(table.headings[i]))]
             if set(named) & set(signal_columns(table.headings, request)):
                 return request, table.headings
             if not any(table.headings) and len(requests) == 1:

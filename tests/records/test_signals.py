@@ -17,6 +17,7 @@ def read(tmp_path, text, **options):
     ("heading", "unit", "size"),
     [
         ("Flux (mol/m2/s)", "mol/(m2 s)", 1),
+        ("J (mol m-2 s-1)", "mol/(m2 s)", 1),
         ("J (mol H2 m-2 s-1)", "mol/(m2 s)", 2),
         ("Desorption flux (D/m2/s)", "mol/(m2 s)", 1 / AVOGADRO),
         ("Flux (atoms/cm2/s)", "mol/(m2 s)", 1e4 / AVOGADRO),
@@ -61,8 +62,31 @@ def test_a_file_without_headings_takes_its_units_from_the_options(tmp_path):
         ("T (K),Hydrogen (wppm)", "rate.*total|total.*rate"),
         ("Temperature,Rate (wppm/s)", "temperature-unit"),
         ("Time (s),Pressure (barg)", "barg"),
+        ("T,Rate (wppm/s)", "°C or K, give --temperature-unit"),
+        ("Time (s),H2 flux (mol/m2/s)", "names molecules"),
+        ("Time (s),Flux (10^17 D/m2/s)", "has a factor"),
+        ("Time (s),log flux (mol/m2/s)", "found no"),
     ],
 )
 def test_a_unit_in_doubt_is_asked_for(headings, words, tmp_path):
     with pytest.raises(pf.CaseError, match=words):
         read(tmp_path, f"{headings}\n300,1\n310,2\n320,3\n")
+
+
+@pytest.mark.parametrize("unit", ["1e17 D/m2/s", "10^17 D/m2/s"])
+def test_a_unit_that_is_given_may_begin_with_a_factor(unit, tmp_path):
+    record = read(tmp_path, "Time (s),Flux (×10¹⁷ D/m²s)\n0,1\n1,2\n", signal_unit=unit)
+    assert record.signal * AVOGADRO == pytest.approx([1e17, 2e17])
+
+
+@pytest.mark.parametrize(
+    "headings",
+    [
+        "Time (s),Heater current (A),Rate (wppm/s)",
+        "T (K),Ion current (A),Rate (wppm/s)",
+        "Time (s),Flux error (mol/m2/s),Flux (mol/m2/s)",
+        "Time (s),P_in (Pa),P_out (Pa)",
+    ],
+)
+def test_the_hydrogen_is_told_from_the_columns_beside_it(headings, tmp_path):
+    assert read(tmp_path, f"{headings}\n300,7,1\n310,7,2\n").signal.tolist() == [1, 2]

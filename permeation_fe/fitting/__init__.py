@@ -14,6 +14,7 @@
     least_squares  chi-squared, its derivatives, and the descent to a local minimum
     search         the global minimum, from many starts
     counting       how many traps the data call for
+    needless       which named traps they do not
     real_shapes    from the stand-in's best fit to the specimen's
     weighting      a true chi-squared, after `assessing` what each residual is made of
     profiles       the 95 % intervals, by profile likelihood

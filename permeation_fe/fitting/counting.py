@@ -25,11 +25,12 @@ from permeation_fe.fitting.watching import Watcher
 from permeation_fe.fitting.weighting import polish, solved, weighted
 from permeation_fe.simulation.workers import Workers
 
+AMOUNTS = ("density", "N")  # the keys that say how much of a trap there is
+
 _TRIALS = 16  # of a new trap, for each of its unknowns
 _DESCENTS = 3  # from the most promising of those, beside one from splitting each old trap
 _SPLIT = 0.7  # by which the halves of a trap start deeper and shallower: a factor of 2 in K
 _BEYOND = 2  # traps past the best count, as one more may not help where two would
-_AMOUNTS = ("density", "N")
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +84,7 @@ def find(
             watcher.keep(better.experiments, _ordered(groups, better).starts[0])
         found = better
     rungs = [found for _, found in ladder] or [found]
-    return _ordered(groups, _chosen(rungs, workers) if len(rungs) > 1 else rungs[0])
+    return _ordered(groups, chosen(rungs, workers) if len(rungs) > 1 else rungs[0])
 
 
 def _fewest(groups: Sequence[Group]) -> dict[str, int]:
@@ -139,7 +140,7 @@ def _additions(
     random = np.random.default_rng(len(x))
     trials[:, columns] = search.latin_hypercube(objective.bounds[:, columns], len(trials), random)
     basis = np.linalg.qr(old.jacobian)[0]
-    amount = next((trap[key] for key in _AMOUNTS if key in trap), None)
+    amount = next((trap[key] for key in AMOUNTS if key in trap), None)
     scored = []
     for trial in filter(None, workers.map(objective.at, list(trials))):
         change = trial.residual - old.point.residual
@@ -164,12 +165,12 @@ def _splits(
         start = x.copy()
         start[[*new.values()]] = x[[*old.values()]]
         start[[old[depth], new[depth]]] += (-_SPLIT, _SPLIT)
-        for key in new.keys() & _AMOUNTS:
+        for key in new.keys() & AMOUNTS:
             start[[old[key], new[key]]] -= math.log(2)
         yield start.clip(*objective.bounds)
 
 
-def _chosen(rungs: Sequence[Found], workers: Workers) -> Found:
+def chosen(rungs: Sequence[Found], workers: Workers) -> Found:
     """The one with the lowest score, and the evidence for each."""
     *poorer, richest = rungs
     objective, minimum = weighted(richest.experiments, richest.starts[0])

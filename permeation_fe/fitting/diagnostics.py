@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 
@@ -200,7 +201,7 @@ def findings(
         side = f"above {low}" if low else f"below {high}"
         known = f"show only that it is {side}" if low or high else "bound it on neither side"
         yield f"{key} is not fixed by the data{premise}: they {known}."
-        name = key.rpartition(".")[2]
+        name = re.sub(r"(\.(history|profile|\d+))+$", "", key).rpartition(".")[2]
         remedy = _REMEDIES.get(name, "measure it by other means, and give its value")
         too_deep = low and name in ("binding_energy", "K")
         remedies.setdefault(_EMPTIER if too_deep else remedy, []).append(key)

@@ -10,12 +10,13 @@ import numpy as np
 from permeation_fe.arrays import Floats
 from permeation_fe.fitting import diagnostics
 from permeation_fe.fitting.experiments import LAG_ERROR, Experiment, Lags, Recording
+from permeation_fe.fitting.needless import absent_value
 from permeation_fe.fitting.preparing import Inputs
 from permeation_fe.fitting.profiles import Profiles
 from permeation_fe.fitting.records import Rows
 from permeation_fe.fitting.result import Alternative, Curve, Fit, Parameter, RecordFit, TrapCount
 from permeation_fe.fitting.timeline import durations_of, temperatures_at
-from permeation_fe.fitting.trap_groups import Group
+from permeation_fe.fitting.trap_groups import Group, traps_among
 from permeation_fe.fitting.unknowns import Axis
 from permeation_fe.simulation.repeatable import Grid, Solution
 from permeation_fe.version import __version__
@@ -100,6 +101,18 @@ def with_intervals(fit: Fit, profiles: Profiles) -> Fit:
         warnings=(*warnings, *diagnostics.second_solutions(profiles)),
         complete=True,
     )
+
+
+def with_needless(fit: Fit, axes: Sequence[Axis]) -> Fit:
+    """With the unknowns of the traps that were left out. They have no profile."""
+    absent = {a.key: replace(_value(a, a.bounds[0]), value=absent_value(a)) for a in axes}
+    warnings = (
+        f"The data do not need {trap}: they fit as well without it. It was given no sites, and "
+        "the other intervals take that as given. It may be too weak to show, or so shallow that "
+        "it only looks like a lower diffusivity."
+        for trap in traps_among(axes)
+    )
+    return replace(fit, parameters={**fit.parameters, **absent}, warnings=(*warnings, *fit.warnings))
 
 
 def with_counts(fit: Fit, groups: Sequence[Group], evidence: tuple[TrapCount, ...]) -> Fit:

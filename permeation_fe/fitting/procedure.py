@@ -8,12 +8,15 @@ import numpy as np
 from permeation_fe.errors import CaseError, Interrupted
 from permeation_fe.fitting import real_shapes
 from permeation_fe.fitting.agreement import disagreements
-from permeation_fe.fitting.counting import fewest_models, find
-from permeation_fe.fitting.gathering import fit_at, with_counts, with_intervals
+from permeation_fe.fitting.counting import Found, fewest_models, find
+from permeation_fe.fitting.experiments import Experiment
+from permeation_fe.fitting.gathering import fit_at, with_counts, with_intervals, with_needless
+from permeation_fe.fitting.needless import without_needless
 from permeation_fe.fitting.preparing import CaseSource, Data, Inputs, inputs_of
 from permeation_fe.fitting.profiles import profile
 from permeation_fe.fitting.result import Fit
 from permeation_fe.fitting.trap_groups import groups_of, in_order
+from permeation_fe.fitting.unknowns import Axis
 from permeation_fe.fitting.watching import Watcher
 from permeation_fe.fitting.weighting import polish, refine, solved
 from permeation_fe.simulation.workers import Workers
@@ -59,7 +62,12 @@ def fit(
 def _fit(inputs: Inputs, workers: Workers, watcher: Watcher, comm: Comm | None) -> Fit:
     groups = groups_of(inputs.files)
     fewest = [inputs.experiment(model, comm) for model in fewest_models(inputs.files, groups)]
-    found = find(inputs.files, groups, fewest, workers, watcher)
+
+    def found_from(experiments: Sequence[Experiment]) -> tuple[Found, list[Axis]]:
+        found = find(inputs.files, groups, experiments, workers, watcher)
+        return (found, []) if groups else without_needless(found, workers)
+
+    found, needless = found_from(fewest)
     experiments = [inputs.within_stages(each, found.starts[0]) for each in found.experiments]
     starts, warnings = found.starts, list[str]()
     watcher.keep(experiments, starts[0])
@@ -69,7 +77,7 @@ def _fit(inputs: Inputs, workers: Workers, watcher: Watcher, comm: Comm | None) 
         fewest = [
             replace(real_shapes.calibrated(e, starts[0], comm), model=f.model) for e, f in pairs
         ]
-        found = find(inputs.files, groups, fewest, workers, watcher)
+        found, needless = found_from(fewest)
         watcher.begin("solving the real shape", 0.7)
         experiments, x, warnings = real_shapes.finished(
             found.experiments, found.starts[0], comm, watcher
@@ -88,4 +96,5 @@ def _fit(inputs: Inputs, workers: Workers, watcher: Watcher, comm: Comm | None) 
     result = fit_at(inputs, objective.experiments, best.x, objective.tolerance, best.grids)
     warnings += disagreements(objective, best, workers)
     result = replace(result, warnings=(*warnings, *result.warnings))
-    return with_counts(with_intervals(result, profiles), groups, found.evidence)
+    result = with_needless(with_intervals(result, profiles), needless)
+    return with_counts(result, groups, found.evidence)

@@ -6,7 +6,7 @@ The walk goes by the deviate, the root of chi-squared's rise, which is nearly li
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -16,6 +16,8 @@ from permeation_fe.arrays import Floats
 from permeation_fe.fitting.least_squares import Linearised, Objective, Point, descend
 from permeation_fe.fitting.result import DEVIATE, THRESHOLD
 from permeation_fe.fitting.search import AS_GOOD, DISTINCT
+from permeation_fe.fitting.trap_groups import traps_among
+from permeation_fe.fitting.unknowns import Axis
 from permeation_fe.fitting.weighting import is_better, polish
 from permeation_fe.simulation.workers import Workers
 
@@ -190,18 +192,14 @@ def _rival(profiles: Profiles, minimum: Point) -> Rival | None:
     x, rise, rivals = minimum.x, minimum.cost - profiles.best.point.cost, profiles.rivals
     if rise > AS_GOOD or len(rivals) == _MOST_RIVALS or profiles.covers(x):
         return None
-    exchanged = any(map(profiles.covers, _with_traps_exchanged(profiles.objective, x)))
+    exchanged = any(map(profiles.covers, with_traps_exchanged(profiles.objective.axes, x)))
     known = any((exchanged and r.exchanged) or np.abs(x - r.x).max() < DISTINCT for r in rivals)
     return None if known else Rival(x, rise, exchanged)
 
 
-def _with_traps_exchanged(objective: Objective, x: Floats) -> Iterator[Floats]:
+def with_traps_exchanged(axes: Sequence[Axis], x: Floats) -> Iterator[Floats]:
     """The coordinates after each two traps of a material with like unknowns have changed places."""
-    traps: dict[str, dict[str, int]] = {}
-    for i, axis in enumerate(objective.axes):
-        if ".traps." in axis.key:
-            traps.setdefault(axis.table, {})[axis.name] = i
-    for (one, first), (other, second) in itertools.combinations(traps.items(), 2):
+    for (one, first), (other, second) in itertools.combinations(traps_among(axes).items(), 2):
         if first.keys() == second.keys() and one.split(".traps.")[0] == other.split(".traps.")[0]:
             exchanged = x.copy()
             for name in first:

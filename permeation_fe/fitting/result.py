@@ -21,7 +21,8 @@ class Parameter:
     """An unknown's best `value` and its 95 % interval, in the SI `unit`.
 
     An end is None where only a bound closes it, and `identifiable` means that neither is.
-    `profile` has pairs of a value and the rise of chi-squared there.
+    `profile` has pairs of a value and the rise of chi-squared there. It is empty for a trap that
+    the data do not need.
     """
 
     value: float

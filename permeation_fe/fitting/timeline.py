@@ -55,7 +55,7 @@ def timeline_of(record: Record, model: Model, case: Case, spectrum: bool) -> Tim
         unit=record.unit,
     )
     if outside := len(within) - int(within.sum()):
-        note = f"The {outside} rows outside the range of the heating are not fitted."
+        note = f"Not fitted: {outside} of {len(within)} rows, outside the range of the heating."
         placed = replace(placed, notes=(*placed.notes, note))
     return Timeline(placed, first, 0.0)
 

@@ -1,5 +1,6 @@
 """A trap with a `count` stands for a group of traps with the same bounds: NAME_1, NAME_2 ..."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -78,6 +79,15 @@ def in_order(groups: Sequence[Group], axes: Sequence[Axis], x: Floats) -> Floats
             columns = np.array([[*trap.values()] for trap in traps])
             ordered[columns] = x[columns[order]]
     return ordered
+
+
+def traps_among(axes: Sequence[Axis]) -> dict[str, dict[str, int]]:
+    """By each trap's KEY, the coordinates of its unknowns by their keys within it."""
+    traps: dict[str, dict[str, int]] = {}
+    for i, axis in enumerate(axes):
+        if found := re.fullmatch(r"(.+\.traps\.[^.]+)\.(.+)", axis.key):
+            traps.setdefault(found[1], {})[found[2]] = i
+    return traps
 
 
 def depth_key(columns: Mapping[str, int]) -> str:

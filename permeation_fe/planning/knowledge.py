@@ -12,6 +12,7 @@ from permeation_fe.errors import CaseError
 from permeation_fe.fitting import real_shapes
 from permeation_fe.fitting.experiments import Experiment
 from permeation_fe.fitting.least_squares import Linearised
+from permeation_fe.fitting.needless import pinned
 from permeation_fe.fitting.preparing import Inputs
 from permeation_fe.fitting.profiles import Profiles, Report, profile
 from permeation_fe.fitting.result import THRESHOLD, Fit
@@ -58,6 +59,8 @@ def knowledge_of(fit: Fit, workers: Workers, report: Report) -> Knowledge:
             "that `fit` wrote, or fit again."
         )
     files = {name: CaseFile.from_table(tomllib.loads(fit.inputs[name]), name) for name in fit.cases}
+    needless = {key: each.value for key, each in fit.parameters.items() if not each.profile}
+    files = {name: pinned(file, needless) for name, file in files.items()}
     for file in files.values():
         if file.dimensionless:
             raise refusal(file, "temperature", "a test is planned in units, so give the case's")

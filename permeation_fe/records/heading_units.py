@@ -53,7 +53,8 @@ def scale_of(unit: str, measure: units.Kind) -> tuple[float, float] | None:
     if measure == units.NUMBER and unit in _NO_UNIT:
         return 1.0, 0.0
     if measure in signal_units.RELEASES:
-        found = signal_units.release_unit(unit)
+        is_shouted = unit.isupper() and "PPM" in unit  # no capital has a meaning of its own there
+        found = signal_units.release_unit(unit.lower() if is_shouted else unit)
         return (found[1], 0.0) if found and found[0] == measure else None
     if measure == units.PRESSURE and (absolute := _ABSOLUTE.fullmatch(unit)):
         unit = absolute[1]

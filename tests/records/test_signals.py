@@ -23,6 +23,7 @@ def read(tmp_path, text, **options):
         ("Flux (atoms/cm2/s)", "mol/(m2 s)", 1e4 / AVOGADRO),
         ("Flow (mol H2/s)", "mol/s", 2),
         ("Rate (wppm/min)", "wppm/s", 1 / 60),
+        ("RATE (WPPM/MIN)", "wppm/s", 1 / 60),
         ("Rate (appm/s)", "appm/s", 1),
         ("Desorption rate (mol/m3/s)", "mol/(m3 s)", 1),
         ("Pressure (mbar)", "Pa", 100),

@@ -1,6 +1,7 @@
 """A fit, in words, tables and charts."""
 
 import math
+import re
 
 import numpy as np
 
@@ -57,11 +58,12 @@ def profiles_chart(fit: Fit) -> Chart:
         return Chart(caption="The fit was interrupted before its profiles.", worth_saving=False)
     panels, rise = [], Axis("√(rise of χ²)", (0, 3))
     for key, parameter in fit.parameters.items():
-        if key.endswith(".count"):
+        if key.endswith(".count") or not parameter.profile:
             continue
         unit, size = usual_unit(parameter.unit)
         values, rises = np.array(parameter.profile).T
-        table, _, name = key.rpartition(".")
+        # An item of a list, such as history.1.2, needs the word before its numbers.
+        table, name = re.split(r"\.(?=[^.]+(?:\.\d+)*$)", key, maxsplit=1)
         layers: list[charts.Layer] = [
             Line(values / size, np.sqrt(np.maximum(rises, 0)), Look(width=1, marker="circle")),
             Rule(y=THRESHOLD**0.5, look=Look(charts.RED, "dashed", 1.0)),

@@ -136,6 +136,7 @@ def _views(fit: Fit) -> list[_View]:
         if curve.temperature is not None and _is_mostly_heating(curve.temperature):
             degrees = temperature_unit(case)
             x, label, starts = degrees.of(curve.temperature), f"temperature ({degrees.name})", ()
+        starts = tuple(start for start in starts if start < x[-1])
         spans = list(zip(starts, (*starts[1:], x[-1]), strict=True)) if len(starts) > 1 else []
         stages = {f"Stage {n}": span for n, span in enumerate(spans[:_MOST_MARKED_STAGES], 1)}
         views.append(_View(name, curve, quantity_in(record.unit), unit, x, label, stages))

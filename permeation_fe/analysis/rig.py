@@ -48,12 +48,12 @@ def analyse_rig(record: Record, rig: Rig, starts: list[float]) -> RigAnalysis:
     if np.count_nonzero(time > 0) < 3 * _FEWEST_ROWS:
         raise CaseError(f"{record.source}: too few rows follow the start. Check --start.")
 
-    lag = 0.0
+    slope = lag = 0.0
     for _ in range(8):  # the lag says which rows are the baseline's and the line's, and they say it
         baseline = _baseline(time, record.signal, lag)
         risen = record.signal - np.polyval(baseline, time)
         _check_rise(record, risen, rig)
-        passed = risen if rig.pressure is None else _without_back_pressure(risen, rig.pressure)
+        passed = _without_back_pressure(risen, rig.pressure, slope * lag) if rig.pressure else risen
         first = min(time.searchsorted(min(_STEADY * lag or np.inf, 0.7 * time[-1])), len(time) - 8)
         slope, intercept = np.polyfit(time[first:], passed[first:], 1)
         lag = -intercept / slope
@@ -118,10 +118,13 @@ def _check_rise(record: Record, risen: Floats, rig: Rig) -> None:
         )
 
 
-def _without_back_pressure(risen: Floats, upstream: float) -> Floats:
-    """The rise had the exit stayed empty. By Sieverts' law the flux goes as 1 - root(p / p_up)."""
+def _without_back_pressure(risen: Floats, upstream: float, held: float) -> Floats:
+    """The rise had the exit stayed empty. By Sieverts' law the flux goes as 1 - root(p / p_up).
+
+    The metal also fills from its exit. In the end it would so keep twice what the lag has `held`.
+    """
     root = np.sqrt(np.maximum(risen, 0) / upstream)
-    return np.where(risen > 0, -2 * upstream * (root + np.log1p(-root)), risen)
+    return np.where(risen > 0, -2 * (upstream * root + (upstream + held) * np.log1p(-root)), risen)
 
 
 def _doubts(time: Floats, passed: Floats, lag: float, rig: Rig) -> list[str]:

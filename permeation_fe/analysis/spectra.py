@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise, zip_longest
 from pathlib import PurePath
 
@@ -15,7 +16,7 @@ from permeation_fe.analysis.series import Series, noise, spikes
 from permeation_fe.arrays import Floats
 from permeation_fe.errors import CaseError
 from permeation_fe.records.record import Record
-from permeation_fe.results.kissinger import tracks
+from permeation_fe.results.kissinger import Track, tracks
 
 _HEATED = 20.0  # K: a smaller rise is a thermostat's error
 _FEWEST_ROWS, _MOST_POINTS = 10, 1000
@@ -55,16 +56,27 @@ def analyse_spectra(records: Sequence[Record], rates: Sequence[float]) -> Spectr
     for column, spectrum in zip(table.T, timed, strict=True):
         column[: len(spectrum.peaks)] = [peak.temperature for peak in spectrum.peaks]
     found = tracks(np.array([spectrum.heating_rate for spectrum in timed]), table)
-    if len(spectra) > 1 and not found:
+    if not found and (found := _track_of_highest(timed)):
+        warnings.append("Kissinger's plot has only each spectrum's highest peak, as the rest differ.")
+    elif len(spectra) > 1 and not found:
         warnings.append(
-            "There is no Kissinger's energy. That needs two or more heating rates with as many "
-            "peaks, each of which lies higher at the faster rate."
+            "There is no Kissinger's energy. That needs two or more heating rates, and a peak "
+            "that lies at a higher temperature at the faster rate."
         )
     elif found and len(found[0].rates) < len(timed):
         warnings.append("Kissinger's plot leaves out the spectra with another number of peaks.")
     return SpectrumAnalysis(
         spectra=tuple(spectra), kissinger=tuple(found), notes=tuple(notes), warnings=tuple(warnings)
     )
+
+
+def _track_of_highest(spectra: Sequence[Spectrum]) -> list[Track]:
+    """A small peak may be only a shoulder at another rate. The number is the first spectrum's."""
+    spectra = [spectrum for spectrum in spectra if spectrum.peaks]
+    tops = [int(np.argmax([peak.height for peak in spectrum.peaks])) for spectrum in spectra]
+    places = [spectrum.peaks[top].temperature for spectrum, top in zip(spectra, tops, strict=True)]
+    found = tracks(np.array([spectrum.heating_rate for spectrum in spectra]), np.array([places]))
+    return [replace(track, number=tops[0] + 1) for track in found]
 
 
 def _spectrum(record: Record, rate: float | None, warnings: list[str]) -> Spectrum:

@@ -16,7 +16,7 @@ from permeation_fe.arrays import Floats
 from permeation_fe.case import CaseFile
 from permeation_fe.errors import CaseError
 from permeation_fe.fitting import search
-from permeation_fe.fitting.experiments import Experiment
+from permeation_fe.fitting.experiments import Experiment, Recording
 from permeation_fe.fitting.least_squares import Linearised, Objective, Point
 from permeation_fe.fitting.result import TrapCount
 from permeation_fe.fitting.trap_groups import Group, depth_key, expanded, in_order
@@ -174,7 +174,9 @@ def chosen(rungs: Sequence[Found], workers: Workers) -> Found:
     """The one with the lowest score, and the evidence for each."""
     *poorer, richest = rungs
     objective, minimum = weighted(richest.experiments, richest.starts[0])
-    points = [*workers.map(partial(_weighed, objective), poorer), minimum.point]
+    objective = replace(objective, experiments=[*map(_with_drift, objective.experiments)])
+    starts = [*poorer, replace(richest, starts=[minimum.point.x])]
+    points = [*workers.map(partial(_weighed, objective), starts)]
     penalty = math.log(len(minimum.point.residual))
     scores = np.array([point.cost + penalty * len(point.x) for point in points])
     odds = np.exp((scores.min() - scores) / 2)
@@ -189,6 +191,14 @@ def chosen(rungs: Sequence[Found], workers: Workers) -> Found:
     )
     best = int(scores.argmin())
     return replace(rungs[best], starts=[points[best].x, *rungs[best].starts[1:]], evidence=evidence)
+
+
+def _with_drift(experiment: Experiment) -> Experiment:
+    """A furnace's background rises, and the richest model would take that for one more trap."""
+    if not (isinstance(experiment, Recording) and experiment.gauge.spectrum and experiment.faults):
+        return experiment
+    trend = experiment.noise.trend or experiment.faults.trend(experiment.samples.signal)
+    return replace(experiment, noise=replace(experiment.noise, trend=trend))
 
 
 def _weighed(richest: Objective, rung: Found) -> Point:

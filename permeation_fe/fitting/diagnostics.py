@@ -26,7 +26,7 @@ from permeation_fe.fitting.result import (
     Parameter,
     RecordFit,
 )
-from permeation_fe.fitting.unknowns import Axis, Model
+from permeation_fe.fitting.unknowns import BACKGROUND, Axis, Model
 from permeation_fe.physics.properties import populations
 from permeation_fe.results.wording import listed, quantity
 
@@ -35,6 +35,7 @@ _FIXED = math.log(2)  # the widest interval of a combination's logarithm
 _MOST_COMBINATIONS = 6
 _POWERS = {1: "× {}", -1: "/ {}", 2: "× {}^2", -2: "/ {}^2"}
 
+_BACKGROUND_HINT = f" If the signal is not zero without hydrogen, make {BACKGROUND} an unknown."
 _HARDER = (
     "add a test at a charging level ten or more times higher, or at a lower temperature, so that "
     "the traps begin to fill"
@@ -92,6 +93,7 @@ def record_misfit(recording: Recording, curve: Curve) -> Iterator[str]:
             f"residuals reach {quantity(np.abs(residual[run]).max(), unit, 2)}, which is more "
             "than noise explains. The values and their intervals may be wrong. Check the stages' "
             "times and the bounds, or try another trap, a kinetic one, or a surface law."
+            + _BACKGROUND_HINT * (BACKGROUND not in recording.model.columns)
         )
     elif noise.memory > np.ptp(samples.time) / _STRETCHES and wander > visible:
         yield (
@@ -113,7 +115,7 @@ def slow_faults(recording: Recording, record: RecordFit) -> Iterator[str]:
     """What was fitted of them, if anything. One stage alone cannot tell them from the metal."""
     if recording.faults is None or recording.noise.trend is None:
         return
-    changes = [f"its background moves by up to {quantity(record.drift, record.unit, 2)}"]
+    changes = [f"its background moves by up to {quantity(abs(record.drift), record.unit, 2)}"]
     if abs(record.gain) >= NEGLIGIBLE:
         verb = "grows" if record.gain > 0 else "fades"
         changes.append(f"its signal {verb} by up to {abs(record.gain):.1%}")

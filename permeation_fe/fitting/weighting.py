@@ -77,13 +77,23 @@ def weighted(experiments: Sequence[Experiment], x: Floats) -> tuple[Objective, L
     if best and np.abs(best.point.x - first.x).max() > _MOVED:
         moved = _assessed(bare, best.point, error)
         objective, best = moved, polish(moved, best.point.x)
-    after = plain.at(best.point.x, best.point) if best else None
+    after = _with_sure_trends(plain, objective).at(best.point.x, best.point) if best else None
     has_room = any(isinstance(e, Recording) and e.faults and e.faults.room for e in experiments)
     runaway = _RUNAWAY if has_room else _SLOW_RUNAWAY
     if after is None or after.cost > runaway**2 * first.cost + len(error):
         objective = _assessed(bare, first, error, misfit=True)
         best = polish(objective, first.x)
     return objective, solved(best)
+
+
+def _with_sure_trends(plain: Objective, found: Objective) -> Objective:
+    """With each trend that leaves only white noise, as no error of the model would."""
+    experiments = list(plain.experiments)
+    for number, (old, new) in enumerate(zip(experiments, found.experiments, strict=True)):
+        if isinstance(old, Recording) and isinstance(new, Recording) and not old.noise.trend:
+            trend = None if new.noise.correlated else new.noise.trend
+            experiments[number] = replace(old, noise=replace(old.noise, trend=trend))
+    return replace(plain, experiments=experiments)
 
 
 def _without_trends(objective: Objective) -> Objective:

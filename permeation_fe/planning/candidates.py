@@ -92,7 +92,7 @@ class Candidate:
             key, axis = old if old in numbers else _AS_STAGE.get(old, old), model.axes[i]
             if (aim := numbers.get(key, 0.0)) > 0 and i not in model.durations:
                 top = axis.value(min(axis.coordinate(_MARGIN * aim), axis.limits[1]))
-                low, high = model.bounds[old]
+                (low, high), top = model.bounds[old], float(f"{top:.2g}")
                 bounds[key], aims[key] = {"fit": [min(low, aim / _MARGIN), max(high, top)]}, aim
         measurement = {"file": Path(RECORD)}
         if BACKGROUND in model.columns and "spectrum" not in self.changes:

@@ -34,7 +34,7 @@ _DRIFT = 0.05  # of the range: the slow faults of a rig that has shown some
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """A test as the best fit's `case`, and as the file `to_fit` its record with.
+    """A test as the first truth's `case`, and as the file `to_fit` its record with.
 
     `signals` in `unit`, at the `times`, and `widths` have a row for each truth. A spectrum has
     `temperatures`.

@@ -29,8 +29,8 @@ _MOST_TRUTHS = 7  # enough to cover a valley from end to end, in steps of a deca
 class Knowledge:
     """The case `files` as given, with the `counts` of traps that were found, and their data.
 
-    The `truths` are materials that all fit those data, with the best first. `widths` has the
-    length of the interval of each coordinate that a further test is to narrow.
+    The `truths` are materials that all fit those data, with the most central first. `widths` has
+    the length of the interval of each coordinate that a further test is to narrow.
     """
 
     files: Mapping[str, CaseFile]
@@ -112,4 +112,7 @@ def _truths(profiles: Profiles) -> list[Linearised]:
         apart = np.minimum(apart, distances(x))
         if (point := objective.at(x)) and (truth := objective.linearise(point, objective.bounds)):
             truths.append(truth)
-    return truths
+    # Along a flat valley the best fit lies anywhere, and often on a bound, so it is not typical.
+    spread = np.array([truth.point.x[of_material] for truth in truths])
+    central = np.abs(spread - spread[:, None]).max(axis=(1, 2)).argmin()
+    return [truths.pop(central), *truths]

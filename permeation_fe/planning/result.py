@@ -18,7 +18,8 @@ class FurtherTest:
 
     `narrowing` is the factor by which it would shorten the intervals, on average, and `factors`
     has that by KEY. `chance` is the share of the possible materials for which it would fix them
-    all. Tests are ranked by their `merit`. The `case` has the best fit's material.
+    all. Tests are ranked by their `merit`. The `case` has a material from the middle of those
+    that fit the data.
     """
 
     like: str
@@ -33,7 +34,7 @@ class FurtherTest:
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:
-    """A row of the `signals` in the SI `unit` for each possible material, with the best fit first.
+    """A row of the `signals` in the SI `unit` for each possible material, with the case's own first.
 
     They are at each `time` in s, and for a spectrum at each `temperature` in K.
     """

@@ -87,7 +87,7 @@ def outcomes_chart(plan: Plan) -> Chart:
         for number, signal in enumerate(others)
     ]
     panel = Panel(
-        layers=[*layers, Line(along, best, Look(charts.RED), "the best fit")],
+        layers=[*layers, Line(along, best, Look(charts.RED), "the case as written")],
         x=Axis("temperature (K)" if is_spectrum else "time (s)"),
         y=Axis(f"{quantity_in(outcomes.unit)} ({unit})"),
         legend=Legend("beside"),

@@ -56,7 +56,7 @@ def pressure_chart(rig: RigAnalysis) -> Chart:
     line = rig.baseline + rig.leak * since + rig.pressure_rate * (since - rig.time_lag)
     layers: list[Layer] = [
         Line(time, pressure, Look(width=1.2), "measured"),
-        Line(rig.start + since, line, Look(charts.RED, "dashed", 1.0), "steady flux"),
+        Line(rig.start + since, line, Look(charts.RED, "dashed", 1.0), "steady, into a vacuum"),
         Rule(x=rig.start + rig.time_lag, name="lag"),
     ]
     panel = Panel(

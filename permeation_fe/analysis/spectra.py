@@ -15,6 +15,7 @@ from permeation_fe.analysis.result import MeasuredPeak, Spectrum, SpectrumAnalys
 from permeation_fe.analysis.series import Series, noise, spikes
 from permeation_fe.arrays import Floats
 from permeation_fe.errors import CaseError
+from permeation_fe.records.reading import NO_TEMPERATURES
 from permeation_fe.records.record import Record
 from permeation_fe.results.kissinger import Track, tracks
 
@@ -57,7 +58,9 @@ def analyse_spectra(records: Sequence[Record], rates: Sequence[float]) -> Spectr
         column[: len(spectrum.peaks)] = [peak.temperature for peak in spectrum.peaks]
     found = tracks(np.array([spectrum.heating_rate for spectrum in timed]), table)
     if not found and (found := _track_of_highest(timed)):
-        warnings.append("Kissinger's plot has only each spectrum's highest peak, as the rest differ.")
+        warnings.append(
+            "Kissinger's plot has only each spectrum's highest peak, as the rest differ."
+        )
     elif len(spectra) > 1 and not found:
         warnings.append(
             "There is no Kissinger's energy. That needs two or more heating rates, and a peak "
@@ -81,6 +84,8 @@ def _track_of_highest(spectra: Sequence[Spectrum]) -> list[Track]:
 
 def _spectrum(record: Record, rate: float | None, warnings: list[str]) -> Spectrum:
     if not len(record.temperature) or np.ptp(record.temperature) <= _HEATED:
+        if doubt := next((w for w in record.warnings if w.startswith(NO_TEMPERATURES)), None):
+            raise CaseError(f"{record.source}: {doubt}")
         raise CaseError(
             f"{record.source}: this is a {record.quantity} with no rising temperature. Give that "
             "column with --temperature-column, or use `fit`, whose case has the heating."

@@ -93,7 +93,8 @@ def record_misfit(recording: Recording, curve: Curve) -> Iterator[str]:
             f"residuals reach {quantity(np.abs(residual[run]).max(), unit, 2)}, which is more "
             "than noise explains. The values and their intervals may be wrong. Check the stages' "
             "times and the bounds, or try another trap, a kinetic one, or a surface law."
-            + _BACKGROUND_HINT * (BACKGROUND not in recording.model.columns)
+            + _BACKGROUND_HINT
+            * (BACKGROUND not in recording.model.columns)
         )
     elif noise.memory > np.ptp(samples.time) / _STRETCHES and wander > visible:
         yield (

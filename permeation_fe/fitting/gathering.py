@@ -112,7 +112,9 @@ def with_needless(fit: Fit, axes: Sequence[Axis]) -> Fit:
         "it only looks like a lower diffusivity."
         for trap in traps_among(axes)
     )
-    return replace(fit, parameters={**fit.parameters, **absent}, warnings=(*warnings, *fit.warnings))
+    return replace(
+        fit, parameters={**fit.parameters, **absent}, warnings=(*warnings, *fit.warnings)
+    )
 
 
 def with_counts(fit: Fit, groups: Sequence[Group], evidence: tuple[TrapCount, ...]) -> Fit:

@@ -79,10 +79,9 @@ def _fit(inputs: Inputs, workers: Workers, watcher: Watcher, comm: Comm | None) 
         ]
         found, needless = found_from(fewest)
         watcher.begin("solving the real shape", 0.7)
-        experiments, x, warnings = real_shapes.finished(
-            found.experiments, found.starts[0], comm, watcher
-        )
-        starts = [x, *found.starts[1:]]
+        end = real_shapes.finished(found.experiments, found.starts, comm, watcher)
+        experiments, warnings = [*end.experiments], end.warnings
+        starts = [end.point.x, *found.starts[1:]]
 
     objective, minima = refine(experiments, starts, workers)
     watcher.keep(objective.experiments, minima[0].point.x)

@@ -4,19 +4,22 @@ At the end the corrected plate has the specimen's readings and their derivatives
 values are the specimen's own, and so are the intervals as far as they are narrow.
 """
 
+import itertools
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
 from permeation_fe.arrays import Floats
 from permeation_fe.fitting.experiments import Experiment
-from permeation_fe.fitting.least_squares import FAILURES
+from permeation_fe.fitting.least_squares import FAILURES, Point, descend
+from permeation_fe.fitting.search import is_explained
 from permeation_fe.fitting.stand_in import Slopes, StandIn
+from permeation_fe.fitting.unknowns import BACKGROUND, Axis
 from permeation_fe.fitting.watching import Watcher
-from permeation_fe.fitting.weighting import plain_objective, polish, solved
+from permeation_fe.fitting.weighting import plain_objective, solved
 from permeation_fe.simulation.repeatable import Solution, solve
 from permeation_fe.solver.parallel import Comm
 
@@ -25,7 +28,10 @@ _STRETCHES = np.log(np.geomspace(0.1, 3.0, 12))  # a pin that fills from its sid
 _DIFFERENCE = 0.02  # of a coordinate: far above the error of an iterative solve
 _SLOPES_HOLD = 0.1  # of a coordinate: a longer move calls for new slopes
 _SETTLED = 0.1  # the fall of chi-squared that is not worth another solve
-_MOST_ROUNDS = 8
+_PLATE_ROUNDS = 5  # a disc settles in fewer. A weld, with metals side by side, may never.
+_STRAIGHT = 0.5  # of a coordinate: so far a straight line may then be trusted
+_MOST_ROUNDS = 12
+_MOST_STARTS = 3  # as each costs as many real solves again
 
 
 def calibrated(experiment: Experiment, x: Floats, comm: Comm | None) -> Experiment:
@@ -56,24 +62,82 @@ def calibrated(experiment: Experiment, x: Floats, comm: Comm | None) -> Experime
     return replace(experiment, stand_in=matched(best.x))
 
 
+@dataclass(frozen=True, eq=False)
+class Finished:
+    """The `experiments` as corrected at the best `point`, and whether the rounds had `settled`."""
+
+    experiments: Sequence[Experiment]
+    point: Point
+    settled: bool
+
+    @property
+    def warnings(self) -> list[str]:
+        doubt = (
+            f"The fit had not settled after {_MOST_ROUNDS} rounds on the real shape, which is very "
+            "unlike a plate. The values may be off. Narrow the bounds about them, and fit again."
+        )
+        return [] if self.settled else [doubt]
+
+
 def finished(
+    experiments: Sequence[Experiment], starts: Sequence[Floats], comm: Comm | None, watcher: Watcher
+) -> Finished:
+    """From each of the plate's minima in turn, until one leaves only noise on the real shape."""
+    ends: list[Finished] = []
+    mirrored = _with_materials_exchanged(experiments[0].model.axes, starts[0])
+    for x in [starts[0], *mirrored, *starts[1:]][:_MOST_STARTS]:
+        ends.append(_settled(experiments, x, comm, watcher))
+        best = min(ends, key=lambda end: end.point.cost)
+        watcher.keep(best.experiments, best.point.x)
+        if is_explained(best.point):
+            break
+    return best
+
+
+def _with_materials_exchanged(axes: Sequence[Axis], x: Floats) -> Iterator[Floats]:
+    """The plate has a mesh's regions as equal layers, and so can hardly tell which is which."""
+    columns = {axis.key: i for i, axis in enumerate(axes)}
+    names = sorted({key.split(".")[1] for key in columns if key.startswith("materials.")})
+    for pair in itertools.combinations(names, 2):
+        one, other = (f"materials.{name}." for name in pair)
+        exchanged = x.copy()
+        for key, i in columns.items():
+            if key.startswith(one) and (j := columns.get(key.replace(one, other, 1))) is not None:
+                exchanged[[i, j]] = x[[j, i]]
+        if not np.array_equal(exchanged, x):
+            yield exchanged.clip(*np.array([axis.bounds for axis in axes]).T)
+
+
+def _settled(
     experiments: Sequence[Experiment], x: Floats, comm: Comm | None, watcher: Watcher
-) -> tuple[list[Experiment], Floats, list[str]]:
-    """The experiments as corrected at the best fit, its coordinates, and any warning."""
+) -> Finished:
+    """Each round moves to the minimum of the corrected plate.
+
+    A move that fits worse is kept, as it has left a curved valley to which the next comes back.
+    """
+    visited, radius = list[Finished](), math.inf
     for number in range(_MOST_ROUNDS):
+        if number == _PLATE_ROUNDS:
+            x, radius = min(visited, key=lambda each: each.point.cost).point.x, _STRAIGHT
+            experiments = [*map(_without_plate, experiments)]
         experiments = [_corrected(experiment, x, comm) for experiment in experiments]
         objective = plain_objective(experiments, _PLATE_TOLERANCE)
-        before, best = objective.at(x), solved(polish(objective, x)).point
-        x = best.x
+        here, near = objective.at(x), objective.bounds.clip(x - radius, x + radius)
+        end = solved(descend(objective, here, near, atol=0.003, steps=40)).point
+        assert here is not None
+        visited.append(Finished(experiments, here, False))
+        x = end.x
         watcher.keep(experiments, x)
         watcher.report(1 - 0.5 ** (number + 1))
-        if before and before.cost - best.cost < _SETTLED * max(best.cost / len(best.residual), 1):
-            return experiments, x, []
-    doubt = (
-        f"The fit had not settled after {_MOST_ROUNDS} rounds on the real shape, which is very "
-        "unlike a plate. The values may be off. Narrow the bounds about them, and fit again."
-    )
-    return list(experiments), x, [doubt]
+        if here.cost - end.cost < _SETTLED * max(end.cost / len(end.residual), 1):
+            return Finished(experiments, end, True)
+    return min(visited, key=lambda each: each.point.cost)
+
+
+def _without_plate(experiment: Experiment) -> Experiment:
+    """With the specimen's own slopes alone, for a shape whose plate only misleads."""
+    stand_in = experiment.stand_in
+    return replace(experiment, stand_in=stand_in and replace(stand_in, gain=0.0, slopes=None))
 
 
 def _corrected(experiment: Experiment, x: Floats, comm: Comm | None) -> Experiment:
@@ -103,7 +167,7 @@ def _slopes(
         return np.array([of_real, gain * of_plate])
 
     here, columns, reach = both(x), np.zeros((len(experiment), len(x))), np.ones(len(x))
-    for i in set(model.columns.values()) - model.columns_of("measurement"):
+    for i in (i for key, i in model.columns.items() if key != BACKGROUND):
         step = _DIFFERENCE if x[i] + _DIFFERENCE <= model.axes[i].bounds[1] else -_DIFFERENCE
         of_real, of_plate = (both(x + step * np.eye(len(x))[i]) - here) / step
         columns[:, i] = of_real - of_plate

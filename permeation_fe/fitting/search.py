@@ -89,7 +89,7 @@ class _Descents:
 
     def _worst_match(self) -> float:
         """Once only noise is left, a rival must match the outlines nearly as well."""
-        costs = [match.cost for match, end in self._followed if end and _is_explained(end)]
+        costs = [match.cost for match, end in self._followed if end and is_explained(end)]
         return _HOPELESS * max(costs) if costs else np.inf
 
 
@@ -163,14 +163,14 @@ def _match(outlines: Objective, x: Floats) -> Point | None:
     return near.point if near else start
 
 
-def _is_explained(end: Point) -> bool:
+def is_explained(end: Point) -> bool:
     return end.cost <= _EXPLAINED * len(end.residual)
 
 
 def _agree(ends: list[Point], starts: int) -> bool:
     """Whether enough descents end alike. It takes more if the residual is larger than the noise."""
     best = ends[0]
-    if _is_explained(best):
+    if is_explained(best):
         alike = sum(end.cost <= best.cost + 5 for end in ends)
         return alike >= _AGREEING and starts >= len(best.x) + 2 and starts > _ROUND
     alike = sum(end.cost <= 1.02 * best.cost for end in ends)

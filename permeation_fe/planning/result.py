@@ -34,7 +34,7 @@ class FurtherTest:
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:
-    """A row of the `signals` in the SI `unit` for each possible material, with the case's own first.
+    """A row of the `signals` in the SI `unit` for each possible material, the case's own first.
 
     They are at each `time` in s, and for a spectrum at each `temperature` in K.
     """

@@ -25,6 +25,8 @@ from permeation_fe.records.table import Table, Unreadable
 
 Source: TypeAlias = str | os.PathLike[str] | Record | tuple[ArrayLike, ArrayLike]
 
+NO_TEMPERATURES = "The temperatures were left out"  # how the warning about that begins
+
 _ARRAYS = "the record"  # their name in messages
 
 
@@ -84,7 +86,7 @@ def read(
         except Unreadable as error:
             if options.temperature_unit or options.temperature_column is not None:
                 raise
-            doubt = f"The temperatures were left out: {error}"
+            doubt = f"{NO_TEMPERATURES}: {error}"
             return replace(record, warnings=(*record.warnings, doubt))
 
 

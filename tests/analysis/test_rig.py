@@ -55,6 +55,7 @@ def test_the_back_pressure_of_a_small_volume_is_allowed_for():
     result, rig = pf.simulate(case), RIG | {"volume": 2e-6}
     measured = record(result.time, result.exit_pressure)
     assert pf.analyse(measured, **rig).permeability == pytest.approx(D * S, rel=0.02)
+    assert pf.analyse(measured, **rig).diffusivity == pytest.approx(D, rel=0.02)
     assert "back pressure" in " ".join(pf.analyse(measured).warnings)
 
 
@@ -103,6 +104,6 @@ def test_a_flux_is_evaluated_as_a_current_is(unit, per_flux):
     found = pf.analyse(measured, thickness=1e-3, area=1e-4)
     (rise,) = found.transients
     assert (rise.d_lag, rise.concentration) == pytest.approx((D, 3.0), rel=5e-3)
-    assert unit in found.plot().axes[0].get_ylabel()
+    assert unit.replace("2", "²") in found.plot().axes[0].get_ylabel()
     with pytest.raises(pf.CaseError, match="thickness: missing"):
         pf.analyse(measured)

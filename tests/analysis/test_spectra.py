@@ -62,6 +62,19 @@ def test_several_rates_give_kissingers_energies(tmp_path):
     assert {"spectra.png", "kissinger.png"} <= {file.name for file in tmp_path.iterdir()}
 
 
+def test_where_the_spectra_differ_in_their_peaks_the_highest_gives_an_energy():
+    found = pf.analyse([spectrum(0.02), spectrum(0.3, end=summit(70e3, 0.3) + 60)])
+    assert [len(each.peaks) for each in found.spectra] == [2, 1]
+    assert [track.energy for track in found.kissinger] == pytest.approx([70e3], rel=5e-3)
+
+
+def test_a_temperature_without_a_unit_is_asked_about(tmp_path):
+    rows = "".join(f"{n},{300 + n},1\n" for n in range(50))
+    (tmp_path / "spectrum.csv").write_text(f"Time (s),Temperature,Rate (wppm/s)\n{rows}")
+    with pytest.raises(pf.CaseError, match="--temperature-unit"):
+        pf.analyse(tmp_path / "spectrum.csv")
+
+
 def test_one_rate_twice_gives_no_energy():
     found = pf.analyse([spectrum(0.1), spectrum(0.1, noise=0.01)])
     assert not found.kissinger

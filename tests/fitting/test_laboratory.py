@@ -1,5 +1,6 @@
 """Records as a laboratory has them. The truths are those that the records were made from."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ import permeation_fe as pf
 from permeation_fe.case import CaseFile
 
 LAB = Path(__file__).parents[1] / "cases" / "lab"
+REAL = Path(__file__).parents[3] / "shared" / "measurements"
 R = 8.314462618
 
 
@@ -182,3 +184,62 @@ def test_a_spectrum_in_doubt_is_refused(heading, start, words, tmp_path):
     (tmp_path / "spectrum.csv").write_text(f"{heading}\n{rows}")
     with pytest.raises(pf.CaseError, match=words):
         pf.fit(LAB / "spectrum_5.toml", tmp_path / "spectrum.csv")
+
+
+def test_a_named_trap_that_is_not_needed_is_left_out(tmp_path):
+    case = CaseFile.read(LAB / "spectrum_20.toml").to_table()
+    found = {"binding_energy": between("30 kJ/mol", "110 kJ/mol")}
+    found["density"] = between("1e22 m-3", "1e27 m-3")
+    known = {"name": "known", "binding_energy": "45 kJ/mol", "density": "1e25 m-3"}
+    case["material"]["traps"] = [known, found | {"name": "deep"}, found | {"name": "spare"}]
+    pf.fit(case, LAB / "spectrum_20.csv", cores=1).save(tmp_path, plots=True)
+    result = pf.load_fit(tmp_path)
+    assert "do not need material.traps.spare" in result.warnings[0]
+    assert result.parameters["material.traps.spare.density"].value == 0
+    assert holds(result.parameters["material.traps.deep.binding_energy"], 75e3)
+    assert holds(result.parameters["material.traps.deep.density"], 3e24)
+    plan = pf.plan(result, {"desorption.rate": "5 K/min"}, cores=1)
+    assert all(".deep." in key for key in plan.targets)
+
+
+def test_a_rising_background_is_not_counted_as_a_trap():
+    record = pf.read_record(LAB / "spectrum_5.csv")
+    rising = np.linspace(0, 0.05 * record.signal.max(), len(record.signal))
+    case = CaseFile.read(LAB / "spectrum_5.toml").to_table()
+    known = {"name": "known", "binding_energy": "45 kJ/mol", "density": "1e25 m-3"}
+    case["material"]["traps"] = [known, case["material"]["traps"][0] | {"count": between(1, 2)}]
+    result = pf.fit(case, replace(record, signal=record.signal + rising), cores=1)
+    assert result.parameters["material.traps.found.count"].value == 1
+    assert holds(result.parameters["material.traps.found_1.binding_energy"], 75e3)
+
+
+def test_a_leak_into_a_closed_volume_is_fitted():
+    record = pf.read_record(LAB / "pressure_rise.csv")
+    leaky = replace(record, signal=record.signal + 5.0 * record.time / record.time[-1])
+    result = pf.fit(LAB / "pressure_rise.toml", leaky, cores=1)
+    assert result.records["pressure_rise"].drift == pytest.approx(5.0, rel=0.15)
+    assert holds(result.parameters["material.diffusivity"], 2e-10)
+    assert "does not describe" not in " ".join(result.warnings)
+
+
+@pytest.mark.parametrize(("weld", "base"), [(5e-8, 1e-8), (2e-9, 2.6e-8)])
+def test_two_metals_side_by_side_in_a_mesh_are_told_apart(weld, base):
+    truths = {"materials.weld.diffusivity": weld, "materials.base.diffusivity": base}
+    file = CaseFile.read(LAB.parent / "specimens" / "weld.toml")
+    case = file.with_values(truths | {"stages.1.duration": 80.0}).build()
+    run, time = pf.simulate(case), np.arange(1, 401) * 0.2
+    flux = np.interp(time, run.time, run.exit_flux)
+    flux += np.random.default_rng(0).normal(0, 0.005 * flux.max(), len(time))
+    record = pf.Record(time, signal=flux, unit="mol/(m2 s)")
+    result = pf.fit(case, record, unknowns=dict.fromkeys(truths, (1e-10, 1e-6)), cores=1)
+    assert all(holds(result.parameters[key], truth) for key, truth in truths.items())
+    assert not result.warnings
+
+
+@pytest.mark.skipif(not REAL.exists(), reason="the measured records are not shipped")
+def test_the_background_of_a_measured_rise_is_where_the_record_starts():
+    case = fick_case(time_unit="s", current_unit="A", background=between("-5 uA", "10 uA"))
+    case["specimen"]["thickness"] = "0.5 mm"
+    case["stages"] = [{"entry": {"concentration": between("0.001 mol/m3", "3000 mol/m3")}}]
+    result = pf.fit(case, REAL / "hpa_permeation_rise.tsv", cores=1)
+    assert holds(result.parameters["case.measurement.background"], 0.72e-6, slack=1)

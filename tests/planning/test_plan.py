@@ -46,6 +46,11 @@ def test_the_best_test_fixes_what_a_shallow_trap_leaves_open(shallow, energy, tm
         assert found[key].value == pytest.approx(truth, rel=0.1)
 
 
+def test_the_written_case_has_a_material_from_the_middle_of_the_valley(shallow):
+    (trap,) = pf.load_case(shallow[1] / "next_test.toml").material.traps
+    assert 15e3 < trap.binding_energy < 35e3  # the bounds are 10 and 40 kJ/mol
+
+
 def test_the_ranking_follows_how_full_the_trap_gets(shallow):
     plan, folder = shallow
     narrowing = {test.change: test.narrowing for test in plan.tests}

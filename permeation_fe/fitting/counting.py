@@ -16,7 +16,7 @@ from permeation_fe.arrays import Floats
 from permeation_fe.case import CaseFile
 from permeation_fe.errors import CaseError
 from permeation_fe.fitting import search
-from permeation_fe.fitting.experiments import Experiment
+from permeation_fe.fitting.experiments import Experiment, Recording
 from permeation_fe.fitting.least_squares import Linearised, Objective, Point
 from permeation_fe.fitting.result import TrapCount
 from permeation_fe.fitting.trap_groups import Group, depth_key, expanded, in_order
@@ -25,11 +25,12 @@ from permeation_fe.fitting.watching import Watcher
 from permeation_fe.fitting.weighting import polish, solved, weighted
 from permeation_fe.simulation.workers import Workers
 
+AMOUNTS = ("density", "N")  # the keys that say how much of a trap there is
+
 _TRIALS = 16  # of a new trap, for each of its unknowns
 _DESCENTS = 3  # from the most promising of those, beside one from splitting each old trap
 _SPLIT = 0.7  # by which the halves of a trap start deeper and shallower: a factor of 2 in K
 _BEYOND = 2  # traps past the best count, as one more may not help where two would
-_AMOUNTS = ("density", "N")
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +84,7 @@ def find(
             watcher.keep(better.experiments, _ordered(groups, better).starts[0])
         found = better
     rungs = [found for _, found in ladder] or [found]
-    return _ordered(groups, _chosen(rungs, workers) if len(rungs) > 1 else rungs[0])
+    return _ordered(groups, chosen(rungs, workers) if len(rungs) > 1 else rungs[0])
 
 
 def _fewest(groups: Sequence[Group]) -> dict[str, int]:
@@ -139,7 +140,7 @@ def _additions(
     random = np.random.default_rng(len(x))
     trials[:, columns] = search.latin_hypercube(objective.bounds[:, columns], len(trials), random)
     basis = np.linalg.qr(old.jacobian)[0]
-    amount = next((trap[key] for key in _AMOUNTS if key in trap), None)
+    amount = next((trap[key] for key in AMOUNTS if key in trap), None)
     scored = []
     for trial in filter(None, workers.map(objective.at, list(trials))):
         change = trial.residual - old.point.residual
@@ -164,16 +165,18 @@ def _splits(
         start = x.copy()
         start[[*new.values()]] = x[[*old.values()]]
         start[[old[depth], new[depth]]] += (-_SPLIT, _SPLIT)
-        for key in new.keys() & _AMOUNTS:
+        for key in new.keys() & AMOUNTS:
             start[[old[key], new[key]]] -= math.log(2)
         yield start.clip(*objective.bounds)
 
 
-def _chosen(rungs: Sequence[Found], workers: Workers) -> Found:
+def chosen(rungs: Sequence[Found], workers: Workers) -> Found:
     """The one with the lowest score, and the evidence for each."""
     *poorer, richest = rungs
     objective, minimum = weighted(richest.experiments, richest.starts[0])
-    points = [*workers.map(partial(_weighed, objective), poorer), minimum.point]
+    objective = replace(objective, experiments=[*map(_with_drift, objective.experiments)])
+    starts = [*poorer, replace(richest, starts=[minimum.point.x])]
+    points = [*workers.map(partial(_weighed, objective), starts)]
     penalty = math.log(len(minimum.point.residual))
     scores = np.array([point.cost + penalty * len(point.x) for point in points])
     odds = np.exp((scores.min() - scores) / 2)
@@ -188,6 +191,14 @@ def _chosen(rungs: Sequence[Found], workers: Workers) -> Found:
     )
     best = int(scores.argmin())
     return replace(rungs[best], starts=[points[best].x, *rungs[best].starts[1:]], evidence=evidence)
+
+
+def _with_drift(experiment: Experiment) -> Experiment:
+    """A furnace's background rises, and the richest model would take that for one more trap."""
+    if not (isinstance(experiment, Recording) and experiment.gauge.spectrum and experiment.faults):
+        return experiment
+    trend = experiment.noise.trend or experiment.faults.trend(experiment.samples.signal)
+    return replace(experiment, noise=replace(experiment.noise, trend=trend))
 
 
 def _weighed(richest: Objective, rung: Found) -> Point:

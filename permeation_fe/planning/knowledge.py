@@ -12,6 +12,7 @@ from permeation_fe.errors import CaseError
 from permeation_fe.fitting import real_shapes
 from permeation_fe.fitting.experiments import Experiment
 from permeation_fe.fitting.least_squares import Linearised
+from permeation_fe.fitting.needless import pinned
 from permeation_fe.fitting.preparing import Inputs
 from permeation_fe.fitting.profiles import Profiles, Report, profile
 from permeation_fe.fitting.result import THRESHOLD, Fit
@@ -28,8 +29,8 @@ _MOST_TRUTHS = 7  # enough to cover a valley from end to end, in steps of a deca
 class Knowledge:
     """The case `files` as given, with the `counts` of traps that were found, and their data.
 
-    The `truths` are materials that all fit those data, with the best first. `widths` has the
-    length of the interval of each coordinate that a further test is to narrow.
+    The `truths` are materials that all fit those data, with the most central first. `widths` has
+    the length of the interval of each coordinate that a further test is to narrow.
     """
 
     files: Mapping[str, CaseFile]
@@ -58,6 +59,8 @@ def knowledge_of(fit: Fit, workers: Workers, report: Report) -> Knowledge:
             "that `fit` wrote, or fit again."
         )
     files = {name: CaseFile.from_table(tomllib.loads(fit.inputs[name]), name) for name in fit.cases}
+    needless = {key: each.value for key, each in fit.parameters.items() if not each.profile}
+    files = {name: pinned(file, needless) for name, file in files.items()}
     for file in files.values():
         if file.dimensionless:
             raise refusal(file, "temperature", "a test is planned in units, so give the case's")
@@ -109,4 +112,7 @@ def _truths(profiles: Profiles) -> list[Linearised]:
         apart = np.minimum(apart, distances(x))
         if (point := objective.at(x)) and (truth := objective.linearise(point, objective.bounds)):
             truths.append(truth)
-    return truths
+    # Along a flat valley the best fit lies anywhere, and often on a bound, so it is not typical.
+    spread = np.array([truth.point.x[of_material] for truth in truths])
+    central = np.abs(spread - spread[:, None]).max(axis=(1, 2)).argmin()
+    return [truths.pop(central), *truths]

@@ -26,7 +26,7 @@ _SPECIES = re.compile(
 )
 _SUBSTANCE = re.compile(r"mol|\bat(oms?)?\b")
 _PER_TIME = re.compile(r"(.+?) ?(?:(?:/|per ) ?([a-z]+)|[ *.]([a-z]+)\^?-1)")
-_IN_ONE_BRACKET = re.compile(r"/ ?\((100 ?g)[ *.]+([a-z]+)\)$")
+_IN_ONE_BRACKET = re.compile(r"/ ?\((100 ?g|k?g)[ *.]+([a-z]+)\)$")
 
 
 @lru_cache(maxsize=1024)

@@ -67,22 +67,23 @@ def _rows(
 ) -> tuple[Ints, Floats, Floats, Floats]:
     """Each row's stage, time and scaled temperature, and these columns and gauges of the logs."""
     model, wanted = run.model, np.array(columns + gauges)
-    blocks = [np.append(0.0, run.records[0].log[0, wanted])[:, None]]
-    heat = [model.stages[0].temperature_at(np.zeros(1))]
+    blocks = [np.array([0.0, *run.records[0].log[0].take(wanted).tolist()])[:, None]]
+    heat = [model.stages[0].temperature_at(np.zeros(1))] if model.is_heated else []
     for record, scaled, stage in zip(run.records, model.stages, stages, strict=False):
         followed = np.array(_followed(record, scaled, gauges), FOLLOWED)
         block = dense_rows(record.log, wanted, followed, run.problem.method.tolerance)
         heat += [scaled.temperature_at(block[0])] if model.is_heated else []
         block[0] = stage.start + block[0] * model.scales.time
         blocks.append(block)
-    rows, temperature = np.concatenate(blocks, axis=1), np.concatenate(heat)
+    rows = np.concatenate(blocks, axis=1)
+    temperature = np.concatenate(heat) if heat else np.ones(rows.shape[1])
     numbers = np.array([1, *range(1, len(blocks))]).repeat([block.shape[1] for block in blocks])
     # Long after the start of the run, rounding can merge the first times of a stage.
     later = rows[0, 1:] > rows[0, :-1]
     if not later.all():
         kept = np.concatenate(([True], later))
         rows, numbers = np.ascontiguousarray(rows[:, kept]), numbers[kept]
-        temperature = temperature[kept] if model.is_heated else temperature
+        temperature = temperature[kept]
     return numbers, rows[0], temperature, rows[1:]
 
 

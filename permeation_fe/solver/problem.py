@@ -73,7 +73,7 @@ class Problem:
 
     @property
     def exit_area(self) -> float:
-        return float(self.areas[EXIT])
+        return self.areas.item(EXIT)
 
     @property
     def unit_of_flow(self) -> float:

@@ -163,7 +163,7 @@ class Run:
             step.duration, step.status = steps[-1, 0], RUNNING if len(steps) > 1 else STEADY
 
     def _finish_stage(self, observers: Sequence[Observer]) -> None:
-        batch = min(observer.steps_between for observer in (Observer(), *observers))
+        batch = min([Observer.steps_between, *(observer.steps_between for observer in observers)])
         try:
             while True:
                 self._take_steps(batch)

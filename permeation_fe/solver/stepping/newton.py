@@ -104,11 +104,9 @@ def update(system: System, correction: Floats) -> None:
     for i in range(u.size):
         remainder[i] = -newton.diagonal[i] * correction[i]
         wanted += abs(remainder[i])
+        _move_node(system, i, max(_inverse(system, i), 0.0))
     for sweep in range(_MAX_SWEEPS):
-        if sweep == 0:
-            for i in range(u.size):
-                _move_node(system, i, max(_inverse(system, i), 0.0))
-        else:
+        if sweep > 0:
             _sweep_in_brackets(system, sweep == 1)
         hold_faces(system.faces, u)
         fill_traps(sites, u, rate)

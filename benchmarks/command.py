@@ -51,8 +51,8 @@ def main() -> int:
             for kind, runs in RUNS.items():
                 turns = [[seconds(each, engine, kind) for each in folders] for _ in range(runs)]
                 now, then = map(statistics.median, zip(*turns, strict=True))
-                line = f"{engine:9}{kind:9}{now:6.2f} s, {now / then:.2f} of the release's {then:.2f} s"
-                print(line + (f" (at most {MOST[kind]:.2f})" if kind in MOST else ""), flush=True)
+                target = f" (at most {MOST[kind]:.2f})" if kind in MOST else ""
+                print(f"{engine:9}{kind:9}{now:6.2f} s, {now / then:.2f} of {then:.2f} s{target}")
                 missed |= now > MOST.get(kind, 1.0) * then
     return int(missed)
 

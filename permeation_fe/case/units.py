@@ -51,18 +51,20 @@ FLUX = Kind("a flux", "mol/(m2 s)", "1e-6 mol/(m2 s)", moles=1)
 SOLUBILITY = Kind("a solubility", "mol/(m3 Pa^0.5)", "0.01 mol/(m3 Pa^0.5)", moles=1)
 RECOMBINATION = Kind("a recombination constant", "m4/(mol s)", "1e-5 m4/(mol s)", moles=-1)
 
-# pint builds this registry in 3 ms, and its default one in 230 ms. There is no prefix for mega,
-# so that a slip of the shift key in "mm" or "mA" is caught.
+# There is no prefix for mega, so that a slip of the shift key in "mm" or "mA" is caught.
+_PREFIXES = {
+    "f": ("femto", 1e-15),
+    "p": ("pico", 1e-12),
+    "n": ("nano", 1e-9),
+    "u": ("micro", 1e-6),
+    "m": ("milli", 1e-3),
+    "c": ("centi", 1e-2),
+    "d": ("deci", 1e-1),
+    "h": ("hecto", 1e2),
+    "k": ("kilo", 1e3),
+}
+# pint builds a registry of these in 3 ms, and its default one in 230 ms.
 _DEFINITIONS = f"""
-femto- = 1e-15 = f-
-pico- = 1e-12 = p-
-nano- = 1e-9 = n-
-micro- = 1e-6 = u-
-milli- = 1e-3 = m-
-centi- = 1e-2 = c-
-deci- = 1e-1 = d-
-hecto- = 1e2 = h-
-kilo- = 1e3 = k-
 meter = [length] = m = metre
 second = [time] = s = sec
 gram = [mass] = g
@@ -210,8 +212,8 @@ def _factor(unit: str, kind: Kind) -> float:
     if len(unit) > limits.QUANTITY_LENGTH:
         raise CaseError(f"the unit is past the limit of {limits.QUANTITY_LENGTH} characters")
     given, wanted = powers(unit), powers(kind.si)
-    if given == wanted:
-        return 1.0
+    if size := _by_prefixes(given, wanted):
+        return size
     if not given:
         raise CaseError("the unit is missing")
     if kind == CONCENTRATION and re.search("pp[mb]", unit.lower()):
@@ -224,6 +226,16 @@ def _factor(unit: str, kind: Kind) -> float:
         if dimensions == si_dimensions and moles in counted:
             return _rounded(size / si_size) * math.pow(AVOGADRO, moles - kind.moles)
     raise CaseError(f'"{unit}" is not the unit of {kind.name}')
+
+
+def _by_prefixes(given: dict[str, float], wanted: dict[str, float]) -> float | None:
+    """The size of a unit that differs only by prefixes, as most do. Importing pint takes 0.1 s."""
+    size, bare = 1.0, {}
+    for symbol, power in given.items():
+        if symbol[0] in _PREFIXES and wanted.get(symbol[1:]) == power and symbol[1:] != "kg":
+            size, symbol = size * _PREFIXES[symbol[0]][1] ** power, symbol[1:]
+        bare[symbol] = power
+    return _rounded(size) if bare == wanted and len(bare) == len(given) else None
 
 
 def _measure(unit: dict[str, float]) -> tuple[float, dict[str, float]]:
@@ -253,7 +265,8 @@ def _known(symbol: str) -> str:
 def _registry() -> Any:
     import pint
 
-    return pint.UnitRegistry(_DEFINITIONS.splitlines())
+    prefixes = [f"{name}- = {size} = {letter}-" for letter, (name, size) in _PREFIXES.items()]
+    return pint.UnitRegistry([*prefixes, *_DEFINITIONS.splitlines()])
 
 
 def _rounded(value: float) -> float:

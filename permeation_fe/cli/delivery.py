@@ -29,7 +29,7 @@ def deliver(
 
 
 def artist_for(plots: bool) -> "Workers":
-    """A process that gets ready to draw, while this one loads the solver and solves."""
+    """Processes that get ready to draw, while this one loads the solver and solves."""
     from permeation_fe.simulation.workers import Workers
 
     return Workers.aside(_prepare_to_draw) if plots else Workers(1)
@@ -37,5 +37,6 @@ def artist_for(plots: bool) -> "Workers":
 
 def _prepare_to_draw() -> None:
     from permeation_fe.display.saving import prepare_to_draw
+    from permeation_fe.results.result import Result
 
-    prepare_to_draw()
+    prepare_to_draw(Result)

@@ -39,13 +39,14 @@ def write_data(result: object, folder: OutputFolder) -> None:
         folder.write(file, content)
 
 
-def prepare_to_draw() -> None:
-    """Load matplotlib, its fonts and its parser of TeX, which takes longer than most charts do."""
+def prepare_to_draw(kind: type) -> None:
+    """Load all that the charts of a kind of result need, which takes longer than drawing them."""
     from permeation_fe.display.charts import Chart
     from permeation_fe.display.figures import draw
     from permeation_fe.display.style import file_bytes
 
-    file_bytes(draw(Chart(rows=[], title="t_lag")), "png", dpi=10)
+    presentation_of(kind)
+    file_bytes(draw(Chart(rows=[], title="t_lag")), "png", dpi=10)  # for the fonts, and TeX
 
 
 def write_pictures(

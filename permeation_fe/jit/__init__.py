@@ -8,7 +8,7 @@ import math
 import sys
 import time
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -21,13 +21,13 @@ from permeation_fe.jit.structs import by_reference, record, record_type
 
 __all__ = [
     "anywhere",
-    "await_on_disk",
     "by_reference",
     "call_c",
     "directly",
+    "expect",
     "from_python",
     "inlined",
-    "is_on_disk",
+    "is_uncompiled",
     "kernel",
     "record",
     "record_type",
@@ -156,16 +156,22 @@ def directly(compiled: F) -> F:
             _checked = weakref.ref(system.depth)
         return answer
 
-    call.__wrapped__ = compiled  # type: ignore[attr-defined]
+    call.kernel = compiled  # type: ignore[attr-defined]
     return cast(F, call)
 
 
-def is_on_disk(called_directly: Any) -> bool | None:
-    """Whether a kernel has been compiled before, or None if there is no telling."""
-    cache = called_directly.__wrapped__._cache
-    return not cache.is_empty if _IS_OURS and isinstance(cache, KernelCache) else None
+def is_uncompiled(function: Any) -> bool:
+    """Whether a kernel is known to be missing from the disk, where it could be kept."""
+    cache = _cache_of(function)
+    return bool(cache and cache.is_empty)
 
 
-def await_on_disk(called_directly: Any, wait: Callable[[], object]) -> None:
-    """Have a kernel that is not on disk `wait` for another process, before it compiles itself."""
-    called_directly.__wrapped__._cache.wait = wait
+def expect(is_coming: Callable[[], bool], functions: Iterable[Any]) -> None:
+    """Let any kernels among these wait to turn up on disk, while another process is at work."""
+    for cache in filter(None, map(_cache_of, functions)):
+        cache.is_coming = is_coming
+
+
+def _cache_of(function: Any) -> Any:
+    cache = getattr(getattr(function, "kernel", function), "_cache", None)
+    return cache if _IS_OURS and isinstance(cache, KernelCache) else None

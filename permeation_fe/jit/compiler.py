@@ -4,6 +4,7 @@ As it comes, numba optimises each function and makes its machine code, and then 
 in every caller. The time step is six calls deep, so most of the wait went into code that never ran.
 """
 
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -48,16 +49,20 @@ class KernelCompiler(CompilerBase):  # type: ignore[misc]
 class KernelCache(FunctionCache):  # type: ignore[misc]
     """Loads a kernel without first importing all that numba could compile, SciPy included."""
 
-    wait: Callable[[], object] = object  # for another process that is compiling the kernel
+    is_coming: Callable[[], bool] = bool  # whether another process may be compiling the kernel
 
     @property
     def is_empty(self) -> bool:
         return not self._cache_file._load_index()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        self.wait()
+        while self.is_coming() and not self._is_stored(signature, context):
+            time.sleep(0.01)
         with self._guard_against_spurious_io_errors():
             return self._load_overload(signature, context)
+
+    def _is_stored(self, signature: Any, context: Any) -> bool:
+        return self._cache_file.load(self._index_key(signature, context.codegen())) is not None
 
 
 class _RememberingTypes:
@@ -81,6 +86,12 @@ class _RememberingTypes:
 class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
     """A kernel with all its parts, which is optimised once and as a whole."""
 
+    def add_linking_library(self, library: Any) -> None:
+        if library not in self._linking_libraries:
+            super().add_linking_library(library)
+            for part in library._linking_libraries if isinstance(library, _PartLibrary) else ():
+                self.add_linking_library(part)
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
@@ -96,10 +107,8 @@ class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
 class _PartLibrary(_KernelLibrary):
     """A part, which is only kept to be linked into kernels."""
 
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
+        """Its own parts are left for the kernel to link, each once."""
         self._finalized = True
 
 

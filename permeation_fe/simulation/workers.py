@@ -52,13 +52,25 @@ class Workers:
 
     @classmethod
     def aside(cls, prepare: Callable[[], object]) -> Self:
-        """One worker that calls `prepare` now, while this process goes on, and then takes all jobs.
+        """Two workers, to which all jobs go. They `prepare` now, while this process goes on.
 
-        Without `has_spare_core` there is none, and jobs run here.
+        That is done once, before the first forks the second. Without `has_spare_core` there are
+        none, and jobs run here.
         """
         pool = cls(1)
         if has_spare_core():
-            pool._launch(prepare)
+            (ours, theirs), (ours_too, theirs_too) = multiprocessing.Pipe(), multiprocessing.Pipe()
+
+            def serve_twice() -> None:
+                with suppress(Exception):  # a job will meet the same error, and report it
+                    prepare()
+                own, other = (theirs, theirs_too) if os.fork() else (theirs_too, theirs)
+                _serve(own, [ours, ours_too, other])
+
+            process = in_a_fork(serve_twice)
+            theirs.close()
+            theirs_too.close()
+            pool.count, pool._processes = 2, dict.fromkeys((ours, ours_too), process)
         return pool
 
     def __enter__(self) -> Self:
@@ -86,18 +98,15 @@ class Workers:
 
     def start(self) -> None:
         """Start the workers now, for jobs that are known to be slow. Load the kernels first."""
-        if self.count > 1 and not self._processes:
-            self._launch(None)
-
-    def _launch(self, prepare: Callable[[], object] | None) -> None:
+        if self.count == 1 or self._processes:
+            return
         forks = _can_fork()
         context = multiprocessing.get_context("fork") if forks else _spawning_context()
         with _interrupts_held():
             for _ in range(self.count):
                 ours, theirs = multiprocessing.Pipe()
                 inherited = [ours, *self._processes] if forks else []
-                arguments = theirs, inherited, prepare
-                process = context.Process(target=_serve, args=arguments, daemon=True)
+                process = context.Process(target=_serve, args=(theirs, inherited), daemon=True)
                 process.start()
                 theirs.close()
                 self._processes[ours] = process
@@ -127,9 +136,7 @@ class Workers:
         return batch
 
     def _worth_sharing(self, left: int) -> bool:
-        if self.count == 1:
-            return bool(self._processes)
-        if left == 1:
+        if self.count == 1 or left == 1:
             return False
         to_come = left * self._time_here / max(self._jobs_here - 1, 1)
         enough = _WORTH_FORKING if _can_fork() else _WORTH_SPAWNING
@@ -176,14 +183,9 @@ def has_spare_core() -> bool:
 
 
 def in_a_fork(job: Callable[[], object]) -> Any:
-    """A process that does a short job in silence, and ends with this one at the latest."""
-
-    def act() -> None:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
-        job()
-
+    """A process that does a job, deaf to Ctrl-C, and is ended when this one exits."""
     with _interrupts_held():
-        process = multiprocessing.get_context("fork").Process(target=act, daemon=True)
+        process = multiprocessing.get_context("fork").Process(target=job, daemon=True)
         process.start()
     return process
 
@@ -243,7 +245,7 @@ def _attempt(function: Callable[[T], R], jobs: Sequence[T]) -> tuple[list[R], fl
         return [], 0.0, error
 
 
-def _serve(connection: Any, inherited: list[Any], prepare: Callable[[], object] | None) -> None:
+def _serve(connection: Any, inherited: list[Any]) -> None:
     """The life of a worker. It ends when the parent's end of the connection closes."""
     from threadpoolctl import threadpool_limits
 
@@ -266,9 +268,6 @@ def _serve(connection: Any, inherited: list[Any], prepare: Callable[[], object] 
             os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()
-    if prepare:
-        with suppress(Exception):  # a job will meet the same error, and report it
-            prepare()
     while True:
         pickled, jobs = pickle.loads(messages.get())
         if pickled:

@@ -11,7 +11,7 @@ from permeation_fe.jit import by_reference, directly, from_python, inlined, kern
 from permeation_fe.physics.model import Model
 from permeation_fe.physics.protocol import NO_SCHEDULE, Schedule
 from permeation_fe.solver.compiled import loop
-from permeation_fe.solver.compiled.matrix import Matrix, PetscHandles
+from permeation_fe.solver.compiled.matrix import Matrix, PetscHandles, unit_fall
 from permeation_fe.solver.engine import Assembly, Piece
 from permeation_fe.solver.stepping.faces import patches_at_ends
 from permeation_fe.solver.stepping.schedule import (
@@ -70,10 +70,7 @@ class CompiledEngine:
         return loop.solve(system, self._matrix)
 
     def unit_fall(self) -> tuple[Floats, float]:
-        resistance = np.zeros(self.dofs)  # from each node to the exit
-        np.add.accumulate(1 / self._matrix.conductance[::-1], out=resistance[-2::-1])
-        flow = 1 / resistance.item(0)
-        return resistance * flow, flow
+        return unit_fall(self._matrix.conductance)
 
     def measure_start(self, system: System) -> None:
         loop.measure_start(system, self._matrix)

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from permeation_fe.arrays import Floats
 from permeation_fe.jit import by_reference, call_c, inlined, record
 from permeation_fe.solver.compiled.tridiagonal import solve_tridiagonal
@@ -70,3 +72,11 @@ def solve_linear(system: System, matrix: Matrix) -> None:
         if faces.laws[faces.patches[p].face].held:
             first, last = (1, last) if faces.patches[p].node == 0 else (first, k.size - 1)
     solve_tridiagonal(k, arrays.diagonal, arrays.residual, arrays.scratch, first, last)
+
+
+def unit_fall(conductance: Floats) -> tuple[Floats, float]:
+    """The steady u along cells in series, from 1 to 0, and its flow."""
+    resistance = np.zeros(len(conductance) + 1)  # from each node to the last
+    np.add.accumulate(1 / conductance[::-1], out=resistance[-2::-1])
+    flow = 1 / resistance.item(0)
+    return resistance * flow, flow

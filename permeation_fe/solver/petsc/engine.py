@@ -13,6 +13,7 @@ from permeation_fe.jit import from_python
 from permeation_fe.physics.faces import ENTRY, EXIT
 from permeation_fe.physics.model import Model
 from permeation_fe.physics.protocol import Schedule
+from permeation_fe.solver.compiled.matrix import unit_fall
 from permeation_fe.solver.engine import Assembly
 from permeation_fe.solver.parallel import Comm
 from permeation_fe.solver.petsc import linear
@@ -59,12 +60,12 @@ class PetscEngine:
             stress=None if domain.stress is None else domain.stress[: domain.owned],
         )
         self.properties = scheduling.properties_of(model, assembly.volumes, assembly.stress)
+        self._is_one_line = mesh.cell_type == "interval" and comm.size == 1
         self._loop = self._choose_loop(options)
         self.solve, self.measure_start = self._loop.solve, self._loop.measure_start
 
     def _choose_loop(self, options: Mapping[str, str]) -> "CompiledLoop | SnesLoop":
-        on_one_line = self.piece.cell_type == "interval" and self.comm.size == 1
-        if on_one_line and FUNCTIONS and not (options or linear.inherited_options()):
+        if self._is_one_line and FUNCTIONS and not (options or linear.inherited_options()):
             return CompiledLoop(self._stiffness)
 
         from permeation_fe.solver.petsc.snes_loop import SnesLoop
@@ -82,8 +83,18 @@ class PetscEngine:
             if system.step.status != RUNNING:
                 return
 
-    def unit_fall(self) -> None:
-        return None
+    def unit_fall(self) -> tuple[Floats, float] | None:
+        if not self._is_one_line:
+            return None
+        starts, columns, values = self._stiffness.matrix.getValuesCSR()
+        nodes, conductance = self.assembly.nodes, np.zeros(self.dofs - 1)
+        rows = nodes.repeat(np.diff(starts))
+        onwards = nodes[columns] == rows + 1
+        conductance[rows[onwards]] = -values[onwards]
+        if not conductance.all():  # one is lost in the rounding of its neighbour
+            return None
+        u, flow = unit_fall(conductance)
+        return u[nodes], flow
 
     def heat(self, system: System, temperature: float) -> None:
         if temperature != self.properties.temperature:

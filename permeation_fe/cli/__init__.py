@@ -12,7 +12,7 @@ def main() -> None:
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     # Searching the libraries' objects for garbage, as they load and again at exit, would take a
     # third of a short run.
-    gc.set_threshold(20_000)
+    gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     try:
         from permeation_fe.cli.commands import app

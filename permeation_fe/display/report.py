@@ -2,6 +2,7 @@
 
 import base64
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import jinja2
@@ -20,6 +21,14 @@ def report_html(
     summary: Summary, details: Details, pictures: Sequence[tuple[str, bytes]], command: str = ""
 ) -> str:
     """The whole page, with its style, its script and its `pictures`, as (caption, PNG), inside."""
+    return template().render(
+        summary=summary, details=details, pictures=pictures, command=command, version=__version__
+    )
+
+
+@cache
+def template() -> jinja2.Template:
+    """The page's, compiled."""
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("permeation_fe.display"),
         autoescape=True,
@@ -30,9 +39,7 @@ def report_html(
     templates.filters["table_html"] = table_html
     templates.filters["prose_html"] = prose_html
     templates.filters["zoom_data"] = _zoom_data
-    return templates.get_template("report.html").render(
-        summary=summary, details=details, pictures=pictures, command=command, version=__version__
-    )
+    return templates.get_template("report.html")
 
 
 def _zoom_data(panel: Panel) -> dict[str, Any]:

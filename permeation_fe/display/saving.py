@@ -1,6 +1,7 @@
 """Any result into a folder: its data files, and on request its pictures and its report."""
 
 import os
+import threading
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -63,9 +64,9 @@ def write_pictures(
 
     A `pool` shares out the drawing. Every rank of its `comm` must then make this call.
     """
-    from permeation_fe.display.report import report_html
-
     presentation, pictures = presentation_of(type(result)), []
+    if pool and pool.count > 1 and presentation.details:  # this process would only wait for the pool
+        threading.Thread(target=_prepare_report).start()
     drawn = (pool.map if pool else map)(partial(_drawn, result), list(presentation.charts))
     for done, (chart, (caption, files)) in enumerate(zip(presentation.charts, drawn, strict=True)):
         for ending, content in files.items():
@@ -75,10 +76,18 @@ def write_pictures(
         if progress:
             progress(done + 1, len(presentation.charts))
     if presentation.details:
+        from permeation_fe.display.report import report_html
+
         summary = presentation.summary(result)
         summary = replace(summary, title=summary.title or name or "Permeation test")
         page = report_html(summary, presentation.details(result), pictures, command)
         on_root(comm, partial(folder.write, REPORT, page))
+
+
+def _prepare_report() -> None:
+    from permeation_fe.display.report import template
+
+    template()
 
 
 def _drawn(result: object, name: str) -> tuple[str, dict[str, bytes]]:

@@ -1,3 +1,4 @@
+import itertools
 import math
 import subprocess
 import sys
@@ -81,6 +82,15 @@ def test_what_could_be_misread_is_refused(text, kind, cause):
 def test_the_advice_of_each_kind_is_valid(kind):
     assert u.to_si(f"0.1 {kind.si}", kind) == 0.1
     assert u.to_si(kind.example, kind) > 0
+
+
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind.si], ids=lambda kind: kind.si)
+def test_a_prefix_means_the_same_with_pint_and_without(kind):
+    wanted = u.powers(kind.si)
+    for symbol, prefix in itertools.product(wanted.keys() - {"kg"}, "fpnumcdhk"):
+        given = {prefix * (each == symbol) + each: power for each, power in wanted.items()}
+        size = u._measure(given)[0] / u._measure(wanted)[0]
+        assert u._by_prefixes(given, wanted) == pytest.approx(size, rel=1e-12)
 
 
 def test_values_in_si_do_not_import_pint():

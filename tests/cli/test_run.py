@@ -1,9 +1,12 @@
 """The commands, as a user types them."""
 
+import fcntl
+import os
 import shutil
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -127,6 +130,21 @@ main()
     result = load_result(tmp_path)
     assert not result.complete
     assert result.stages[0].t_lag == pytest.approx(4.8347, rel=1e-3)
+
+
+def test_the_table_comes_before_the_pictures_and_they_come_even_if_nobody_reads_it(tmp_path):
+    reader, writer = os.pipe()
+    os.write(writer, bytes(fcntl.fcntl(writer, fcntl.F_GETPIPE_SZ)))  # so that printing blocks
+    words = [*COMMAND, "run", STEEL, "--engine", "compiled", "--out", "."]
+    with subprocess.Popen(words, cwd=tmp_path, stdout=writer) as process:
+        os.close(writer)
+        while process.poll() is None and "summary.json" not in names(tmp_path):
+            time.sleep(0.05)
+        time.sleep(2)
+        early = names(tmp_path)
+        os.close(reader)
+    assert early == {"summary.json", "flux.csv", "profiles.csv"}
+    assert process.returncode == 0 and {"flux.png", "report.html"} < names(tmp_path)
 
 
 def test_long_work_shows_progress_and_ctrl_c_keeps_the_results_so_far(tmp_path):

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -200,6 +201,25 @@ def test_every_law_gives_a_plates_answer_on_a_specimen_with_open_faces(shape, fa
 def test_bad_arguments_are_refused(options, words):
     with pytest.raises(pf.CaseError, match=words):
         pf.simulate(TEST_B, **options)
+
+
+@pytest.mark.parametrize("name", ["physics/slow_exit", "physics/coated", "loaded/bent"])
+def test_snes_and_the_compiled_loop_take_the_same_steps(name):
+    case = pf.load_case(Path(__file__).parents[1] / "cases" / f"{name}.toml")
+    looped, by_snes = (
+        pf.simulate(case, engine="petsc", petsc_options=options).stages
+        for options in (None, {"pc_type": "lu"})
+    )
+    for ours, theirs in zip(looped, by_snes, strict=True):
+        assert ours.steps == theirs.steps
+        assert ours.t_63 == pytest.approx(theirs.t_63, rel=1e-6)
+
+
+def test_a_case_that_is_changed_after_it_was_read_is_checked_again():
+    case = pf.three_stage(theta0=1e-4, eta=0.1)
+    case.probes["far"] = 2.0
+    with pytest.raises(pf.CaseError, match=r"probes\.far: lies outside the specimen; give a depth"):
+        pf.simulate(case)
 
 
 def test_petsc_options_are_used_and_a_misspelt_one_is_reported():

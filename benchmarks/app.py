@@ -18,11 +18,17 @@ from app_driver import User, chromium, server  # noqa: E402
 
 CASE = TESTS / "cases" / "fit" / "one_trap.toml"
 MOVES, MOST_MS = 40, 100
+NEAR_THE_RECORD = {  # so that each move changes the whole curve
+    "material.diffusivity": "1.3e-8 m2/s",
+    "material.traps.deep.density": "1e24 m-3",
+    "three_stage.concentration": "0.3 mol/m3",
+}
 # Notes the time from the next key to the frame after a change of one series.
 STOPWATCH = """name => {
     const chart = getElement(document.querySelector(".curve .nicegui-echart")).chart;
     const setOption = Object.getPrototypeOf(chart).setOption;
-    window.lap = new Promise(done => {
+    window.lap = new Promise((done, fail) => {
+        setTimeout(() => fail(new Error(`The ${name} curve was not redrawn alone.`)), 10_000);
         let started;
         const start = event => started = event.timeStamp;
         addEventListener("keydown", start, { once: true, capture: true });
@@ -60,6 +66,8 @@ def main() -> int:
             user.curve()
             shown = time.perf_counter() - started
             user.sees("Transients")
+            user.fill(NEAR_THE_RECORD)
+            time.sleep(1)
             user.slider("material.traps.deep.binding_energy").focus()
             slider = median_ms(user, "model", ["ArrowRight"] * MOVES, 0.06)
             print(f"{rows:9,} rows: shown in {shown:.1f} s; a slider takes {slider:.0f} ms", end="")

@@ -67,7 +67,7 @@ def write_pictures(
     presentation, pictures = presentation_of(type(result)), []
     if (
         pool and pool.count > 1 and presentation.details
-    ):  # this process would only wait for the pool
+    ):  # while it waits for the pool
         threading.Thread(target=_prepare_report).start()
     drawn = (pool.map if pool else map)(partial(_drawn, result), list(presentation.charts))
     for done, (chart, (caption, files)) in enumerate(zip(presentation.charts, drawn, strict=True)):

@@ -65,9 +65,7 @@ def write_pictures(
     A `pool` shares out the drawing. Every rank of its `comm` must then make this call.
     """
     presentation, pictures = presentation_of(type(result)), []
-    if (
-        pool and pool.count > 1 and presentation.details
-    ):  # while it waits for the pool
+    if pool and pool.count > 1 and presentation.details:  # while it waits for the pool
         threading.Thread(target=_prepare_report).start()
     drawn = (pool.map if pool else map)(partial(_drawn, result), list(presentation.charts))
     for done, (chart, (caption, files)) in enumerate(zip(presentation.charts, drawn, strict=True)):

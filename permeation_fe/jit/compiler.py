@@ -4,13 +4,10 @@ As it comes, numba optimises each function and makes its machine code, and then 
 in every caller. The time step is six calls deep, so most of the wait went into code that never ran.
 """
 
-import time
-from collections.abc import Callable
 from typing import Any
 
 import llvmlite.binding as llvm
 from numba.core import types
-from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import register_pass
@@ -44,25 +41,6 @@ class KernelCompiler(CompilerBase):  # type: ignore[misc]
         ]
         pipeline.finalize()
         return [pipeline]
-
-
-class KernelCache(FunctionCache):  # type: ignore[misc]
-    """Loads a kernel without first importing all that numba could compile, SciPy included."""
-
-    is_coming: Callable[[], bool] = bool  # whether another process may be compiling the kernel
-
-    @property
-    def is_empty(self) -> bool:
-        return not self._cache_file._load_index()
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        while self.is_coming() and not self._is_stored(signature, context):
-            time.sleep(0.01)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
-
-    def _is_stored(self, signature: Any, context: Any) -> bool:
-        return self._cache_file.load(self._index_key(signature, context.codegen())) is not None
 
 
 class _RememberingTypes:

@@ -80,7 +80,7 @@ class Programme(NamedTuple):
     def face_at(self, number: int, time: float) -> Face:
         """A face with plain numbers for its lines and its laws."""
         face, plain = self.faces[number], {}
-        if not self.lines and face.held:
+        if face.held and not self.lines:  # it can have no law
             return face
         for name, value in vars(face).items():
             if (line := self.lines.get((number, name))) is not None:

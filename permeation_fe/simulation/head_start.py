@@ -9,7 +9,7 @@ from permeation_fe.case.building import three_stage
 from permeation_fe.case.model import Case
 from permeation_fe.case.specimens import Line
 from permeation_fe.case.stages import follows_programme, stages_of
-from permeation_fe.jit import expect, is_uncompiled
+from permeation_fe.jit.cache import expect, is_uncompiled
 from permeation_fe.physics.scaling import scale
 from permeation_fe.physics.sites import empty_sites
 from permeation_fe.results import curves

@@ -48,7 +48,7 @@ def shuffle(outer, start, stop, step):
 
 @pytest.fixture(scope="module")
 def compiled():
-    return numba.njit(**jit._OPTIONS)(shuffle)
+    return numba.njit(**jit.kernels._OPTIONS)(shuffle)
 
 
 @pytest.mark.parametrize("span", [(0, 40, 1), (3, 3, 1), (5, 2, 1), (29, -4, -3), (1, 30, 7)])

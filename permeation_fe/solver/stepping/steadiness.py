@@ -64,11 +64,17 @@ def take_first_row(system: System) -> None:
     """Take in row 0 of the log, and set the status: the stage may have nothing to do."""
     widen_ranges(system.scales, system.log, 0)
     system.steady_test.nearly_steady_at = math.inf
-    scales, first = system.scales, system.log[0]
-    is_idle = scales.signal_range < _CONTENT_NOISE * abs(scales.final_signal)
-    is_idle &= scales.content_range < _CONTENT_NOISE * first[INVENTORY]
-    is_done = is_steady(system) or (is_idle and system.steady_test.earliest == 0)
-    system.step.status = STEADY if system.steady_test.applies and is_done else RUNNING
+    is_done = system.steady_test.applies and (is_steady(system) or _is_only_rounded(system))
+    system.step.status = STEADY if is_done else RUNNING
+
+
+@inlined
+def _is_only_rounded(system: System) -> bool:
+    """Whether a stage starts from its own steady state, as other conditions have rounded that."""
+    scales, held = system.scales, float(system.log[0, INVENTORY])
+    same_signal = scales.signal_range < _CONTENT_NOISE * abs(scales.final_signal)
+    same_content = scales.content_range < _CONTENT_NOISE * held
+    return same_signal and same_content and system.steady_test.earliest == 0
 
 
 @inlined

@@ -165,7 +165,7 @@ def sweep(
     from permeation_fe.studies.sweep_result import Sweep
 
     def finish() -> None:
-        result = table.read(needed_figures(table.plan))
+        result = table.read(needed_figures(table.plan, table.largest(), plots))
         if solved := not all(result["error"]):
             present(result)
         if plots:

@@ -9,8 +9,10 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from pathlib import Path
+
+import numpy as np
 
 from permeation_fe.case.specimens import MeshFile
 from permeation_fe.case.stages import logs_of
@@ -98,9 +100,17 @@ class SweepTable:
 
     def read(self, figures: Sequence[str]) -> Sweep:
         """The filled table. It holds only these `figures`, as a long one may not fit in memory."""
+        return from_rows(self.plan, self._rows(), figures)
+
+    def largest(self) -> dict[str, float]:
+        """Each figure's highest value in the filled table, or NaN if no row has it."""
+        values = reduce(np.fmax, (np.array(row.figures) for row in self._rows()))
+        return dict(zip(self.plan.figures, values.tolist(), strict=True))
+
+    def _rows(self) -> Iterator[Row]:
         with self.path.open(encoding="utf-8", errors="replace", newline="\n") as lines:
             next(lines)
-            return from_rows(self.plan, map(self._row, lines), figures)
+            yield from map(self._row, lines)
 
     def _take_up(self, insist: bool) -> int:
         earlier = (

@@ -1,6 +1,7 @@
 """A sweep, in words, tables and a chart against its first KEY."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -46,10 +47,12 @@ _MOST_NAMED, _MOST_LINES = 14, 1000  # more lines than can be named get a colour
 _MOST_MARKED = 25  # points of a line
 
 
-def needed_figures(plan: SweepPlan) -> list[str]:
-    """The columns that are enough to present a sweep."""
-    main = [column for column, each in plan.stage_figures.items() if each.name in _MAIN_FIELDS]
-    return [*main, "mass_balance_error"]
+def needed_figures(plan: SweepPlan, largest: Mapping[str, float], plots: bool) -> list[str]:
+    """The columns that are enough to present a sweep, given the largest value of each."""
+    peaks = [column for column, each in plan.stage_figures.items() if each.name == "temperature"]
+    for_kissinger = peaks if len(plan.grid.axes) == 1 else []
+    needed = [*_main_among(plan, largest), *for_kissinger, *["mass_balance_error"] * plots]
+    return list(dict.fromkeys(needed))
 
 
 def summary(sweep: Sweep) -> Summary:
@@ -160,12 +163,17 @@ PRESENTATION = Presentation(
 
 
 def _main_figures(sweep: Sweep) -> list[str]:
+    columns = sweep.columns.keys() & sweep._plan.stage_figures
+    return _main_among(sweep._plan, {column: np.fmax.reduce(sweep[column]) for column in columns})
+
+
+def _main_among(plan: SweepPlan, largest: Mapping[str, float]) -> list[str]:
     """The first few peaks or lags that exist, or else the next best figure."""
-    figures = sweep._plan.stage_figures
+    figures = plan.stage_figures
     for field in _MAIN_FIELDS:
         columns = sorted((c for c in figures if figures[c].name == field), key=figures.__getitem__)
-        exists = (lambda values: values > 0) if field == "released" else np.isfinite
-        if found := [column for column in columns if exists(sweep[column]).any()]:
+        least = 0.0 if field == "released" else -np.inf
+        if found := [column for column in columns if largest.get(column, np.nan) > least]:
             return found[:_MOST_STAGES]
     return []
 

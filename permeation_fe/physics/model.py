@@ -136,11 +136,13 @@ class Model:
 
     @functools.cached_property
     def following(self) -> list[Conditions | None]:
-        """For each stage, the next conditions that differ from its own, if a steady state tells."""
+        """For each stage, the next conditions with another steady state, if that tells anything."""
         following: list[Conditions | None] = [None]
         for later, own in itertools.pairwise(self.stages[::-1]):
             comparable = later.temperature == own.temperature and not (later.source or own.schedule)
-            differing = following[-1] if later.conditions == own.conditions else later.conditions
+            both_empty = not (later.conditions.feeds or own.conditions.feeds)
+            is_same = both_empty or later.conditions == own.conditions
+            differing = following[-1] if is_same else later.conditions
             following.append(differing if comparable else None)
         return following[::-1]
 

@@ -43,6 +43,12 @@ def test_a_small_step_after_a_large_one_still_has_its_lag():
     assert second.t_63 == pytest.approx(pf.fick_time(0.632), rel=1e-3)
 
 
+def test_a_plate_empties_far_enough_for_a_faint_charge_after_a_pause():
+    pause, faint = pf.Stage(entry=SEALED, duration=1e-3), pf.Stage(entry=pf.Face(theta=1e-9))
+    last = solve(pf.Stage(entry=EMPTY), pause, faint, initial=pf.Initial(theta=1e-4)).stages[2]
+    assert last.t_63 == pytest.approx(0.170873, rel=1e-3)
+
+
 def test_a_stage_that_changes_nothing_has_no_times():
     _, second = solve(pf.Stage(entry=FULL), pf.Stage(entry=FULL)).stages
     assert (second.t_lag, second.t_63, second.integral_lag, second.exact_integral_lag) == (

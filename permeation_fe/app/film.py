@@ -11,6 +11,10 @@ from permeation_fe.display.interactive import options_of
 from permeation_fe.simulation.film import Frame
 
 
+class _Slider(ui.slider):
+    LOOPBACK = False  # a late echo from the server would undo the moves since
+
+
 class Film:
     """`scrubbed` is told each time that is chosen."""
 
@@ -18,7 +22,7 @@ class Film:
         self._frames: Sequence[Frame] = ()
         self._scrubbed, self._dimensionless = scrubbed, False
         self._moment = ui.label().classes("sentence").props("role=status")
-        self._slider = ui.slider(min=0, max=1, step=0.005, value=0.25, on_change=self._draw)
+        self._slider = _Slider(min=0, max=1, step=0.005, value=0.25, on_change=self._draw)
         self._slider.props('aria-label="time"').classes("time")
         with ui.element().classes("panels"):
             self._charts = [ui.echart({"series": []}) for _ in range(2)]

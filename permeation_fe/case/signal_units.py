@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 
 from permeation_fe.case import units
-from permeation_fe.case.constants import HYDROGEN_MOLAR_MASS
+from permeation_fe.case.constants import GAS_CONSTANT, HYDROGEN_MOLAR_MASS
 from permeation_fe.case.spelling import plain
 from permeation_fe.case.units import CURRENT, PRESSURE, Kind
 from permeation_fe.errors import CaseError
@@ -19,6 +19,7 @@ RELEASES = (FLUX, FLOW, RATE, RATE_BY_WEIGHT, RATE_BY_ATOMS)
 SIGNALS = {kind.si: kind for kind in (CURRENT, PRESSURE, *RELEASES)}  # by a record's unit
 
 _PER_MASS = Kind("a desorption rate by mass", "mol/(kg s)", "1e-6 mol/(g s)", moles=1)
+_THROUGHPUT = Kind("a throughput", "Pa m3/s", "1e-8 mbar L/s")
 _SPECIES = re.compile(
     r"(?P<count>(?:mol(?:es?)?|atoms?)(?![a-z])[ _-]?)?(?:(?<![A-Za-z])|(?<=mol))"
     r"(?:(?P<pair>[HDT]_?\^?2|HD|molec(?:ules?)?)(?: molec(?:ules?)?)?"
@@ -33,6 +34,10 @@ _IN_ONE_BRACKET = re.compile(r"/ ?\((100 ?g|k?g)[ *.]+([a-z]+)\)$")
 def release_unit(unit: str) -> tuple[Kind, float] | None:
     """Which of the `RELEASES` a unit measures, and its size. A molecule counts as two atoms."""
     text = _IN_ONE_BRACKET.sub(r"/\1/\2", plain(unit))
+    gas, _, temperature = text.partition(" at ")
+    if size := throughput(gas):
+        kelvins = _kelvins(temperature)
+        return (FLOW, 2 * size / (GAS_CONSTANT * kelvins)) if kelvins > 0 else None
     if (parts := _PER_TIME.fullmatch(text)) and (share := share_unit(parts[1])):
         seconds = _size(parts[2] or parts[3], units.TIME)
         kind = RATE_BY_ATOMS if share[1] == "appm" else RATE_BY_WEIGHT
@@ -46,6 +51,11 @@ def release_unit(unit: str) -> tuple[Kind, float] | None:
             by_mass = kind == _PER_MASS
             return (RATE_BY_WEIGHT, size * HYDROGEN_MOLAR_MASS * 1e6) if by_mass else (kind, size)
     return None
+
+
+def throughput(unit: str) -> float:
+    """In Pa m3/s, or 0. It tells an amount only with a temperature, as in "mbar L/s at 20 °C"."""
+    return _size("atm cm3/min" if unit.lower() == "sccm" else unit, _THROUGHPUT)
 
 
 def reading_of(text: str) -> tuple[float, Kind] | None:
@@ -64,6 +74,13 @@ def share_unit(unit: str) -> tuple[float, str] | None:
         return units.as_share(f"1 {unit}")
     except CaseError:
         return None
+
+
+def _kelvins(text: str) -> float:
+    try:
+        return units.to_si(text, units.TEMPERATURE)
+    except CaseError:
+        return 0.0
 
 
 def _size(unit: str, kind: Kind) -> float:

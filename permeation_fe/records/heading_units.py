@@ -84,8 +84,18 @@ def why_no_unit(heading: str) -> str:
     text = plain(heading[:LONGEST])
     if SCALED.search(text):
         return " The heading has a factor: begin the unit with what 1 stands for, such as 1e-3."
+    if advice := gas_flow_advice(text):
+        return advice
     if _MOLECULES.search(text):
         return " The heading names molecules: write mol H2 if the unit counts them, or else mol H."
+    return ""
+
+
+def gas_flow_advice(heading: str) -> str:
+    """A sentence on a heading or a unit that is a throughput of gas, or else ""."""
+    for _, unit in _splits(plain(heading[:LONGEST]), False):
+        if signal_units.throughput(unit):
+            return f' A flow of gas needs the temperature that it refers to, as "{unit} at 0 °C".'
     return ""
 
 

@@ -10,7 +10,7 @@ from permeation_fe.case.reader_options import ReaderOptions
 from permeation_fe.records.choice import MOST_TABLES
 from permeation_fe.records.file import File
 from permeation_fe.records.formats import tables_of
-from permeation_fe.records.heading_units import given_scale_of, scale_of
+from permeation_fe.records.heading_units import gas_flow_advice, given_scale_of, scale_of
 from permeation_fe.records.headings import NAME_ALONE, name_of
 from permeation_fe.records.pairing import signal_columns
 from permeation_fe.records.request import Request, spelt
@@ -76,6 +76,7 @@ def open_requests(
         raise BadOption(
             f"{spelt('signal_unit', as_keys)}: {unit!r:.40} is not a unit of a current, a "
             f"pressure, a {RELEASE.name} (uA, Torr, {RELEASE.examples} ...)."
+            + gas_flow_advice(unit or "")
         )
     if (degrees := options.temperature_unit) and not scale_of(degrees, units.TEMPERATURE):
         raise BadOption(

@@ -66,6 +66,9 @@ def test_a_file_without_headings_takes_its_units_from_the_options(tmp_path):
         ("T,Rate (wppm/s)", "°C or K, give --temperature-unit"),
         ("Time (s),H2 flux (mol/m2/s)", "names molecules"),
         ("Time (s),Flux (10^17 D/m2/s)", "has a factor"),
+        ("Time (s),Leak rate (mbar L/s)", "signal-column and --signal-unit.*mbar L/s at 0 °C"),
+        ("Time (s),Flow (sccm)", "sccm at 0 °C"),
+        ("T (K),Flux (Pa m3/s)", "Pa m3/s at 0 °C"),
         ("Time (s),log flux (mol/m2/s)", "found no"),
     ],
 )
@@ -78,6 +81,22 @@ def test_a_unit_in_doubt_is_asked_for(headings, words, tmp_path):
 def test_a_unit_that_is_given_may_begin_with_a_factor(unit, tmp_path):
     record = read(tmp_path, "Time (s),Flux (×10¹⁷ D/m²s)\n0,1\n1,2\n", signal_unit=unit)
     assert record.signal * AVOGADRO == pytest.approx([1e17, 2e17])
+
+
+@pytest.mark.parametrize(
+    ("unit", "molecules"),
+    [
+        ("mbar L/s at 20 °C", 2.471e19),
+        ("Torr l s-1 at 273.15 K", 3.535e19),
+        ("sccm at 0C", 4.478e17),
+    ],
+)
+def test_a_flow_of_gas_is_counted_at_its_temperature(unit, molecules, tmp_path):
+    text = "Time (s),Q\n0,1\n1,2\n"
+    record = read(tmp_path, text, signal_unit=unit, signal_column=2)
+    assert record.signal[0] * AVOGADRO == pytest.approx(2 * molecules, rel=1e-3)
+    with pytest.raises(pf.CaseError, match="needs the temperature"):
+        read(tmp_path, text, signal_unit=unit.partition(" at ")[0])
 
 
 @pytest.mark.parametrize(

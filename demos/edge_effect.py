@@ -20,7 +20,11 @@ import permeation_fe as pf
 out = Path(sys.argv[1] if len(sys.argv) > 1 else "out/edge_effect")
 out.mkdir(parents=True, exist_ok=True)
 RADII = (1, 2, 5, 10, 30, 100)  # of both windows, in thicknesses
-FIGURES = ("steady_flux", "t_lag", "integral_lag")
+FIGURES = {
+    "steady_flux": "steady flux",
+    "t_lag": r"$t_\mathrm{lag}$",
+    "integral_lag": "integral lag",
+}
 TRAPS = {"no_traps": {}, "test_B": {"K": 1e6, "N": 1e-3}}
 
 
@@ -41,7 +45,9 @@ for axes, (name, traps) in zip(panels, TRAPS.items(), strict=True):
         print(f"{radius:6}", *(f"{ratio:12.3f}" for ratio in ratios[-1]), flush=True)
     np.savetxt(out / f"{name}.csv", np.c_[RADII, ratios], "%.6g", ",", header=header, comments="")
 
-    for excess, label, marker in zip(100 * (np.array(ratios).T - 1), FIGURES, "os^", strict=True):
+    for excess, label, marker in zip(
+        100 * (np.array(ratios).T - 1), FIGURES.values(), "os^", strict=True
+    ):
         axes.loglog(RADII, excess, marker=marker, label=label)
     axes.axhline(5, color="grey", linestyle="--", label="5 %")
     axes.set(title=name.replace("_", " "), xlabel="window radius / thickness")

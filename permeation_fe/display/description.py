@@ -9,6 +9,8 @@ from permeation_fe.display.charts import Chart, Panel
 
 Cell = str | float | None
 
+RECORD_TOLERANCE = 1e-2  # of a figure that is read off a record, as the methods differ by more
+
 
 @dataclass(frozen=True)
 class Table:

@@ -29,7 +29,8 @@ def in_prose(text: str) -> str:
 
 
 def with_html_subscripts(html: str) -> str:
-    """Each lag that is a word of its own."""
+    """Each lag that is a word of its own, and the L^2 over one."""
+    html = html.replace(" L^2/(6 t_", " <i>L</i>²/(6 t_")
     return re.sub(rf"(?<!\S){_LAG}(?!\.\w)", lambda t: f"<i>t</i><sub>{_subscript(t)}</sub>", html)
 
 

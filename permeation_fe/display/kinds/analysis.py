@@ -8,7 +8,14 @@ from permeation_fe.analysis.result import Analysis
 from permeation_fe.analysis.verdict import SHAPES, verdict
 from permeation_fe.display import charts
 from permeation_fe.display.charts import Axis, Chart, Layer, Legend, Line, Look, Panel, Rule, Spans
-from permeation_fe.display.description import Details, Presentation, Summary, Table
+from permeation_fe.display.description import (
+    RECORD_TOLERANCE,
+    Details,
+    Presentation,
+    Summary,
+    Table,
+    rounded,
+)
 from permeation_fe.physics.fick import BREAKTHROUGH_FRACTION, LAG_FRACTION, fick_flux, fick_time
 from permeation_fe.records.record import Record
 from permeation_fe.results.wording import usual_unit
@@ -108,7 +115,7 @@ def _tables(analysis: Analysis) -> list[Table]:
         "Fourier fit",
         "conventional L^2/(6 t_63)",
     ]
-    return [
+    tables = [
         Table(
             ["", "direction", "start", "taken as", "t_63", "background", "steady", "concentration"],
             levels,
@@ -122,8 +129,10 @@ def _tables(analysis: Analysis) -> list[Table]:
             "Starts in doubt, and the diffusivity by the 63 % lag",
             ["", "s", "s", "m2/s", "m2/s"],
         ),
-        Table((), shapes, "Shape"),
     ]
+    # Starts and levels keep their digits, as it is their differences that count.
+    derived = {"t_63", "concentration", *methods, "lowest D", "highest D"}
+    return [*(rounded(t, RECORD_TOLERANCE, derived) for t in tables), Table((), shapes, "Shape")]
 
 
 def _signal_axis(record: Record) -> tuple[str, float]:

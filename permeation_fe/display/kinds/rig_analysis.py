@@ -7,7 +7,15 @@ import numpy as np
 from permeation_fe.analysis.result import RigAnalysis
 from permeation_fe.display import charts
 from permeation_fe.display.charts import Axis, Chart, Layer, Legend, Line, Look, Panel, Rule
-from permeation_fe.display.description import Cell, Details, Presentation, Summary, Table
+from permeation_fe.display.description import (
+    RECORD_TOLERANCE,
+    Cell,
+    Details,
+    Presentation,
+    Summary,
+    Table,
+    rounded,
+)
 
 _MOST_POINTS = 4000
 _UNITS = {"thickness": "m", "area": "m2", "volume": "m3", "pressure": "Pa", "gas_temperature": "K"}
@@ -24,13 +32,14 @@ def summary(rig: RigAnalysis) -> Summary:
         ["permeability, as H2", rig.permeability and rig.permeability / 2, permeability],
         ["effective solubility, as H", rig.solubility, "mol/(m3 Pa^0.5)"],
     ]
+    lag = float(f"{rig.time_lag:.3g}")
     gives = (
         rig.diffusivity and f", which gives an effective diffusivity of {rig.diffusivity:.3g} m2/s"
     )
     return Summary(
         title=f"Analysis of {PurePath(rig.record.source).name}",
-        sentence=f"The pressure rises after a time lag of {rig.time_lag:.4g} s{gives or ''}.",
-        tables=[Table(["figure", "value", "unit"], rows)],
+        sentence=f"The pressure rises after a time lag of {lag:g} s{gives or ''}.",
+        tables=[rounded(Table(["figure", "value", "unit"], rows), RECORD_TOLERANCE, ["value"])],
         warnings=rig.warnings,
         notes=rig.notes,
     )

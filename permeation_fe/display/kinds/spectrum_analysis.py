@@ -5,7 +5,15 @@ from pathlib import PurePath
 from permeation_fe.analysis.result import Spectrum, SpectrumAnalysis
 from permeation_fe.display import charts
 from permeation_fe.display.charts import Axis, Chart, Layer, Legend, Line, Look, Panel
-from permeation_fe.display.description import Cell, Details, Presentation, Summary, Table
+from permeation_fe.display.description import (
+    RECORD_TOLERANCE,
+    Cell,
+    Details,
+    Presentation,
+    Summary,
+    Table,
+    rounded,
+)
 from permeation_fe.display.kinds.kissinger import kissinger_chart, kissinger_findings
 from permeation_fe.results.wording import listed
 
@@ -32,6 +40,10 @@ def summary(analysis: SpectrumAnalysis) -> Summary:
         for s in analysis.spectra
         for n, peak in enumerate(s.peaks, 1)
     ]
+    tables = [
+        Table(["spectrum", "K/min", "total", "unit"], totals),
+        Table(["spectrum", "peak", "K", "height", "unit", "amount", "unit"], peaks, "Peaks"),
+    ]
     places = [f"{peak.temperature:.0f}" for peak in first.peaks]
     has = f"peaks at {listed(places)} K" if places else "has no peak"
     holds = "" if first.total is None else f", and holds {first.total:.3g} {first.amount_unit}"
@@ -39,8 +51,7 @@ def summary(analysis: SpectrumAnalysis) -> Summary:
         title=f"Analysis of {', '.join(map(_name, analysis.spectra))}",
         sentence=f"The {'first ' * (len(totals) > 1)}spectrum {has}{holds}.",
         tables=[
-            Table(["spectrum", "K/min", "total", "unit"], totals),
-            Table(["spectrum", "peak", "K", "height", "unit", "amount", "unit"], peaks, "Peaks"),
+            rounded(t, RECORD_TOLERANCE, ("K/min", "total", "height", "amount")) for t in tables
         ],
         findings=kissinger_findings(analysis.kissinger),
         warnings=analysis.warnings,

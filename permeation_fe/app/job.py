@@ -40,9 +40,8 @@ class Job:
         """Follow it to its end."""
         names = [f"{name}.toml" for name in self.cases]
         command = [sys.executable, "-m", __name__, *names]
-        safe = os.environ | {
-            "PYTHONSAFEPATH": "1"
-        }  # neither it nor a worker imports a dropped file
+        # Else it and its workers would import a dropped file that is named like a module.
+        safe = os.environ | {"PYTHONSAFEPATH": "1"}
         try:
             self._process = process = await asyncio.create_subprocess_exec(
                 *command, cwd=self.folder, env=safe, stdout=asyncio.subprocess.PIPE, limit=2**20

@@ -1,8 +1,11 @@
 """Who is let in, and what a dropped case can read."""
 
+import asyncio
 import http.client
+import shutil
 import socket
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -11,6 +14,7 @@ from app_driver import PROGRAM
 
 from permeation_fe.app import answers
 from permeation_fe.app.draft import file_name
+from permeation_fe.app.job import Job
 from permeation_fe.app.workspace import Workspace
 from permeation_fe.errors import CaseError
 
@@ -107,6 +111,17 @@ def test_a_dropped_material_cannot_name_another_file(tmp_path):
     (space.files / "case.toml").write_text('title = "x"\nmaterial = "own.toml"')
     (space.files / "own.toml").write_text(f'material = "{other}"')
     assert space.take(["case.toml", "own.toml"]) == ["case.toml: material: must be a table"]
+
+
+def test_a_fit_imports_no_dropped_file(tmp_path):
+    for module in ("numpy", "loky", "cloudpickle"):
+        (tmp_path / f"{module}.py").write_text("open('imported', 'w')")
+    for file in (CASES / "lab").glob("pressure_rise.*"):
+        shutil.copy(file, tmp_path)
+    job = Job(tmp_path, {"pressure_rise": ""})
+    with ThreadPoolExecutor() as thread:  # as the browser's driver may have a loop in this one
+        thread.submit(asyncio.run, job.run()).result()
+    assert job.fit and not (tmp_path / "imported").exists()
 
 
 @pytest.mark.parametrize("name", ["../x", "C:\\a\\x", "~x", ".x", "/etc/x", "x\n"])

@@ -1,4 +1,4 @@
-"""The command line. `commands` has one function for each, and `shell` starts and ends them."""
+"""The command line. `commands` lists its commands, and `shell` starts and ends them."""
 
 import atexit
 import gc

@@ -53,6 +53,7 @@ class SnesLoop:
         dimension = domain.piece.points.shape[1]
         defaults = linear.default_options(dimension, domain.size, comm.size)
         self._options = linear.Options(snes, defaults, options)
+        self._stiffness: Any = None
         self._cholesky: ModifiedCholesky | None = None
         self._limiter: Limiter | None = None
         self._fused = self._residual_has_product = False
@@ -76,8 +77,8 @@ class SnesLoop:
 
     def take_stiffness(self) -> None:
         """Let the Jacobian and the limiter follow K, which has new values or is a new matrix."""
-        parts, known = self._parts, getattr(self, "_stiffness", None)
-        if parts.matrix is not known:
+        parts = self._parts
+        if parts.matrix is not self._stiffness:
             self._stiffness = self._jacobian = parts.matrix
             if not self._fused:  # which never reads PETSc's matrix
                 self._jacobian = linear.jacobian_like(parts.matrix)

@@ -1,0 +1,168 @@
+"""The commands that solve cases."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from permeation_fe.cli import options
+from permeation_fe.cli.console import Progress, command_line, point_to, present, tell, warn
+from permeation_fe.cli.delivery import artist_for, deliver
+from permeation_fe.errors import CaseError, SolveError
+from permeation_fe.solver.parallel import launch_comm, on_root
+
+if TYPE_CHECKING:
+    from permeation_fe.case import CaseFile
+
+
+def run(
+    case_file: options.Case,
+    out: options.Out = None,
+    engine: options.Engine = options.EngineName.auto,
+    tolerance: options.Tolerance = 1e-3,
+    changes: options.Changes = None,
+    no_plots: options.NoPlots = False,
+    fields: options.Fields = False,
+    resume: options.ResumeRun = False,
+    petsc: options.Petsc = None,
+) -> None:
+    """Solve a case, and write its curves, lags or peaks, plots and report."""
+    comm, plots = launch_comm(), not no_plots
+    petsc_options = {k.lstrip("-"): v for k, v in options.pairs("--petsc", petsc).items()}
+    with artist_for(plots) as artist:
+        case = on_root(comm, lambda: _changed(case_file, changes).build())
+
+        from permeation_fe.display.saving import picture_files
+        from permeation_fe.results.result import Result
+        from permeation_fe.simulation.head_start import compile_ahead
+        from permeation_fe.simulation.simulate import simulate
+        from permeation_fe.storage.run_folder import RunFolder
+
+        compile_ahead(case)
+        path = out or options.default_folder(case_file, "results")
+        folder = RunFolder(path, case, picture_files(Result, plots), fields, resume, comm)
+        if resume and not folder.resumes:
+            tell(f"There is no checkpoint in {folder.path}, so this run starts from the beginning.")
+        write = partial(deliver, folder=folder, plots=plots, name=case_file.name, artist=artist)
+
+        def advance(stage: int, stages: int, time: float, part: float) -> None:
+            folder.commit()  # The case is accepted, and the new files may need the old ones' space.
+            bar.update((stage - 1 + part) / stages, f"stage {stage} of {stages}, t = {time:.4g}")
+
+        with _naming(case_file), folder, folder.keeping_unfinished(partial(write, quietly=True)):
+            with Progress() as bar:
+                result = simulate(
+                    case,
+                    engine=engine.value,
+                    tolerance=tolerance,
+                    comm=comm,
+                    progress=advance,
+                    fields=folder.fields,
+                    checkpoint=folder.checkpoint,
+                    resume=folder.resumes,
+                    petsc_options=petsc_options or None,
+                )
+            on_root(comm, partial(write, result))
+    point_to(folder.path, report=plots)
+
+
+def sweep(
+    case_file: options.Case,
+    vary: options.Vary,
+    out: options.Out = None,
+    engine: options.Engine = options.EngineName.auto,
+    tolerance: options.Tolerance = 1e-3,
+    changes: options.Changes = None,
+    no_plots: options.NoPlots = False,
+    resume: options.ResumeSweep = False,
+    workers: options.Workers = None,
+) -> None:
+    """Solve a case at every combination of some of its values, and plot the lags or the peaks."""
+    comm, plots, varied = launch_comm(), not no_plots, options.pairs("--vary", vary)
+    for key in varied.keys() & options.pairs("--set", changes).keys():
+        raise CaseError(f"{key}: this is given to both --set and --vary. Keep one of them.")
+    file = on_root(comm, lambda: _changed(case_file, changes))
+
+    from permeation_fe.display.kinds.sweep import needed_figures, summary
+    from permeation_fe.display.saving import picture_files, write_pictures
+    from permeation_fe.storage.sweep_files import open_table
+    from permeation_fe.studies.sweep_plan import make_plan
+    from permeation_fe.studies.sweep_result import Sweep
+
+    def finish() -> None:
+        result = table.read(needed_figures(table.plan, table.largest(), plots))
+        if solved := not all(result["error"]):
+            present(result)
+        if plots:
+            write_pictures(result, table.folder, name=case_file.name, command=command_line())
+        if not solved:
+            warn(summary(result).warnings)
+            raise SolveError(f"Every case failed. The causes are in {table.path}.")
+        point_to(table.folder.path, report=plots)
+
+    plan = make_plan(file, varied, engine.value, tolerance, workers)
+    path = out or options.default_folder(case_file, "sweep")
+    with open_table(path, plan, picture_files(Sweep, plots), comm, insist=resume) as table:
+        if table.rows:
+            tell(f"{table.path} already holds {table.rows:,} of the {len(plan.grid):,} cases.")
+        with Progress(delay=1.0) as bar:
+            table.fill(_counter(bar, "cases"))
+        on_root(comm, finish)
+
+
+def paper(
+    out: options.PaperOut = Path("paper-results"),
+    tolerance: options.Tolerance = 1e-3,
+    no_plots: options.NoFigures = False,
+) -> None:
+    """Compute and draw every result of the paper on the three-stage test, each with its CSV."""
+    from permeation_fe.display.saving import picture_files, write_pictures
+    from permeation_fe.simulation.solve import check_tolerance
+    from permeation_fe.simulation.workers import Workers
+    from permeation_fe.storage.folder import OutputFolder
+    from permeation_fe.storage.paper_files import FILES
+    from permeation_fe.studies.paper import Paper, compute_paper
+
+    check_tolerance(tolerance)
+    comm, plots = launch_comm(), not no_plots
+    folder = OutputFolder(out, [*FILES, *picture_files(Paper, plots)], comm=comm)
+    solving = 0.5 if plots else 1.0  # its share of the time
+    with folder, Workers(comm=comm) as pool, Progress(delay=1.0) as bar:
+        result = compute_paper(tolerance, pool, _counter(bar, "cases", end=solving))
+        on_root(comm, lambda: deliver(result, folder, plots=False, quietly=True))
+        if plots:
+            drawn = _counter(bar, "figures", start=solving)
+            write_pictures(result, folder, pool=pool, comm=comm, progress=drawn)
+    present(result)
+    point_to(folder.path, report=False)
+
+
+@contextmanager
+def _naming(case_file: Path) -> Iterator[None]:
+    """Put the file before a key whose fault shows only once the case is scaled and meshed."""
+    try:
+        yield
+    except CaseError as error:
+        key = r"(?m)^(?=(specimen|materials?|stages|load|probes|initial)\.[^\s:]+: )"
+        raise CaseError(re.sub(key, lambda _: f"{case_file}: ", str(error))) from None
+
+
+def _changed(case_file: Path, changes: list[str] | None) -> "CaseFile":
+    """A case file with the values of --set."""
+    from permeation_fe.case import CaseFile
+
+    values = options.pairs("--set", changes)
+    return CaseFile.read(case_file).with_values(values)
+
+
+def _counter(
+    bar: Progress, things: str, start: float = 0.0, end: float = 1.0
+) -> Callable[[int, int], None]:
+    """Show how many things are done, and of how many, on the bar between `start` and `end`."""
+
+    def count(done: int, total: int) -> None:
+        bar.update(start + (end - start) * done / total, f"{done:,} of {total:,} {things}")
+
+    return count

@@ -1,0 +1,104 @@
+"""The commands that start from measured records."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from permeation_fe.cli import options
+from permeation_fe.cli.console import Progress, point_to, say, tell, warn
+from permeation_fe.cli.delivery import deliver
+from permeation_fe.solver.parallel import launch_comm, on_root
+
+
+@options.with_reader_flags
+def convert(file: options.RecordFile, area: options.Area = None, **reader_options: Any) -> None:
+    """Print an instrument's file as CSV, in SI units."""
+    from permeation_fe.records.reading import read_record
+
+    record = read_record(file, area=area, **reader_options)
+    tell("\n".join(record.notes))
+    warn(record.warnings)
+    for lines in record.csv():
+        say(lines.removesuffix("\n"))
+
+
+@options.with_reader_flags
+def analyse(
+    files: options.RecordFiles,
+    thickness: options.Thickness = None,
+    start: options.Starts = None,
+    out: options.Out = None,
+    no_plots: options.NoPlots = False,
+    area: options.Area = None,
+    volume: options.Volume = None,
+    pressure: options.Pressure = None,
+    gas_temperature: options.GasTemperature = None,
+    heating_rate: options.HeatingRates = None,
+    **reader_options: Any,
+) -> None:
+    """Evaluate a record: its rises and decays, a gas rig's permeability, or a spectrum's peaks."""
+    from permeation_fe.analysis.analyse import analyse
+    from permeation_fe.display.saving import picture_files
+    from permeation_fe.storage.analysis_files import DATA
+    from permeation_fe.storage.folder import OutputFolder
+
+    path, plots = out or options.default_folder(files[0], "analysis"), not no_plots
+    result = analyse(
+        files,
+        thickness=thickness,
+        area=area,
+        start=start,
+        volume=volume,
+        pressure=pressure,
+        gas_temperature=gas_temperature,
+        heating_rate=heating_rate,
+        **reader_options,
+    )
+    with OutputFolder(path, [DATA, *picture_files(type(result), plots)]) as folder:
+        deliver(result, folder, plots)
+    point_to(folder.path, report=plots)
+
+
+def fit(cases: options.Cases, out: options.Out = None, no_plots: options.NoPlots = False) -> None:
+    """Fit the unknowns of cases to their measurements, with 95 % intervals."""
+    from permeation_fe.display.saving import picture_files
+    from permeation_fe.fitting.preparing import names_of
+    from permeation_fe.fitting.procedure import fit
+    from permeation_fe.fitting.result import Fit
+    from permeation_fe.storage.fit_files import file_names
+    from permeation_fe.storage.folder import OutputFolder
+
+    comm, plots = launch_comm(), not no_plots
+    path = out or options.default_folder(cases[0], "fit")
+    files = [*file_names(names_of(cases)), *picture_files(Fit, plots)]
+    folder = OutputFolder(path, files, reads=cases, comm=comm)
+    write = partial(deliver, folder=folder, plots=plots)
+    with folder, folder.keeping_unfinished(partial(write, quietly=True)):
+        with Progress() as bar:
+            result = fit(cases, progress=bar.update, comm=comm)
+        on_root(comm, partial(write, result))
+    point_to(folder.path, report=plots)
+
+
+def plan(
+    fit_folder: options.FitFolder,
+    vary: options.Tests = None,
+    out: options.Out = None,
+    no_plots: options.NoPlots = False,
+) -> None:
+    """Say which test to run next, from a fit, and write it as a case."""
+    from permeation_fe.display.saving import picture_files
+    from permeation_fe.planning.procedure import plan
+    from permeation_fe.planning.result import Plan
+    from permeation_fe.storage.fit_files import load_fit
+    from permeation_fe.storage.folder import OutputFolder
+    from permeation_fe.storage.plan_files import FILES
+
+    fitted, plots = load_fit(fit_folder), not no_plots
+    named = fit_folder.resolve() if fit_folder.is_dir() else fit_folder.resolve().parent
+    path = out or Path(f"{named.name.removesuffix('-fit')}-plan")
+    with OutputFolder(path, [*FILES, *picture_files(Plan, plots)]) as folder:
+        with Progress() as bar:
+            result = plan(fitted, options.pairs("--vary", vary), progress=bar.update)
+        deliver(result, folder, plots)
+    point_to(folder.path, report=plots)

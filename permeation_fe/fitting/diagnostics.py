@@ -82,6 +82,7 @@ def record_misfit(recording: Recording, curve: Curve) -> Iterator[str]:
     noise = likeliest_noise(samples, residual, np.empty((0, len(residual))))
     wander = min(noise.correlated, float(np.std(residual)))
     visible = max(NEGLIGIBLE * samples.amplitude, 0.3 * noise.white / samples.count.max() ** 0.5)
+    hint = _BACKGROUND_HINT * (BACKGROUND not in recording.model.columns)
     if (run := outlying_run(noise, residual)) or recording.noise.misfit:
         run = run or _worst_run(residual)
         along, measure = (
@@ -92,15 +93,13 @@ def record_misfit(recording: Recording, curve: Curve) -> Iterator[str]:
             f"The model does not describe the record of {name}: from {first} to {last} the "
             f"residuals reach {quantity(np.abs(residual[run]).max(), unit, 2)}, which is more "
             "than noise explains. The values and their intervals may be wrong. Check the stages' "
-            "times and the bounds, or try another trap, a kinetic one, or a surface law."
-            + _BACKGROUND_HINT
-            * (BACKGROUND not in recording.model.columns)
+            f"times and the bounds, or try another trap, a kinetic one, or a surface law.{hint}"
         )
     elif noise.memory > np.ptp(samples.time) / _STRETCHES and wander > visible:
         yield (
             f"The model does not describe the record of {name} in full, or its background drifts: "
             f"the residuals wander by {quantity(wander, unit, 2)}. The intervals allow for that as "
-            "noise, which is right only if it is drift. Look at the plot of the residuals."
+            f"noise, which is right only if it is drift. Look at the plot of the residuals.{hint}"
         )
 
 

@@ -47,10 +47,10 @@ def fit(
     if cores is not None and not (isinstance(cores, int) and cores > 0):
         raise CaseError(f"cores: give a whole number from 1, not {cores!r}.")
     comm = comm or launch_comm()
-    inputs, watcher = inputs_of(cases, data, unknowns or {}), Watcher(progress)
+    inputs, watcher = inputs_of(cases, data, unknowns or {}), Watcher(progress, comm)
     try:
-        with Workers(cores, comm) as workers:
-            return _fit(inputs, workers, watcher, comm)
+        with Workers(cores, comm) as workers, watcher:
+            return _fit(inputs, workers, watcher)
     except KeyboardInterrupt:
         if watcher.best is None:
             raise
@@ -59,9 +59,11 @@ def fit(
     raise Interrupted("The fit was interrupted.", replace(best, warnings=(doubt, *best.warnings)))
 
 
-def _fit(inputs: Inputs, workers: Workers, watcher: Watcher, comm: Comm | None) -> Fit:
+def _fit(inputs: Inputs, workers: Workers, watcher: Watcher) -> Fit:
     groups = groups_of(inputs.files)
-    fewest = [inputs.experiment(model, comm) for model in fewest_models(inputs.files, groups)]
+    fewest = [
+        inputs.experiment(model, watcher.comm) for model in fewest_models(inputs.files, groups)
+    ]
 
     def found_from(experiments: Sequence[Experiment]) -> tuple[Found, list[Axis]]:
         found = find(inputs.files, groups, experiments, workers, watcher)
@@ -75,11 +77,11 @@ def _fit(inputs: Inputs, workers: Workers, watcher: Watcher, comm: Comm | None) 
     if any(experiment.stand_in for experiment in experiments):
         pairs = zip(experiments, fewest, strict=True)
         fewest = [
-            replace(real_shapes.calibrated(e, starts[0], comm), model=f.model) for e, f in pairs
+            replace(real_shapes.calibrated(e, starts[0], watcher), model=f.model) for e, f in pairs
         ]
         found, needless = found_from(fewest)
         watcher.begin("solving the real shape", 0.7)
-        end = real_shapes.finished(found.experiments, found.starts, comm, watcher)
+        end = real_shapes.finished(found.experiments, found.starts, watcher)
         experiments, warnings = [*end.experiments], end.warnings
         starts = [end.point.x, *found.starts[1:]]
 

@@ -20,8 +20,7 @@ from permeation_fe.fitting.stand_in import Slopes, StandIn
 from permeation_fe.fitting.unknowns import BACKGROUND, Axis
 from permeation_fe.fitting.watching import Watcher
 from permeation_fe.fitting.weighting import plain_objective, solved
-from permeation_fe.simulation.repeatable import Solution, solve
-from permeation_fe.solver.parallel import Comm
+from permeation_fe.simulation.repeatable import Grid, Solution, solve
 
 _TOLERANCE, _PLATE_TOLERANCE = 1e-3, 1e-4  # a run's usual one, and one that adds nothing to it
 _STRETCHES = np.log(np.geomspace(0.1, 3.0, 12))  # a pin that fills from its sides, to a far window
@@ -34,11 +33,11 @@ _MOST_ROUNDS = 12
 _MOST_STARTS = 3  # as each costs as many real solves again
 
 
-def calibrated(experiment: Experiment, x: Floats, comm: Comm | None) -> Experiment:
+def calibrated(experiment: Experiment, x: Floats, watcher: Watcher) -> Experiment:
     """With the plate that is most like the specimen at `x`, and what it then still lacks."""
     if (stand_in := experiment.stand_in) is None:
         return experiment
-    real = experiment.readings(x, solve(experiment.case(x), _TOLERANCE, None, comm))
+    real = experiment.readings(x, _solve_real(experiment, x, watcher))
 
     def matched(log_stretch: float) -> StandIn:
         plain = StandIn(stand_in.depth, math.exp(log_stretch))
@@ -80,13 +79,13 @@ class Finished:
 
 
 def finished(
-    experiments: Sequence[Experiment], starts: Sequence[Floats], comm: Comm | None, watcher: Watcher
+    experiments: Sequence[Experiment], starts: Sequence[Floats], watcher: Watcher
 ) -> Finished:
     """From each of the plate's minima in turn, until one leaves only noise on the real shape."""
     ends: list[Finished] = []
     mirrored = _with_materials_exchanged(experiments[0].model.axes, starts[0])
     for x in [starts[0], *mirrored, *starts[1:]][:_MOST_STARTS]:
-        ends.append(_settled(experiments, x, comm, watcher))
+        ends.append(_settled(experiments, x, watcher))
         best = min(ends, key=lambda end: end.point.cost)
         watcher.keep(best.experiments, best.point.x)
         if is_explained(best.point):
@@ -108,9 +107,7 @@ def _with_materials_exchanged(axes: Sequence[Axis], x: Floats) -> Iterator[Float
             yield exchanged.clip(*np.array([axis.bounds for axis in axes]).T)
 
 
-def _settled(
-    experiments: Sequence[Experiment], x: Floats, comm: Comm | None, watcher: Watcher
-) -> Finished:
+def _settled(experiments: Sequence[Experiment], x: Floats, watcher: Watcher) -> Finished:
     """Each round moves to the minimum of the corrected plate.
 
     A move that fits worse is kept, as it has left a curved valley to which the next comes back.
@@ -120,7 +117,7 @@ def _settled(
         if number == _PLATE_ROUNDS:
             x, radius = min(visited, key=lambda each: each.point.cost).point.x, _STRAIGHT
             experiments = [*map(_without_plate, experiments)]
-        experiments = [_corrected(experiment, x, comm) for experiment in experiments]
+        experiments = [_corrected(experiment, x, watcher) for experiment in experiments]
         objective = plain_objective(experiments, _PLATE_TOLERANCE)
         here, near = objective.at(x), objective.bounds.clip(x - radius, x + radius)
         end = solved(descend(objective, here, near, atol=0.003, steps=40)).point
@@ -140,29 +137,29 @@ def _without_plate(experiment: Experiment) -> Experiment:
     return replace(experiment, stand_in=stand_in and replace(stand_in, gain=0.0, slopes=None))
 
 
-def _corrected(experiment: Experiment, x: Floats, comm: Comm | None) -> Experiment:
+def _corrected(experiment: Experiment, x: Floats, watcher: Watcher) -> Experiment:
     """With a stand-in that gives the specimen's readings at `x`."""
     if (stand_in := experiment.stand_in) is None:
         return experiment
-    real = solve(experiment.case(x), _TOLERANCE, None, comm)
+    real = _solve_real(experiment, x, watcher)
     plate = experiment.solve(x, _PLATE_TOLERANCE, None)
     slopes = stand_in.slopes
     if slopes is None or np.abs(x - slopes.anchor).max() > _SLOPES_HOLD:
-        slopes = _slopes(experiment, x, real, plate, comm)
+        slopes = _slopes(experiment, x, real, plate, watcher)
     stand_in = replace(stand_in, offset=0.0, slopes=slopes)
     offset = experiment.readings(x, real) - stand_in.corrected(x, experiment.readings(x, plate))
     return replace(experiment, stand_in=replace(stand_in, offset=offset))
 
 
 def _slopes(
-    experiment: Experiment, x: Floats, real: Solution, plate: Solution, comm: Comm | None
+    experiment: Experiment, x: Floats, real: Solution, plate: Solution, watcher: Watcher
 ) -> Slopes:
     """By differences, on the grids of the `real` solution and of the `plate`'s."""
     assert experiment.stand_in is not None
     gain, model = experiment.stand_in.gain, experiment.model
 
     def both(x: Floats) -> Floats:
-        of_real = experiment.readings(x, solve(experiment.case(x), _TOLERANCE, real.grid, comm))
+        of_real = experiment.readings(x, _solve_real(experiment, x, watcher, real.grid))
         of_plate = experiment.readings(x, experiment.solve(x, _PLATE_TOLERANCE, plate.grid))
         return np.array([of_real, gain * of_plate])
 
@@ -174,3 +171,10 @@ def _slopes(
         if not of_plate.any():  # such as a window's radius: the slope is all that is known of it
             reach[i] = 1e3
     return Slopes(x, columns, reach)
+
+
+def _solve_real(
+    experiment: Experiment, x: Floats, watcher: Watcher, grid: Grid | None = None
+) -> Solution:
+    """On all ranks. Ctrl-C waits for the end of a step, as PETSc cannot be stopped within one."""
+    return solve(experiment.case(x), _TOLERANCE, grid, watcher.comm, [watcher.interruption])

@@ -1,18 +1,36 @@
 """How far a fit has got: the share of its work that is done, and the best that it has found."""
 
+import signal
 from collections.abc import Callable, Sequence
+from typing import Self
 
 from permeation_fe.arrays import Floats
 from permeation_fe.fitting.experiments import Experiment
+from permeation_fe.simulation.observers import Interruption
+from permeation_fe.solver.parallel import Comm
 
 
 class Watcher:
-    """It tells `progress` the share that is done and what is going on. `best` outlives a Ctrl-C."""
+    """It tells `progress` the share that is done and what is going on. `best` outlives a Ctrl-C.
 
-    def __init__(self, progress: Callable[[float, str], None] | None = None) -> None:
-        self._progress = progress
+    As a context manager, it makes Ctrl-C wait for the next report wherever stopping at once is not
+    safe: on the ranks of a `comm`, and from the first solve that its `interruption` observes.
+    """
+
+    def __init__(
+        self, progress: Callable[[float, str], None] | None = None, comm: Comm | None = None
+    ) -> None:
+        self._progress, self.comm, self.interruption = progress, comm, Interruption(signal.SIGINT)
         self._text, self._start, self._span, self._done = "", 0.0, 0.0, 0.0
         self.best: tuple[Sequence[Experiment], Floats] | None = None
+
+    def __enter__(self) -> Self:
+        if self.comm is not None:
+            self.interruption.hold()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.interruption.__exit__()
 
     def begin(self, text: str, part: float) -> None:
         """Start on a phase that takes about this `part` of the work that is left."""
@@ -21,6 +39,7 @@ class Watcher:
 
     def report(self, share: float) -> None:
         """Say how much of the phase is done."""
+        self.interruption.heed(self.comm)
         self._done = max(self._done, self._start + share * self._span)
         if self._progress:
             self._progress(self._done, self._text)

@@ -14,11 +14,12 @@ from permeation_fe.fitting.experiments import Experiment
 from permeation_fe.fitting.least_squares import Linearised
 from permeation_fe.fitting.needless import pinned
 from permeation_fe.fitting.preparing import Inputs
-from permeation_fe.fitting.profiles import Profiles, Report, profile
+from permeation_fe.fitting.profiles import Profiles, profile
 from permeation_fe.fitting.result import THRESHOLD, Fit
 from permeation_fe.fitting.search import DISTINCT
 from permeation_fe.fitting.trap_groups import expanded, groups_of
 from permeation_fe.fitting.unknowns import Axis, Model, models_of, refusal
+from permeation_fe.fitting.watching import Watcher
 from permeation_fe.fitting.weighting import refine
 from permeation_fe.simulation.workers import Workers
 
@@ -49,7 +50,7 @@ class Knowledge:
         return models_of({name: expanded(each, self.counts) for name, each in files.items()})[-1]
 
 
-def knowledge_of(fit: Fit, workers: Workers, report: Report) -> Knowledge:
+def knowledge_of(fit: Fit, workers: Workers, watcher: Watcher) -> Knowledge:
     """The fit's profiles are walked again, as it keeps only their heights."""
     if not fit.complete:
         raise CaseError("This fit was interrupted, so it does not say what is open. Fit again.")
@@ -75,8 +76,8 @@ def knowledge_of(fit: Fit, workers: Workers, report: Report) -> Knowledge:
         for values in (best, *(alternative.values for alternative in fit.alternatives))
     ]
     experiments = [inputs.within_stages(inputs.experiment(model), starts[0]) for model in models]
-    experiments = [real_shapes.calibrated(each, starts[0], None) for each in experiments]
-    profiles = profile(*refine(experiments, starts, workers), workers, report)
+    experiments = [real_shapes.calibrated(each, starts[0], watcher) for each in experiments]
+    profiles = profile(*refine(experiments, starts, workers), workers, watcher.report)
     return Knowledge(
         files, counts, profiles.objective.experiments, _truths(profiles), _widths(profiles)
     )

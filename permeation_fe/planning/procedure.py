@@ -42,10 +42,9 @@ def plan(
     """
     if not isinstance(fit, Fit):
         raise CaseError("Give plan a Fit, from fit(...) or from load_fit(folder).")
-    watcher = Watcher(progress)
-    with Workers(cores) as workers:
+    with Workers(cores) as workers, Watcher(progress) as watcher:
         watcher.begin("finding what is open", 0.3)
-        knowledge = knowledge_of(fit, workers, watcher.report)
+        knowledge = knowledge_of(fit, workers, watcher)
         found, notes = _forecasts(fit, knowledge, vary, workers, watcher)
     if not found:
         raise SolveError("\n".join(("No further test could be solved.", *notes)))

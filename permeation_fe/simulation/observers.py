@@ -8,7 +8,7 @@ from typing import Any
 
 from permeation_fe.errors import Interrupted
 from permeation_fe.results.checks import early_warnings
-from permeation_fe.solver.parallel import from_all, is_root
+from permeation_fe.solver.parallel import Comm, from_all, is_root
 from permeation_fe.solver.run import Observer, Run
 
 Progress = Callable[[int, int, float, float], None]
@@ -49,13 +49,21 @@ class Interruption(Observer):
         ]
         self._count = 0
 
-    def before_run(self, run: Run) -> None:
+    def hold(self) -> None:
+        """From now on, only note a signal."""
         for each in self._signals:
             signal.signal(each, self._note)
 
-    def after_steps(self, run: Run) -> None:
-        if any(from_all(run.engine.comm, self._count)):
+    def heed(self, comm: Comm | None) -> None:
+        """Stop all ranks, if any has had a signal."""
+        if any(from_all(comm, self._count)):
             raise Interrupted("The run was interrupted.")
+
+    def before_run(self, run: Run) -> None:
+        self.hold()
+
+    def after_steps(self, run: Run) -> None:
+        self.heed(run.engine.comm)
 
     @property
     def pending(self) -> bool:

@@ -4,6 +4,7 @@ The result is then a smooth function of the parameters. Across adaptive solves i
 """
 
 import math
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
 
@@ -117,7 +118,11 @@ class _Impatience(Observer):
 
 
 def solve(
-    case: Case, tolerance: float, grid: Grid | None = None, comm: Comm | None = None
+    case: Case,
+    tolerance: float,
+    grid: Grid | None = None,
+    comm: Comm | None = None,
+    observers: Sequence[Observer] = (),
 ) -> Solution:
     """Solve a case to a tolerance, or on a `grid` that kept it for a similar case.
 
@@ -132,7 +137,7 @@ def solve(
         return meshes[0]
 
     if grid is None:
-        run = once.solve(case, method, [_Impatience()], own_mesh)
+        run = once.solve(case, method, [_Impatience(), *observers], own_mesh)
         return Solution(run, _grid_of(run, meshes[0]))
 
     def same_mesh(case: Case, model: Model, slab: Slab | None, *_: object) -> Mesh:
@@ -145,7 +150,7 @@ def solve(
         return grid.steps[number] * (_time_unit(model, number), 1.0)
 
     closely = method._replace(refinement=_NEWTON_TOLERANCE / tolerance)
-    return Solution(once.solve(case, closely, (), same_mesh, same_steps), grid)
+    return Solution(once.solve(case, closely, observers, same_mesh, same_steps), grid)
 
 
 def mean_depth(case: Case, comm: Comm | None) -> float:

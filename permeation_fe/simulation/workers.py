@@ -115,7 +115,7 @@ class Workers:
         """End the workers at once."""
         processes, self._processes = self._processes, {}
         for connection, process in processes.items():
-            if process.is_alive():  # PETSc would report a SIGTERM as a crash; loky has no kill()
+            if process.is_alive():  # loky's have no kill()
                 os.kill(process.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
             connection.close()
         for process in processes.values():
@@ -298,6 +298,8 @@ def _among_ranks(comm: Comm, function: Callable[[T], R], jobs: Sequence[T]) -> I
             done, size = done + len(dealt), _next_size(size, max(seconds), _ROUND_TIME)
             in_order = itertools.chain.from_iterable(itertools.zip_longest(*shares))
             yield list(in_order)[: len(dealt)]
+    if interrupts:  # it came after the last round had begun
+        signal.raise_signal(signal.SIGINT)
 
 
 @contextmanager

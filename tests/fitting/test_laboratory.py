@@ -1,5 +1,7 @@
 """Records as a laboratory has them. The truths are those that the records were made from."""
 
+import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -164,6 +166,25 @@ def test_ctrl_c_keeps_the_best_fit_so_far(tmp_path):
     assert kept.parameters["material.diffusivity"].value == pytest.approx(DIFFUSIVITY, rel=0.01)
     with pytest.raises(pf.CaseError, match="interrupted"):
         pf.plan(kept)
+
+
+def test_ctrl_c_on_one_rank_stops_the_fit_of_a_real_shape_on_all():
+    script = f"""
+import signal
+from mpi4py import MPI
+import permeation_fe as pf
+def progress(share, text):
+    if text == "solving the real shape" and MPI.COMM_WORLD.rank == 1:
+        signal.raise_signal(signal.SIGINT)
+try:
+    pf.fit({str(LAB / "thick_disc.toml")!r}, progress=progress)
+except KeyboardInterrupt as stop:
+    print(stop.result.warnings[0])
+assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+"""
+    words = [Path(sys.executable).with_name("mpiexec"), "-n", "2", sys.executable, "-c", script]
+    done = subprocess.run(words, capture_output=True, text=True, timeout=200)
+    assert (done.returncode, done.stdout.count("the best so far")) == (0, 2), done.stderr
 
 
 def test_a_pressure_needs_a_closed_volume():

@@ -1,8 +1,10 @@
 """A result on its way out: its data files, then its table, and last its slow pictures."""
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 from permeation_fe.cli.console import command_line, present
+from permeation_fe.errors import SolveError
 
 if TYPE_CHECKING:
     from permeation_fe.simulation.workers import Workers
@@ -25,7 +27,11 @@ def deliver(
     if not quietly:
         present(result)
     if plots:
-        write_pictures(result, folder, name=name, command=command_line(), pool=artist)
+        draw = partial(write_pictures, result, folder, name=name, command=command_line())
+        try:
+            draw(pool=artist)
+        except SolveError:  # the artist was killed, as by a signal to the whole job
+            draw()
 
 
 def artist_for(plots: bool) -> "Workers":

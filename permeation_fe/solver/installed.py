@@ -7,7 +7,9 @@ import functools
 import importlib
 import importlib.util
 import os
+import signal
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 DOLFINX_SERIES = ("0.10", "0.11")
@@ -25,12 +27,21 @@ def dolfinx_fault() -> str | None:
         if ".".join(version.split(".")[:2]) not in DOLFINX_SERIES:
             return f"DOLFINx is version {version}, where {' or '.join(DOLFINX_SERIES)} is needed"
         scalar = importlib.import_module("petsc4py.PETSc").ScalarType.__name__
+        _take_back_signals()
     except Exception as error:  # libraries that do not match raise errors of every kind
         reason = " ".join(str(error).split())
         return f"DOLFINx, PETSc or MPI does not load ({type(error).__name__}: {reason})"
     if scalar != "float64":
         return f"PETSc is built for {scalar} numbers, where real ones (float64) are needed"
     return None
+
+
+def _take_back_signals() -> None:
+    """PETSc would report a closed pipe, a logout under nohup or a job's time limit as a crash."""
+    for each in (getattr(signal, name, None) for name in ("SIGPIPE", "SIGHUP", "SIGTERM")):
+        if each and (pythons := signal.getsignal(each)) is not None:
+            with suppress(ValueError):  # only the main thread may do this
+                signal.signal(each, pythons)
 
 
 def compiler_path() -> str:

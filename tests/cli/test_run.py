@@ -132,10 +132,11 @@ main()
     assert result.stages[0].t_lag == pytest.approx(4.8347, rel=1e-3)
 
 
-def test_the_table_comes_before_the_pictures_and_they_come_even_if_nobody_reads_it(tmp_path):
+@pytest.mark.parametrize("engine", ["compiled", "petsc"])
+def test_the_table_comes_before_the_pictures_and_they_come_if_nobody_reads_it(tmp_path, engine):
     reader, writer = os.pipe()
     os.write(writer, bytes(fcntl.fcntl(writer, fcntl.F_GETPIPE_SZ)))  # so that printing blocks
-    words = [*COMMAND, "run", STEEL, "--engine", "compiled", "--out", "."]
+    words = [*COMMAND, "run", STEEL, "--engine", engine, "--out", "."]
     with subprocess.Popen(words, cwd=tmp_path, stdout=writer) as process:
         os.close(writer)
         while process.poll() is None and "summary.json" not in names(tmp_path):
@@ -147,18 +148,30 @@ def test_the_table_comes_before_the_pictures_and_they_come_even_if_nobody_reads_
     assert process.returncode == 0 and {"flux.png", "report.html"} < names(tmp_path)
 
 
-def test_long_work_shows_progress_and_ctrl_c_keeps_the_results_so_far(tmp_path):
+def stopped_long_run(folder, number, *options):
+    """The results of one whose processes all get a signal, once it has shown some progress."""
     cycle = "[[stages]]\nentry = {theta = 1e-4}\n[[stages]]\nentry = {theta = 1e-5}\n"
-    (tmp_path / "long.toml").write_text("[[material.traps]]\nK = 1e6\nN = 1e-3\n" + cycle * 400)
-    words = [*COMMAND, "run", "long.toml", "--engine", "petsc", "--no-plots", "--tolerance", "1e-5"]
-    with subprocess.Popen(words, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
-        assert "of 800" in process.stderr.readline()
-        process.send_signal(signal.SIGINT)
+    (folder / "long.toml").write_text("[[material.traps]]\nK = 1e6\nN = 1e-3\n" + cycle * 400)
+    words = [*COMMAND, "run", "long.toml", "--engine", "petsc", "--tolerance", "1e-5", *options]
+    with subprocess.Popen(
+        words, cwd=folder, stderr=subprocess.PIPE, text=True, process_group=0
+    ) as process:
+        assert any("of 800" in line for line in process.stderr)
+        os.killpg(process.pid, number)
         message = process.stderr.read()
-    assert process.returncode == 130
+    assert process.returncode == 130, message
     assert "incomplete" in message and "Traceback" not in message
-    result = load_result(tmp_path / "long-results")
+    return folder / "long-results"
+
+
+def test_long_work_shows_progress_and_ctrl_c_keeps_the_results_so_far(tmp_path):
+    result = load_result(stopped_long_run(tmp_path, signal.SIGINT, "--no-plots"))
     assert not result.complete and len(result.time) > 0
+
+
+def test_a_jobs_time_limit_leaves_a_checkpoint_and_a_report(tmp_path):
+    folder = stopped_long_run(tmp_path, signal.SIGTERM, "--resume")
+    assert {"checkpoint", "report.html"} < names(folder)
 
 
 def test_fields_and_checkpoint_outlast_a_refused_resumption_but_not_a_new_run(command, tmp_path):

@@ -32,7 +32,7 @@ _SOUND: weakref.WeakValueDictionary[int, Case] = weakref.WeakValueDictionary()  
 
 def check(case: Case) -> None:
     """Raise a `CaseError` that lists all that is wrong with a case, by the case file's keys."""
-    if id(case) in _SOUND and _is_frozen(case):
+    if id(case) in _SOUND and _is_immutable(case):
         return
     faults = Faults()
     add_faults(faults, case)
@@ -41,11 +41,11 @@ def check(case: Case) -> None:
 
 def vouch_for(case: Case) -> None:
     """Spare a second check of a case that has no fault, and tuples for all its lists."""
-    if _is_frozen(case):
+    if _is_immutable(case):
         _SOUND[id(case)] = case
 
 
-def _is_frozen(case: Case) -> bool:
+def _is_immutable(case: Case) -> bool:
     """Whether its dicts are empty. Nothing else in a case that was built can be changed."""
     named = case.materials or case.probes or (case.initial and case.initial.occupancy)
     return not (named or any(stage.on for stage in case.stages))

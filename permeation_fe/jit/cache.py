@@ -1,6 +1,8 @@
 """Kernels on disk, and the notice that they are not there yet."""
 
+import functools
 import hashlib
+import logging
 import math
 import sys
 import time
@@ -10,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 # Our cache and our compiler lean on numba's internals. Other releases get numba's own, and only
 # take longer to start. So does a check of the indices.
@@ -48,7 +50,7 @@ def is_uncompiled(function: Any) -> bool:
     return cache is not None and not cache._cache_file._load_index()
 
 
-def expect(is_coming: Callable[[], bool], functions: Iterable[Any]) -> None:
+def wait_for(is_coming: Callable[[], bool], functions: Iterable[Any]) -> None:
     """Let any kernels among these wait to turn up on disk, while another process is at work."""
     for cache in filter(None, map(_cache_of, functions)):
         cache.is_coming = is_coming
@@ -62,14 +64,46 @@ def _cache_of(function: Any) -> "_Cache | None":
 class _Cache(FunctionCache):  # type: ignore[misc]
     """Loads a kernel without first importing all that numba could compile, SciPy included."""
 
-    is_coming: Callable[[], bool] = bool
+    is_coming: Callable[[], bool] | None = None
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _Files(self.cache_path, self._impl.filename_base, stamp)
+
+    def save_overload(self, signature: Any, kernel: Any) -> None:
+        try:
+            super().save_overload(signature, kernel)
+        except OSError as error:
+            _warn_unkept(error.strerror)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with self._guard_against_spurious_io_errors():
             key = self._index_key(signature, context.codegen())
-            while self.is_coming() and self._cache_file.load(key) is None:
+            while self.is_coming and self.is_coming() and self._cache_file.load(key) is None:
                 time.sleep(0.01)
             return self._load_overload(signature, context)
+
+
+class _Files(IndexDataCacheFile):  # type: ignore[misc]
+    """One that is damaged, as by a power cut, counts as missing, and so is written anew."""
+
+    def load(self, key: Any) -> Any:
+        with suppress(Exception):  # a broken pickle raises errors of every kind
+            return super().load(key)
+
+    def _load_index(self) -> Any:
+        with suppress(Exception):
+            return super()._load_index()
+        return {}
+
+
+@functools.cache
+def _warn_unkept(cause: str) -> None:
+    logging.getLogger("permeation_fe").warning(
+        f"The compiled solver could not be kept for the next run: {cause}. Free some space, or set "
+        "NUMBA_CACHE_DIR to another folder."
+    )
 
 
 class _CompilationNotice(numba.core.event.Listener):  # type: ignore[misc]

@@ -96,7 +96,8 @@ class _Lowering(NativeLowering):  # type: ignore[misc]
     lowering_class = PlainLowering
 
     def run_pass(self, state: Any) -> bool:
-        is_part = state.flags.no_compile = state.flags.no_cpython_wrapper
+        is_part = state.flags.no_cpython_wrapper
+        state.flags.no_compile = is_part
         library = _PartLibrary if is_part else _KernelLibrary
         state.library = library(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()

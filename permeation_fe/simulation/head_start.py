@@ -9,7 +9,7 @@ from permeation_fe.case.building import three_stage
 from permeation_fe.case.model import Case
 from permeation_fe.case.specimens import Line
 from permeation_fe.case.stages import follows_programme, stages_of
-from permeation_fe.jit.cache import expect, is_uncompiled
+from permeation_fe.jit.cache import is_uncompiled, wait_for
 from permeation_fe.physics.scaling import scale
 from permeation_fe.physics.sites import empty_sites
 from permeation_fe.results import curves
@@ -24,7 +24,7 @@ def compile_ahead(case: Case) -> None:
     """Begin on those of a 1D case under constant laws, if they have never been compiled."""
     needs_it = isinstance(case.specimen, Line) and not any(map(follows_programme, stages_of(case)))
     if needs_it and is_uncompiled(take_steps) and has_spare_core():
-        expect(in_a_fork(_rehearse).is_alive, [measure_start, take_steps, *vars(curves).values()])
+        wait_for(in_a_fork(_rehearse).is_alive, [measure_start, take_steps, *vars(curves).values()])
 
 
 def _rehearse() -> None:

@@ -1,6 +1,7 @@
 """Kernels do what their Python says, with our compiler and with numba's own."""
 
 import os
+import resource
 import subprocess
 import sys
 from pathlib import Path
@@ -75,17 +76,33 @@ def test_numbas_own_compiler_finds_no_index_out_of_bounds_and_the_same_lags(tmp_
     assert list(map(float, done.stdout.split())) == pytest.approx([4.8347, 1.5932], rel=1e-3)
 
 
-def test_only_the_first_run_compiles_and_it_says_so_and_a_later_one_imports_little(tmp_path):
-    def run():
-        words = [sys.executable, "-X", "importtime", "-m", "permeation_fe", "run"]
-        words += [CASES / "plate" / "steel.toml", "--engine", "compiled"]
-        settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-        done = subprocess.run(words, cwd=tmp_path, env=settings, capture_output=True, text=True)
-        assert done.returncode == 0, done.stderr
-        assert "The time lag is 170.1 s" in done.stdout
-        return done.stderr, {file.name for file in tmp_path.rglob("*.nbc")}
+def run_steel(folder, *options, before=None):
+    """Its standard error, and the kernels that are then in the folder's own cache."""
+    words = [sys.executable, "-X", "importtime", "-m", "permeation_fe", "run"]
+    words += [CASES / "plate" / "steel.toml", "--engine", "compiled", *options]
+    settings = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
+    done = subprocess.run(
+        words, cwd=folder, env=settings, capture_output=True, text=True, preexec_fn=before
+    )
+    assert done.returncode == 0, done.stderr
+    assert "The time lag is 170.1 s" in done.stdout
+    return done.stderr, {file.name for file in folder.rglob("*.nbc")}
 
-    (first, kernels), (second, later) = run(), run()
+
+def test_a_cache_that_is_full_or_damaged_only_costs_a_compilation(tmp_path):
+    def quota():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))  # the results are smaller
+
+    assert run_steel(tmp_path, "--no-plots", before=quota)[0].count("could not be kept") == 1
+    damaged = [*tmp_path.rglob("*take_steps*.nbi"), *tmp_path.rglob("*crossing*.nbc")]
+    for file in damaged:
+        file.write_bytes(file.read_bytes()[:40])
+    run_steel(tmp_path, "--no-plots")
+    assert len(damaged) == 2 and all(file.stat().st_size > 40 for file in damaged)
+
+
+def test_only_the_first_run_compiles_and_it_says_so_and_a_later_one_imports_little(tmp_path):
+    (first, kernels), (second, later) = run_steel(tmp_path), run_steel(tmp_path)
     assert first.count("This happens only once") == 1 and "only once" not in second
     assert later == kernels
     assert sum("take_steps" in name for name in kernels) == 1

@@ -70,10 +70,11 @@ class CompiledLoop:
 
     def _prepared(self, system: System) -> Matrix:
         """Let PETSc's vectors share the run's arrays, and take held nodes out of the solve."""
-        for name in () if self._vectors else ("u", "residual", "diagonal", "scratch"):
-            array = getattr(system.newton, name)
-            self._vectors.append(PETSc.Vec().createWithArray(array, comm=self._ksp.comm))
-            setattr(self._handles, name, self._vectors[-1].handle)
+        if not self._vectors:
+            for name in ("u", "residual", "diagonal", "scratch"):
+                array = getattr(system.newton, name)
+                self._vectors.append(PETSc.Vec().createWithArray(array, comm=self._ksp.comm))
+                setattr(self._handles, name, self._vectors[-1].handle)
         if (held := system.faces.laws["held"].tobytes()) != self._held:
             self._held = held
             linear.hold(self._parts.matrix, self._jacobian, system.faces.held_nodes)

@@ -3,7 +3,6 @@
 Each record is that of `one_trap` with new noise, and is fitted from the full bounds. A faulty one
 has correlated noise, and by chance a drift, a decaying background, a change of gain and a wander.
 Its median interval is to be at most twice that with the same noise alone. An open end is a miss.
-The background's own width is shown but not judged, as it is then only the first of many levels.
 """
 
 import sys
@@ -76,9 +75,7 @@ def main() -> int:
     for i, key in enumerate(TRUTH):
         held = "".join(f"{count[i]:5}" for count in counts.values())
         print(f"{held}{ratios['correlated'][i]:7.2f}{ratios['white'][i]:7.2f}  {key}")
-    return (
-        0 if counts["faulty"].min() >= FEWEST and ratios["correlated"][:-1].max() <= WIDEST else 1
-    )
+    return 0 if counts["faulty"].min() >= FEWEST and ratios["correlated"].max() <= WIDEST else 1
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ import numpy as np
 from permeation_fe.arrays import Floats
 from permeation_fe.fitting.records import Samples
 
-GAIN = "gain"
+GAIN, _DECAY = "gain", "decay"
 
 _GENEROUS = 0.1  # of the record's range: the size of each fault, while nothing is known of it
 _SIZES = np.append(0.0, np.geomspace(1e-5, 1.0, 26))  # that are tried, in the same unit
@@ -87,7 +87,7 @@ def faults_of(samples: Samples, signal: Floats, switched: bool) -> Faults:
     )
     kinds = {"drift": share[None]}
     if room or _begins_by_falling(signal, samples):
-        kinds["decay"] = np.array([np.expm1(-share / time) for time in _DECAY_TIMES])
+        kinds[_DECAY] = np.array([np.expm1(-share / time) for time in _DECAY_TIMES])
     if room:
         kinds |= {f"wander {width:g}": _bumps(share, width) for width in _WIDTHS}
     if switched:
@@ -144,14 +144,19 @@ class Evidence:
         return self.deviance(sizes) < self.deviance(beside or {}) - _EVIDENCE
 
     def upper_limits(self, sizes: Mapping[str, float]) -> dict[str, float]:
-        """The most that each kind may be. A rig with one fault may have another, out of sight."""
+        """The most that each kind may be. A rig with one fault may have another, out of sight.
+
+        A decay stays at its likeliest. It falls on the few rows that tell the background, whose
+        interval one out of sight would nearly double.
+        """
         limit = self.deviance(sizes) + _UPPER_LIMIT
-        return {
+        return {**sizes} | {
             name: min(
                 _SIZES[self._along_one(sizes, name) <= limit].max(initial=size),
                 max(size, _GENEROUS),
             )
             for name, size in sizes.items()
+            if name != _DECAY
         }
 
     def _equations(self, sizes: Mapping[str, float]) -> tuple[Floats, Floats, Floats]:

@@ -30,7 +30,7 @@ class Watcher:
         return self
 
     def __exit__(self, *error: object) -> None:
-        self.interruption.__exit__()
+        self.interruption.release()
 
     def begin(self, text: str, part: float) -> None:
         """Start on a phase that takes about this `part` of the work that is left."""

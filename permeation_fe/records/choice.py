@@ -13,6 +13,7 @@ from permeation_fe.records.signals import MEASURED, columns_of, understand
 from permeation_fe.records.table import Table, Unreadable
 
 MOST_TABLES = 10_000
+_MOST_NAMED = 30  # columns that a message speaks of, so that it stays short
 
 
 def choose_curve(tables: Iterable[Table], request: Request) -> Curve:
@@ -56,8 +57,9 @@ def _refuse_rivals(curve: Curve, request: Request) -> None:
     if request.table is not None:
         settled |= {pair[1] for pair in column_pairs(table.headings, request) if pair != curve.pair}
     if len(rivals := sorted(set(fitting) - settled)) > 1:
+        names = " or ".join(map(table.label, rivals[:_MOST_NAMED]))
         raise Unreadable(
-            f"the {request.signal.name} could be in {' or '.join(map(table.label, rivals[:30]))}. "
+            f"the {request.signal.name} could be in {names}. "
             f"Choose with {request.option('signal_column')}, by the heading or the number."
         )
 
@@ -127,7 +129,8 @@ def _what_is_missing(tables: list[Table], request: Request) -> str:
     if not tables:
         return f"found no rows with a {time} and {signal.one}. The file needs a column of each."
     table = next((t for t in tables if columns_of(t.headings, time, signal)), tables[0])
-    names = ", ".join(map(table.label, range(len(table.headings))[:30]))
+    named = table.headings[:_MOST_NAMED]
+    names = ", ".join(map(table.label, range(len(named))))
     both = f"the {time} and the {signal.name}"
     if column_pairs(table.headings, request):
         return f"no row has a number for both {both}. It has {names}."
@@ -138,7 +141,7 @@ def _what_is_missing(tables: list[Table], request: Request) -> str:
     missing = [kind for kind in fields if not columns_of(table.headings, kind, signal)]
     options = " and ".join(request.option(fields[kind]) for kind in missing)
     advice = signal.advice if signal.name in missing else ""
-    gas = next(filter(None, map(gas_flow_advice, table.headings[:30])), "")
+    gas = next(filter(None, map(gas_flow_advice, named)), "")
     if gas and missing == [signal.name] and signal in MEASURED and not request.signal_unit:
         own = (spelt(f"signal_{each}", request.as_keys) for each in ("column", "unit"))
         options, advice = " and ".join(own), gas

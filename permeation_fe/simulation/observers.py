@@ -54,6 +54,11 @@ class Interruption(Observer):
         for each in self._signals:
             signal.signal(each, self._note)
 
+    def release(self) -> None:
+        """Let signals act as usual again."""
+        for each in self._signals:
+            signal.signal(each, _USUAL_HANDLERS[each])
+
     def heed(self, comm: Comm | None) -> None:
         """Stop all ranks, if any has had a signal."""
         if any(from_all(comm, self._count)):
@@ -79,5 +84,4 @@ class Interruption(Observer):
         return self
 
     def __exit__(self, *details: object) -> None:
-        for each in self._signals:
-            signal.signal(each, _USUAL_HANDLERS[each])
+        self.release()

@@ -14,6 +14,7 @@ from permeation_fe.display.description import (
     Presentation,
     Summary,
     Table,
+    digits_for,
     rounded,
 )
 
@@ -32,7 +33,7 @@ def summary(rig: RigAnalysis) -> Summary:
         ["permeability, as H2", rig.permeability and rig.permeability / 2, permeability],
         ["effective solubility, as H", rig.solubility, "mol/(m3 Pa^0.5)"],
     ]
-    lag = float(f"{rig.time_lag:.3g}")
+    lag = float(f"{rig.time_lag:.{digits_for(RECORD_TOLERANCE)}g}")
     gives = (
         rig.diffusivity and f", which gives an effective diffusivity of {rig.diffusivity:.3g} m2/s"
     )

@@ -50,8 +50,12 @@ def lend(venv: str) -> None:
 
     --system-site-packages would miss those in another venv or on PYTHONPATH, as in DOLFINx's image.
     """
+    # pip builds without all that a .pth file adds, so the standard library must not be among it.
+    bare = [sys.executable, "-I", "-S", "-c", "import sys; print(*sys.path, sep='\\n')"]
+    standard = os.fsdecode(subprocess.check_output(bare)).splitlines()
     # An empty item of PYTHONPATH puts the working folder on the path.
-    folders = [name for name in sys.path[1:] if Path(name).is_dir() and Path(name) != Path.cwd()]
+    left_out = {Path.cwd(), *map(Path, standard)}
+    folders = [name for name in sys.path[1:] if Path(name).is_dir() and Path(name) not in left_out]
     lines = [f"import site; site.addsitedir({folder!a})\n" for folder in folders]
     libraries = Path(sys.prefix, "lib")
     if any(libraries.glob("libmpi.so*")):  # mpi4py's wheel looks only in the running environment

@@ -37,6 +37,21 @@ def test_an_existing_dolfinx_is_used_and_a_moved_environment_is_made_anew(tmp_pa
     )
 
 
+def test_a_loan_leaves_pip_the_standard_library_when_it_isolates_a_build(tmp_path):
+    """For that, pip drops every folder that the environment's .pth files add."""
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path], check=True)
+    probe = [sys.executable, ROOT / "scripts/install_probe.py", "lend", tmp_path]
+    subprocess.run(probe, check=True)
+    code = """
+import site, sys
+before, sys.path = sys.path, []
+site.addsitedir(site.getsitepackages()[0])
+sys.path = [folder for folder in before if folder not in sys.path]
+import json, ctypes
+"""
+    subprocess.run([tmp_path / "bin/python", "-c", code], check=True)
+
+
 @pytest.fixture
 def no_conda(tmp_path):
     """The variables of a machine with only the shell's tools."""
